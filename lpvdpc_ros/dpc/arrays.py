@@ -1,0 +1,66 @@
+"""Turn what callers pass into finite float arrays, or say what is wrong with it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import DpcError
+from .sizes import MAX_MAGNITUDE
+
+Array = NDArray[Any]
+
+
+def as_numbers(name: str, value: Any) -> Array:
+    """Return `value` as finite floats, without a copy where it is that already."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and value is not None:
+            array = array.astype(float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise DpcError(f"{name} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "fiub" or np.ma.is_masked(value):
+        raise DpcError(f"{name} must hold real numbers only, but it is {value!r:.60}.")
+    array = array.astype(float, copy=False)
+    good = np.abs(array) <= MAX_MAGNITUDE
+    if not good.all():
+        index = np.unravel_index(np.argmin(good), array.shape)
+        place = f"{name}[{', '.join(map(str, index))}]" if index else name
+        raise DpcError(
+            f"{place} is {array[index]}. Every value must be finite (no NaN or infinity) and "
+            f"below {MAX_MAGNITUDE:g} in size. Check its source, or leave that sample out."
+        )
+    return array
+
+
+def as_vector(name: str, value: Any, size: int) -> Array:
+    """Return one sample of `size` channels."""
+    if type(value) is np.ndarray and value.shape == (size,) and value.dtype.char == "d":
+        array = value
+    elif type(value) is list and len(value) == size and all(type(x) is float for x in value):
+        array = np.array(value)
+    elif size == 1 and isinstance(value, float):
+        array = np.array((value,))
+    else:
+        array = np.atleast_1d(as_numbers(name, value))
+        if array.shape != (size,):
+            raise DpcError(
+                f"{name} has shape {array.shape}, but the dictionary calls for {size} "
+                f"channel(s). Pass one number per channel."
+            )
+    if sum(map(abs, array.tolist())) <= MAX_MAGNITUDE:
+        return array
+    return as_numbers(name, array)
+
+
+def as_table(name: str, value: Any, channels: int | None = None) -> Array:
+    """Return samples as (samples, channels). A flat array is one channel."""
+    array = as_numbers(name, value)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or channels not in (None, array.shape[1]):
+        raise DpcError(
+            f"{name} has shape {np.shape(value)}, but it must be (samples, "
+            f"{'channels' if channels is None else channels}): one row per sample."
+        )
+    return array

@@ -1,0 +1,1 @@
+"""The scheduling map, and the ways to look ahead over the horizon."""
