@@ -1,0 +1,1 @@
+"""The paper's comparisons, their baselines, and further experiments on the discs."""
