@@ -1,0 +1,54 @@
+# colcon builds the package from this file, and so does pip, through setup.py.
+cmake_minimum_required(VERSION 3.20)
+project(lpvdpc_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(service_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+# The ROS wheels export include folders of the machine that built them, which CMake refuses.
+foreach(package builtin_interfaces service_msgs std_msgs)
+  set(target ${package}::${package}__rosidl_generator_py)
+  if(TARGET ${target})
+    get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+    set(present "")
+    foreach(folder IN LISTS folders)
+      if(EXISTS "${folder}")
+        list(APPEND present "${folder}")
+      endif()
+    endforeach()
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${present}")
+  endif()
+endforeach()
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Command.msg
+  msg/Dictionary.msg
+  msg/Prediction.msg
+  msg/Sample.msg
+  msg/Status.msg
+  srv/PredictScheduling.srv
+  DEPENDENCIES std_msgs
+)
+
+# The generator has already claimed the Python package, so ament_python_install_package would
+# clash. It also installs an empty __init__.py, which ours has to replace whatever its age.
+ament_get_python_install_dir(python_dir)
+install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/${PROJECT_NAME}/__init__.py\")")
+install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_dir} PATTERN __pycache__ EXCLUDE)
+
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+install(PROGRAMS scripts/lpvdpc DESTINATION bin)
+foreach(node controller data_collector plant_simulator scheduling_predictor)
+  install(PROGRAMS scripts/node DESTINATION lib/${PROJECT_NAME} RENAME ${node})
+endforeach()
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

@@ -1,0 +1,1 @@
+"""The lpvdpc command: one module per subcommand, and the plots."""

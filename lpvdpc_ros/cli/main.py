@@ -1,0 +1,59 @@
+"""Pick the subcommand, load only that one, and turn refusals into exit status 2."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+COMMANDS = {
+    "sim": "Collect, then control, on a simulated plant",
+    "run": "Run one node",
+    "import": "Turn a CSV, MAT, NPZ or bag into a dictionary",
+    "check": "Judge whether a dictionary is good enough for the settings",
+    "tune": "Choose the lag and the regularisation on held-out data",
+    "replay": "Feed a bag to the controller and compare the commands",
+    "reproduce": "Run the paper's study",
+}
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line. 0 is success, 1 a failed check or run, and 2 bad input."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="lpvdpc", description="Data-driven predictive control of LPV plants."
+    )
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    parsers = {
+        name: subparsers.add_parser(name, help=job, description=f"{job}.")
+        for name, job in COMMANDS.items()
+    }
+    name = argv[0] if argv else ""
+    if name not in COMMANDS:
+        parser.parse_args(argv[:1])  # Prints the help or the error, and exits.
+    if name in ("run", "sim", "replay"):
+        # BLAS starts its threads when NumPy loads, and a control loop is faster without them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return _run(name, parsers[name], argv[1:])
+    except KeyboardInterrupt:
+        # Ctrl-C is how a node is meant to end. For the other commands it leaves a job undone.
+        return 0 if name == "run" else INTERRUPTED
+
+
+def _run(name: str, parser: argparse.ArgumentParser, argv: list[str]) -> int:
+    module = "import_" if name == "import" else name
+    command = importlib.import_module(f"lpvdpc_ros.cli.{module}")
+    command.add_arguments(parser)
+    args = parser.parse_args(argv) if name == "run" else parser.parse_intermixed_args(argv)
+
+    from lpvdpc_ros.dpc.errors import DpcError
+
+    try:
+        return int(command.run(args))
+    except (DpcError, OSError) as error:
+        print(f"lpvdpc {name}: {error}", file=sys.stderr)
+        return 2

@@ -1,0 +1,1 @@
+"""What the nodes do, without ROS: their parameters, and their logic from sample to command."""

@@ -1,0 +1,101 @@
+"""Find a configuration, apply overrides, and hand each node its parameters."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.schema import describe, unknown_name
+from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.runtime import parameter_file
+from lpvdpc_ros.runtime.parameter_file import Entry
+from lpvdpc_ros.runtime.parameters import NODES, has_parameter, names, parse_node
+
+DEFAULT = "disc_io"
+Values = dict[str, Any]
+
+
+def config_folder() -> Path:
+    """Return `config/`: a checkout's own, or the installed one."""
+    package = Path(__file__).absolute().parents[1]
+    candidates = [package.parent / "config"] if (package.parent / "package.xml").is_file() else []
+    candidates += [prefix / "share" / "lpvdpc_ros" / "config" for prefix in package.parents]
+    for folder in candidates:
+        if folder.is_dir():
+            return folder
+    raise DpcError(f"The configurations are not installed beside {package}. Install again.")
+
+
+def find(config: str | Path) -> Path:
+    """Return the file that CONFIG stands for: a path, or a name in `config/`."""
+    path = Path(config).expanduser()
+    if path.is_file():
+        return path
+    shipped = {file.stem: file for file in sorted(config_folder().glob("*.yaml"))}
+    if (name := str(config).removesuffix(".yaml")) in shipped:
+        return shipped[name]
+    raise DpcError(
+        f"There is no configuration {config}. Give a parameter file, or one of "
+        f"{', '.join(shipped)}."
+    )
+
+
+def load(config: str | Path | None, overrides: Sequence[str] = ()) -> dict[str, Values]:
+    """Return {node: {dotted name: value}} for all four nodes, with the names checked.
+
+    Namespaces in the file are disregarded, and so are the sections of other packages' nodes.
+    """
+    entries = parameter_file.read(find(config)) if config else []
+    foreign = {entry.node for entry in entries if not entry.shared} - NODES.keys()
+    for node in sorted(foreign):
+        if difflib.get_close_matches(node, NODES, cutoff=0.85) or all(
+            entry.node in foreign for entry in entries
+        ):
+            raise _unknown_node(node, str(config))
+    for text in overrides:
+        for entry in parameter_file.parse_override(text):
+            if not entry.shared and entry.node not in NODES:
+                raise _unknown_node(entry.node, f"-p {text}")
+            entries.append(entry)
+    return {
+        node: values_for(node, (entry for entry in entries if entry.shared or entry.node == node))
+        for node in NODES
+    }
+
+
+def controller_settings(values: Values) -> Settings:
+    """Check the controller node's parameters, and return the settings among them."""
+    settings: Settings = parse_node("controller", values).settings
+    return settings
+
+
+def values_for(node: str, entries: Iterable[Entry]) -> Values:
+    """Merge a node's entries. Under a wildcard, what is meant for another node is passed over."""
+    values = {}
+    for entry in entries:
+        if has_parameter(node, entry.name):
+            values[entry.name] = entry.value
+        elif not entry.shared:
+            if not names(node):
+                raise DpcError(f"{node} has no parameters, but it is given {entry.name}.")
+            raise DpcError(f"{node}: {unknown_name(entry.name, names(node))}")
+        elif not any(has_parameter(other, entry.name) for other in NODES):
+            raise unknown_name(entry.name, {name: 0 for other in NODES for name in names(other)})
+    return values
+
+
+def inherited(controller: Values) -> Values:
+    """Return what the collector takes over from the controller, where it has no own value."""
+    shared = {spec.name for spec in describe(NODES["data_collector"])}
+    return {
+        name: value
+        for name, value in controller.items()
+        if name in shared and (name != "dictionary" or value)
+    }
+
+
+def _unknown_node(node: str, source: str) -> DpcError:
+    near = difflib.get_close_matches(node, NODES, n=1)
+    hint = f"Did you mean {near[0]}?" if near else f"The nodes are {', '.join(NODES)}."
+    return DpcError(f"{source} names the node {node}, which this package does not have. {hint}")

@@ -1,0 +1,132 @@
+"""Read and write ROS parameter files, without ROS.
+
+ROS's own reader refuses `[1, 0.5]` and `[]`. This one leaves the types to the schema.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from lpvdpc_ros.dpc.errors import DpcError
+
+MAX_BYTES = 1_000_000
+MAX_ENTRIES = 100_000
+MAX_DEPTH = 12
+EVERY_NODE = "/**"
+_MARK = "ros__parameters"
+
+
+class Entry(NamedTuple):
+    """One parameter, for the nodes whose names fit a pattern."""
+
+    pattern: str
+    name: str
+    value: Any
+
+    @property
+    def node(self) -> str:
+        """The pattern without its namespace."""
+        return self.pattern.rpartition("/")[2]
+
+    @property
+    def shared(self) -> bool:
+        return "*" in self.node
+
+    def applies_to(self, full_name: str) -> bool:
+        parts = self.pattern.strip("/").split("/")
+        wild = {"**": r"(/\w+)*", "*": r"/\w+"}
+        return bool(
+            re.fullmatch("".join(wild.get(p, re.escape(f"/{p}")) for p in parts), full_name)
+        )
+
+
+def read(path: str | Path) -> list[Entry]:
+    """Return a file's parameters. Those under a wildcard come first, so that others win."""
+    try:
+        with open(path, "rb") as file:
+            text = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise DpcError(f"The parameter file {path} cannot be read: {error.strerror}.") from None
+    if len(text) > MAX_BYTES:
+        raise DpcError(f"{path} is too large for a parameter file. The limit is {MAX_BYTES} bytes.")
+    entries = []
+    for keys, value in _leaves(text, str(path)):
+        if _MARK in keys[1:-1]:
+            at = keys.index(_MARK, 1)
+            pattern = "/" + "/".join(key.strip("/") for key in keys[:at])
+            entries.append(Entry(pattern, ".".join(keys[at + 1 :]), value))
+        elif value is not None:
+            raise DpcError(
+                f"{path} is not a ROS parameter file: {'.'.join(keys) or 'its content':.80} is "
+                f"not under a node. Start with `controller:`, and indent `{_MARK}:` below it."
+            )
+    return sorted(entries, key=lambda entry: not entry.shared)
+
+
+def parse_override(text: str) -> list[Entry]:
+    """Read `NODE:NAME:=VALUE`. Without `NODE:`, it is for every node that has the parameter."""
+    target, separator, value = text.partition(":=")
+    node, _, name = target.strip().rpartition(":")
+    if not separator or not name:
+        raise DpcError(f"-p {text:.80} is not NODE:NAME:=VALUE, as in controller:horizon:=30.")
+    pattern = f"{EVERY_NODE}/{node.strip('/')}" if node else EVERY_NODE
+    return [
+        Entry(pattern, ".".join((name, *keys)), leaf)
+        for keys, leaf in _leaves(value, f"The value of {name}")
+    ]
+
+
+def write(path: str | Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
+    """Write {node: {dotted name: value}} for nodes of those names in any namespace."""
+    sections = {
+        f"{EVERY_NODE}/{node}": {
+            _MARK: {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+        }
+        for node, values in nodes.items()
+        if values
+    }
+    text = yaml.safe_dump(sections, default_flow_style=None, sort_keys=False, allow_unicode=True)
+    Path(path).write_text(text, encoding="utf-8")
+
+
+def _leaves(text: str | bytes, source: str) -> list[tuple[tuple[str, ...], Any]]:
+    """Flatten YAML. Keys stay text, and a group that stands twice is merged, as in ROS."""
+    budget = iter(range(MAX_ENTRIES))
+
+    def visit(depth: int) -> None:
+        if depth > MAX_DEPTH or next(budget, None) is None:
+            raise DpcError(f"{source} has over {MAX_ENTRIES} values or {MAX_DEPTH} levels.")
+
+    def value(node: Any, depth: int) -> Any:
+        visit(depth)
+        if isinstance(node, yaml.SequenceNode):  # Whatever its tag: launch writes tuples.
+            return [value(item, depth + 1) for item in node.value]
+        if isinstance(node, yaml.MappingNode):
+            return {str(key.value): value(item, depth + 1) for key, item in node.value}
+        return None if node is None else loader.construct_object(node)
+
+    def walk(node: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+        visit(len(keys))
+        if isinstance(node, yaml.MappingNode):
+            loader.flatten_mapping(node)
+            for key, item in node.value:
+                yield from walk(item, (*keys, str(key.value)))
+        else:
+            yield keys, value(node, len(keys))
+
+    try:
+        loader = yaml.SafeLoader(text)
+        return list(walk(loader.get_single_node(), ()))
+    except DpcError:
+        raise
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f" in line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        raise DpcError(
+            f"{source} is not valid YAML{line}: {problem}. "
+            "Indent with spaces, and put quotes around signals and expressions."
+        ) from None

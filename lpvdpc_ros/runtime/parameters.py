@@ -1,0 +1,250 @@
+"""The parameters of the four nodes, declared once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from lpvdpc_ros.dpc.schema import Checked, describe, flatten, parse, setting
+from lpvdpc_ros.dpc.settings import Floats, Scheduling, Settings
+from lpvdpc_ros.dpc.sizes import MAX_HORIZON, MAX_MAGNITUDE, MAX_SAMPLES
+
+Texts = tuple[str, ...]
+MAX_STEPS = 1_000_000
+
+
+def _numbers(help: str, low: float = -MAX_MAGNITUDE) -> Any:
+    return setting((), help, low=low, high=MAX_MAGNITUDE)
+
+
+@dataclass(frozen=True)
+class Signals(Checked):
+    """A driver's topics. Without them, the node uses the package's own messages."""
+
+    y: Texts = setting((), "TOPIC:FIELD of each output. The first one's topic sets the pace.")
+    u: Texts = setting((), "TOPIC:FIELD of each command.")
+    p: Texts = setting((), "TOPIC:FIELD of each measured scheduling signal.")
+    applied: Texts = setting(
+        (), "TOPIC:FIELD of each input as the driver applied it. Default: the command."
+    )
+    unwrap: tuple[int, ...] = setting(
+        (), "The outputs, by number, that are angles which wrap around at a full turn.", low=0
+    )
+    types: Texts = setting(
+        (), "TOPIC:package/msg/Type, for a topic whose type is not to be taken from the graph."
+    )
+
+
+@dataclass(frozen=True)
+class Safety(Checked):
+    """When the node gives up, and what it sends then."""
+
+    command: Floats = _numbers("The safe command. Default: zero, or the limit nearest to it.")
+    timeout: float = setting(
+        5.0, "Stop after this many sample times without a measurement.", low=2.0, high=1e6
+    )
+
+
+@dataclass(frozen=True)
+class ControllerSafety(Safety):
+    max_failures: int = setting(
+        5, "Stop at this many failed or late solves in a row.", low=1, high=10_000
+    )
+    deadline: float = setting(
+        1.0, "A solve is late after this many sample times.", low=1e-6, high=1e6
+    )
+
+
+@dataclass(frozen=True)
+class NodeScheduling(Scheduling):
+    source: str = setting(
+        "service",
+        "Who looks ahead. While the service does not answer, the node does it itself.",
+        choices=("service", "local"),
+    )
+    timeout: float = setting(
+        0.25, "The sample times that one tick may wait for the service.", low=1e-6, high=1e6
+    )
+
+
+@dataclass(frozen=True)
+class _WithSettings(Settings):
+    signals: Signals = field(default_factory=Signals)
+
+    @property
+    def settings(self) -> Settings:
+        """The part that `lpvdpc_ros.dpc` reads."""
+        values = flatten(self)
+        return parse(Settings, {spec.name: values[spec.name] for spec in describe(Settings)})
+
+
+@dataclass(frozen=True)
+class ControllerParameters(_WithSettings):
+    dictionary: str = setting("", "The dictionary's file. Without it, wait for the collector's.")
+    autostart: bool = setting(
+        True, "Configure and activate once, as soon as there is a dictionary."
+    )
+    scheduling: NodeScheduling = field(default_factory=NodeScheduling)
+    safety: ControllerSafety = field(default_factory=ControllerSafety)
+
+
+@dataclass(frozen=True)
+class Excitation(Checked):
+    """The input that the collector plays."""
+
+    kind: str = setting(
+        "random",
+        "Uniform levels, a pseudo-random binary sequence, or a sum of sines.",
+        choices=("random", "prbs", "multisine"),
+    )
+    amplitude: Floats = _numbers(
+        "The largest distance from the offset. Default: a quarter of what the input limits "
+        "allow; in a simulation, all of it.",
+        low=0.0,
+    )
+    offset: Floats = _numbers("The mean input. Default: the safe command.")
+    hold: int = setting(
+        1,
+        "The samples that a level lasts. A multisine ends at 1 / (2 hold dt) Hz.",
+        low=1,
+        high=10_000,
+    )
+
+
+@dataclass(frozen=True)
+class Feedback(Checked):
+    """A PD law under the excitation: gain (setpoint - y) - damping dy/dt."""
+
+    gain: Floats = _numbers("One row per input and one column per output, or a diagonal.")
+    damping: Floats = _numbers("Like the gain, on the outputs' rate of change.")
+    setpoint: Floats = _numbers("The output that the feedback holds. Default: zero.")
+
+
+@dataclass(frozen=True)
+class CollectorParameters(_WithSettings):
+    dictionary: str = setting(
+        "dictionary.npz", "The file to write. One that exists is kept under a numbered name."
+    )
+    dt: float = setting(0.0, "The sample time in seconds. Needed with signals.", low=0.0, high=1e6)
+    samples: int = setting(
+        0,
+        "The samples to record. Default: the fewest that the settings need; with signals, "
+        "at least 500.",
+        low=0,
+        high=MAX_SAMPLES,
+    )
+    max_samples: int = setting(
+        0,
+        "Give up here if the data are still not exciting enough. Default: five times as many.",
+        low=0,
+        high=MAX_SAMPLES,
+    )
+    seed: int = setting(0, "The excitation's seed.", low=0, high=2**62)
+    margin: float = setting(
+        0.05,
+        "Stop when an output comes this close to a limit, as a share of the limits' distance "
+        "(or of a lone limit's distance from the first sample).",
+        low=0.0,
+        high=0.49,
+    )
+    excitation: Excitation = field(default_factory=Excitation)
+    feedback: Feedback = field(default_factory=Feedback)
+    safety: Safety = field(default_factory=Safety)
+
+
+@dataclass(frozen=True)
+class Schedule(Checked):
+    """Steps of the reference. Before the first, the controller's own reference holds."""
+
+    times: Floats = _numbers("Seconds into the control phase at which the reference steps.", 0.0)
+    references: Floats = _numbers("The reference from each of those times on, row by row.")
+
+
+@dataclass(frozen=True)
+class Driver(Checked):
+    """Pose as a ros2_control robot, in real time."""
+
+    rate: float = setting(
+        0.0, "JointState messages per second. 0 uses the package's own messages.", low=0, high=1000
+    )
+    state_topic: str = setting("/joint_states", "The JointState topic.")
+    command_topic: str = setting("/effort_controller/commands", "The Float64MultiArray topic.")
+    best_effort: bool = setting(False, "Publish best effort.")
+
+
+@dataclass(frozen=True)
+class SimulatorParameters(Checked):
+    plant: str = setting("disc", "A built-in plant, or a Python file that defines one.")
+    seed: int = setting(0, "The seed of the plant's noise.", low=0, high=2**62)
+    start: Floats = _numbers(
+        "The state in which the plant is held until the controller acts. Default: zero."
+    )
+    steps: int = setting(
+        0,
+        "End after this many control ticks. Default: never; in a simulation, 100.",
+        low=0,
+        high=MAX_STEPS,
+    )
+    lock_step: bool = setting(
+        False,
+        "Step when the command arrives, and publish /clock. Default: real time; in a "
+        "simulation, lock step.",
+    )
+    preview: int = setting(
+        0,
+        "The rows of the scheduling to send ahead. A simulation sets it for the method known.",
+        low=0,
+        high=2 * MAX_HORIZON,
+    )
+    out: str = setting("", "The folder for run.csv, run.png, summary.json and the bag.")
+    animate: bool = setting(False, "Write run.gif there too.")
+    schedule: Schedule = field(default_factory=Schedule)
+    driver: Driver = field(default_factory=Driver)
+
+
+@dataclass(frozen=True)
+class PredictorParameters(Checked):
+    """None: each request carries what the answer needs."""
+
+
+NODES: dict[str, Any] = {
+    "plant_simulator": SimulatorParameters,
+    "data_collector": CollectorParameters,
+    "scheduling_predictor": PredictorParameters,
+    "controller": ControllerParameters,
+}
+PLANT_OPTIONS = "options."
+
+
+def is_ros_parameter(name: str) -> bool:
+    """Tell whether every ROS node has this parameter."""
+    builtin = ("use_sim_time", "start_type_description_service")
+    return name in builtin or name.startswith("qos_overrides.")
+
+
+def names(node: str) -> list[str]:
+    """List a node's own parameters."""
+    return [spec.name for spec in describe(NODES[node])]
+
+
+def has_parameter(node: str, name: str) -> bool:
+    option = node == "plant_simulator" and name.startswith(PLANT_OPTIONS)
+    return option or is_ros_parameter(name) or name in names(node)
+
+
+def parse_node(node: str, values: Mapping[str, Any]) -> Any:
+    """Check a node's parameters and return them typed. ROS's and the plant's are passed over."""
+    own = {
+        name: value
+        for name, value in flatten(values).items()
+        if name in names(node) or not has_parameter(node, name)
+    }
+    return parse(NODES[node], own)
+
+
+def plant_options(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick the plant's options from the simulator's parameters."""
+    return {
+        name.removeprefix(PLANT_OPTIONS): value
+        for name, value in values.items()
+        if name.startswith(PLANT_OPTIONS)
+    }
