@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import importlib
-import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rosbags.interfaces import (
     Connection,
+    Nodetype,
     Qos,
     QosDurability,
     QosHistory,
@@ -20,14 +21,13 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings.messages import decode, fields
 
-_MSG_NAMES = {"double": "float64", "float": "float32", "boolean": "bool", "octet": "byte"}
+_DTYPES = {"byte": "int8", "char": "uint8"}
 _METADATA_VERSION = 8  # Jazzy and every later distribution read it.
 
 
 class BagWriter:
-    """A bag folder that is filled with serialized messages. Use it in a `with`, or `close` it.
+    """A bag folder that is filled with messages. Use it in a `with`, or `close` it.
 
     A bag that an earlier BagWriter left at `path` is replaced. Anything else there is refused.
     """
@@ -35,20 +35,24 @@ class BagWriter:
     def __init__(self, path: str | Path) -> None:
         path = Path(path)
         _clear(path)
-        self._types = get_typestore(Stores.EMPTY)
+        self._types = get_typestore(Stores.ROS2_JAZZY)
         self._topics: dict[str, Connection] = {}
         self._writer = Writer(path, version=_METADATA_VERSION, storage_plugin=StoragePlugin.MCAP)
         self._writer.open()
         self._open = True
 
-    def add_topic(self, topic: str, message_class: type, *, latched: bool = False) -> None:
-        """Declare a topic by its rclpy message class. A `latched` one plays as transient local."""
+    def define(self, name: str, text: str) -> None:
+        """Add a type such as `pkg/msg/Name` from its .msg text. The standard ones are known."""
+        self._types.register(get_types_from_msg(text, name))
+
+    def add_topic(self, topic: str, name: str) -> None:
+        """Declare a topic and the name of its type."""
         forever = QosTime(9223372036, 854775807)
         qos = Qos(
             history=QosHistory.KEEP_LAST,
-            depth=1 if latched else 100,
+            depth=100,
             reliability=QosReliability.RELIABLE,
-            durability=QosDurability.TRANSIENT_LOCAL if latched else QosDurability.VOLATILE,
+            durability=QosDurability.VOLATILE,
             deadline=forever,
             lifespan=forever,
             liveliness=QosLiveliness.AUTOMATIC,
@@ -56,14 +60,14 @@ class BagWriter:
             avoid_ros_namespace_conventions=False,
         )
         self._topics[topic] = self._writer.add_connection(
-            topic, self._register(message_class), typestore=self._types, offered_qos_profiles=[qos]
+            topic, name, typestore=self._types, offered_qos_profiles=[qos]
         )
 
-    def write(self, topic: str, time: int, data: bytes) -> None:
-        """Add one message: its bag time in nanoseconds, and its CDR bytes."""
+    def write_fields(self, topic: str, time: int, values: Mapping[str, Any]) -> None:
+        """Add one message at a bag time in nanoseconds. Nested messages are nested mappings."""
         connection = self._topics[topic]
-        _, size = decode(self._types, data, connection.msgtype)
-        self._writer.write(connection, time, data[:size])
+        message = self._message(connection.msgtype, values)
+        self._writer.write(connection, time, self._types.serialize_cdr(message, connection.msgtype))
 
     def close(self) -> None:
         """Write the index and `metadata.yaml`. A second call does nothing."""
@@ -77,26 +81,20 @@ class BagWriter:
     def __exit__(self, *_: Any) -> None:
         self.close()  # After an error too: that is when the recording is wanted most.
 
-    def _register(self, message_class: type) -> str:
-        """Derive the definition from the class, so that it always fits the bytes."""
-        name = f"{message_class.__module__.partition('.')[0]}/msg/{message_class.__name__}"
-        if name not in self._types.fielddefs:
-            lines = []
-            for field, kind in fields(message_class).items():
-                if nested := re.search(r"(\w+)/(\w+)", kind):
-                    self._register(getattr(importlib.import_module(f"{nested[1]}.msg"), nested[2]))
-                lines.append(f"{_msg_type(kind)} {field}")
-            self._types.register(get_types_from_msg("\n".join(lines), name))
-        return name
+    def _message(self, name: str, values: Mapping[str, Any]) -> Any:
+        kinds = self._types.fielddefs[name][1]
+        return self._types.types[name](**{k: self._value(kind, values[k]) for k, kind in kinds})
 
-
-def _msg_type(kind: str) -> str:
-    """Spell an rclpy field type, such as `sequence<double, 3>`, as a .msg file does."""
-    if sequence := re.fullmatch(r"sequence<(.+?)(?:, *(\d+))?>", kind):
-        return _msg_type(sequence[1]) + (f"[<={sequence[2]}]" if sequence[2] else "[]")
-    if fixed := re.fullmatch(r"(.+)(\[\d+\])", kind):
-        return _msg_type(fixed[1]) + fixed[2]
-    return _MSG_NAMES.get(kind) or re.sub(r"<(\d+)>", r"<=\1", kind)
+    def _value(self, kind: Any, value: Any) -> Any:
+        node, detail = kind
+        if node == Nodetype.NAME:
+            return self._message(detail, value)
+        if node == Nodetype.BASE:
+            return value
+        entry = detail[0]
+        if entry[0] == Nodetype.BASE and entry[1][0] != "string":
+            return np.ascontiguousarray(value, dtype=_DTYPES.get(entry[1][0], entry[1][0])).ravel()
+        return [self._value(entry, each) for each in value]
 
 
 def _clear(path: Path) -> None:

@@ -1,32 +1,36 @@
 import pytest
 from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.bag_writer import BagWriter
 
+HEADER = {"stamp": {"sec": 1, "nanosec": 2}, "frame_id": ""}
+JOINTS = {"header": HEADER, "name": ["a"], "position": [], "velocity": [], "effort": [2.5]}
 
-def test_the_bag_carries_definitions_that_fit_its_messages(tmp_path):
-    serialize = pytest.importorskip("rclpy.serialization").serialize_message
-    from diagnostic_msgs.msg import DiagnosticArray
-    from nav_msgs.msg import Odometry
-    from rcl_interfaces.msg import ParameterDescriptor
+
+def test_the_bag_carries_the_definitions_of_its_messages(tmp_path):
+    with BagWriter(tmp_path / "bag") as bag:
+        bag.define("mine/msg/Robots", "uint8 SAFE=3\nuint8 mode\nsensor_msgs/JointState[] robots")
+        bag.add_topic("/robots", "mine/msg/Robots")
+        bag.write_fields("/robots", 5, {"mode": 3, "robots": [JOINTS, JOINTS]})
+
+    with AnyReader([tmp_path / "bag"]) as reader:
+        [(time, message)] = [(t, reader.deserialize(b, c.msgtype)) for c, t, b in reader.messages()]
+    assert (time, message.mode, len(message.robots)) == (5, 3, 2)
+    assert (message.robots[1].name, message.robots[1].effort[0]) == (["a"], 2.5)
+
+
+@pytest.mark.ros
+def test_rclpy_reads_what_was_written(tmp_path):
+    from rclpy.serialization import deserialize_message
     from sensor_msgs.msg import JointState
-    from std_msgs.msg import Empty
 
     with BagWriter(tmp_path / "bag") as bag:
-        for kind in (DiagnosticArray, Odometry, ParameterDescriptor, Empty):
-            bag.add_topic(f"/{kind.__name__}", kind, latched=True)
-            bag.write(f"/{kind.__name__}", 0, serialize(kind()))
-        bag.add_topic("/joints", JointState)
-        bag.write("/joints", 5, serialize(JointState(name=["a"], effort=[2.5])))
-
-    standard = get_typestore(Stores.ROS2_JAZZY)
+        bag.add_topic("/joints", "sensor_msgs/msg/JointState")
+        bag.write_fields("/joints", 5, JOINTS)
     with AnyReader([tmp_path / "bag"]) as reader:
-        read = [(t, reader.deserialize(raw, c.msgtype)) for c, t, raw in reader.messages()]
-        assert all(c.digest == standard.hash_rihs01(c.msgtype) for c in reader.connections)
-    assert len(read) == 5
-    assert (read[-1][0], read[-1][1].name, read[-1][1].effort[0]) == (5, ["a"], 2.5)
+        [message] = [deserialize_message(bytes(b), JointState) for *_, b in reader.messages()]
+    assert (message.header.stamp.nanosec, message.name, list(message.effort)) == (2, ["a"], [2.5])
 
 
 def test_an_earlier_bag_is_replaced_but_nothing_else(tmp_path):

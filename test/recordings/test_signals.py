@@ -1,3 +1,4 @@
+import importlib
 import math
 
 import numpy as np
@@ -8,13 +9,14 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.messages import decode, stamp
 from lpvdpc_ros.recordings.signals import Signal
 
+pytestmark = pytest.mark.ros
+
 STORE = get_typestore(Stores.ROS2_JAZZY)
 
 
 def new(name):
     package, _, kind = name.partition("/")
-    pytest.importorskip("rclpy")
-    return getattr(pytest.importorskip(f"{package}.msg"), kind)()
+    return getattr(importlib.import_module(f"{package}.msg"), kind)()
 
 
 def from_a_bag(message, name):
