@@ -10,7 +10,7 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -123,8 +123,14 @@ class Checked:
                 object.__setattr__(self, spec.name, spec.coerce(getattr(self, spec.name)))
 
 
+@cache
+def _types(cls: Any) -> dict[str, Any]:
+    types = {field.name: field.type for field in dataclasses.fields(cls)}
+    return get_type_hints(cls) if any(isinstance(each, str) for each in types.values()) else types
+
+
 def _groups(cls: Any) -> dict[str, Any]:
-    return {f.name: f.type for f in dataclasses.fields(cls) if dataclasses.is_dataclass(f.type)}
+    return {name: each for name, each in _types(cls).items() if dataclasses.is_dataclass(each)}
 
 
 @cache
@@ -132,11 +138,11 @@ def describe(cls: Any, prefix: str = "") -> tuple[Spec, ...]:
     """List the settings of a group and of the groups in it, under dotted names."""
     specs: list[Spec] = []
     for field in dataclasses.fields(cls):
-        name = prefix + field.name
-        if dataclasses.is_dataclass(field.type):
-            specs += describe(field.type, name + ".")
+        name, annotation = prefix + field.name, _types(cls)[field.name]
+        if dataclasses.is_dataclass(annotation):
+            specs += describe(annotation, name + ".")
         else:
-            specs.append(Spec(name, _KINDS[field.type], field.default, **field.metadata))
+            specs.append(Spec(name, _KINDS[annotation], field.default, **field.metadata))
     return tuple(specs)
 
 

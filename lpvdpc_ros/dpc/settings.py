@@ -12,7 +12,8 @@ from .schema import Checked, flatten, parse, setting
 from .sizes import MAX_HORIZON, MAX_LAG, MAX_MAGNITUDE
 
 Floats = tuple[float, ...]
-_NODE_ONLY = ("dictionary", "signals", "autostart", "use_sim_time", "scheduling.source")
+_NODE_ONLY = {"dictionary", "signals", "safety", "autostart", "use_sim_time"}
+_NODE_ONLY |= {"scheduling.source", "scheduling.timeout"}
 
 
 def _numbers(default: Floats, help: str) -> Any:
@@ -206,7 +207,7 @@ class Settings(Checked):
         own = {
             name: value
             for name, value in flatten({} if mapping is None else mapping).items()
-            if name not in _NODE_ONLY and not name.startswith("signals.")
+            if _NODE_ONLY.isdisjoint((name, name.partition(".")[0]))
         }
         return parse(cls, own)
 

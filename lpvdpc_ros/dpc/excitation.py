@@ -1,0 +1,247 @@
+"""Are the data long and rich enough? The paper's rank condition and minimum length."""
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import svdvals
+
+from .arrays import Array
+from .dictionary import Dictionary
+from .one_step import RANK_TOLERANCE, OneStep
+from .samples import Samples
+from .settings import Settings
+from .sizes import MAX_STACK_ROWS
+from .stack import Stack, free_per_sample, row_count
+
+_CLEAN = 1e-10  # the largest one-step residual that counts as rounding
+_AUTO_WORK = 5e10  # samples × rows², some seconds: past it, auto spares the start-up
+_ADVICE = "Excite every input with a richer signal, over the range where the plant will work."
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What the data offer and what a predictor needs. `reason` says why they are not enough."""
+
+    samples: int
+    minimum_samples: int
+    rank: int
+    required_rank: int
+    order: int
+    clean: bool
+    residual: float
+    reason: str = ""
+
+    @property
+    def enough(self) -> bool:
+        return not self.reason
+
+
+class Excitation:
+    """Judges one dictionary for the one-step predictor, and for those of any depth."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+        self.model = OneStep.fit(samples)
+        self.clean = self.model.residual < _CLEAN and self.model.spare >= 3
+        self._stacks: dict[int, Stack] = {}
+
+    def stack(self, steps: int) -> Stack:
+        """Return the stack of depth lag + steps."""
+        if steps not in self._stacks:
+            self._stacks[steps] = Stack(self.samples, self.samples.lag + steps)
+        return self._stacks[steps]
+
+    @cached_property
+    def order(self) -> int:
+        """The plant's number of states, from the gap in the singular values of clean data."""
+        stack, most = self.model.stack, self.samples.lag * self.samples.n_y
+        if not self.clean or self._ranks != self._full_ranks:
+            return most
+        values = svdvals(stack.factor[:, : -self.samples.n_y])
+        floor = max(self.model.residual, 1e-15) * values[0]
+        tail = np.maximum(np.append(values[-most - 1 :], floor), floor)
+        # The drop into rounding is the last large one. A weak mode can make a larger one before.
+        return int(np.flatnonzero(np.append(True, tail[1:] > 1e3 * floor))[-1])
+
+    def for_one_step(self) -> Assessment:
+        """Judge the data for the recursive predictor."""
+        samples, stack = self.samples, self.model.stack
+        unknowns = len(stack.index) - samples.n_y
+        missing = unknowns - stack.windows
+        minimum = self._minimum(unknowns, stack.depth)
+        needed = self._full_ranks if self._ranks == self._full_ranks else self._attainable_ranks
+        lack = max(0, *(want - have for want, have in zip(needed, self._ranks, strict=True)))
+        reason = self._constant_channel()
+        if missing > 0:
+            reason = (
+                f"{self._length()} The recursive predictor with lag {samples.lag} needs "
+                f"{minimum}. Record more, or lower the lag."
+            )
+        elif lack and not reason:
+            reason = (
+                f"The data are not exciting enough: their rank is {lack} short of what lag "
+                f"{samples.lag} needs. An input or a scheduling signal repeats itself, or follows "
+                f"from the other signals. {_ADVICE}"
+            )
+        rank = stack.rank(np.arange(unknowns), RANK_TOLERANCE)
+        return self._assessment(minimum, rank, rank + lack, reason)
+
+    def for_steps(self, steps: int) -> Assessment:
+        """Judge the data by the paper's rank condition, for `steps` predicted at once."""
+        samples, stack = self.samples, self.stack(steps)
+        required = self._required_rank(steps)
+        minimum = self._minimum(required, stack.depth)
+        tolerance = max(1e-13, 10 * self.model.residual * self.clean)
+        free = ~stack.is_output
+        # Noise fills the outputs' rows, and must not make up for rows that the inputs lack.
+        rank = min(
+            int(np.sum(stack.singular_values > tolerance)),
+            stack.rank(free, 1e-14) + required - int(free.sum()),
+        )
+        reason = self._constant_channel()
+        if stack.windows < required:
+            reason = (
+                f"{self._length()} Horizon {steps} with lag {samples.lag} needs {minimum}. "
+                f"Record more, shorten the horizon, or use predictor: recursive."
+            )
+        elif rank < required and not reason:
+            reason = (
+                f"The data are not exciting enough: the Hankel matrices have rank {rank}, and "
+                f"horizon {steps} with lag {samples.lag} needs {required}. {_ADVICE} "
+                f"Or use predictor: recursive, which needs less."
+            )
+        return self._assessment(minimum, rank, required, reason)
+
+    def kernel_error(self, steps: int) -> float:
+        """Estimate the relative error of the equations of `steps` at once."""
+        weakest = self.stack(steps).singular_values[self._required_rank(steps) - 1]
+        return float(max(self.model.residual, 2e-16) / max(weakest, 1e-300))
+
+    def against_hankel(self, settings: Settings) -> str:
+        """Say why `auto` does not even try the Hankel predictor, or return nothing."""
+        rows = row_count(self.samples, self.samples.lag + settings.horizon)
+        if settings.block > 1 or settings.online.kind != "none":
+            return "block and online need it"
+        if self.model.spare < 3:
+            return "the data are too few to tell whether they are clean"
+        if not self.clean:
+            return f"the data are not exact (one-step residual {self.model.residual:.1e})"
+        if rows > MAX_STACK_ROWS or rows**2 * max(len(self.samples), 10 * rows) > _AUTO_WORK:
+            return f"Hankel matrices of {rows} rows would only slow the start-up"
+        if self._ranks != self._full_ranks and self._attainable_ranks != self._full_ranks:
+            return "the map repeats a signal, so that no data can meet the rank condition"
+        return ""
+
+    def warnings(self) -> list[str]:
+        """Say what is suspect about data that pass the rank tests."""
+        samples, found = self.samples, []
+        unexplained = (self.model.noise / samples.spread[samples.outputs]).max()
+        if unexplained > 0.5:
+            found.append(
+                f"Warning: the one-step error is {unexplained:.0%} of an output's spread, so the "
+                f"data say little about the plant. Run `lpvdpc check`."
+            )
+        if samples.map is not None and not samples.measured.size:
+            some = slice(samples.skipped, 2000)
+            signals = (samples.y, samples.u, samples.increments())
+            mapped = samples.map.unchecked(*(each[some] for each in signals))
+            if not (
+                np.abs(mapped - samples.p[some]).mean(axis=0) < 0.2 * samples.p.std(axis=0)
+            ).all():
+                found.append(
+                    "Warning: the dictionary's p is not what scheduling.map gives on its samples. "
+                    "Unless that is meant, leave p out of the dictionary."
+                )
+        return found
+
+    def _required_rank(self, steps: int) -> int:
+        depth = self.samples.lag + steps
+        return depth * free_per_sample(self.samples) + self.samples.affine + self.order
+
+    def _minimum(self, windows: int, depth: int) -> int:
+        """Return the length that gives this many windows, if the last recording went on."""
+        have = len(self.samples.starts(depth))
+        if have:
+            return len(self.samples) + windows - have
+        return windows + depth - 1 + self.samples.skipped
+
+    def _length(self) -> str:
+        gaps = " Gaps cut them short." if len(self.samples.segments) > 1 else ""
+        return f"The dictionary has {len(self.samples)} samples.{gaps}"
+
+    def _assessment(self, minimum: int, rank: int, required: int, reason: str) -> Assessment:
+        facts = (self.order, self.clean, self.model.residual)
+        return Assessment(len(self.samples), minimum, rank, required, *facts, reason)
+
+    def _constant_channel(self) -> str:
+        for name in "uyp":
+            signal = getattr(self.samples, name)
+            still = np.ptp(signal, axis=0) <= 1e-13 * np.abs(signal).max(axis=0)
+            if still.any():
+                return (
+                    f"The data are not exciting enough: {name}{np.argmax(still)} never changes, "
+                    f"so they lack the rank to show what it does. {_ADVICE}"
+                )
+        return ""
+
+    @cached_property
+    def _ranks(self) -> tuple[int, int]:
+        return _free_ranks(self.model.stack)
+
+    @cached_property
+    def _full_ranks(self) -> tuple[int, int]:
+        free, newest = _free_rows(self.model.stack)
+        return int(free.sum()), int(newest.sum())
+
+    @cached_property
+    def _attainable_ranks(self) -> tuple[int, int]:
+        """The ranks of random signals under the same map.
+
+        A map can make rows repeat whatever the data: with p = (y0, y1), p0 y1 is p1 y0.
+        """
+        samples = self.samples
+        if samples.map is None:
+            return self._full_ranks
+        count, rng = 3 * len(self.model.stack.index) + 100, np.random.default_rng(0)
+        u, y, measured = (
+            rng.uniform(each.min(axis=0), each.max(axis=0), (count, each.shape[1]))
+            for each in (samples.u, samples.y, samples.measured)
+        )
+        p = samples.map.unchecked(y, u, np.diff(y, axis=0, prepend=y[:1]), measured)
+        p = np.where(np.abs(p) < 1e30, p, 0.0)
+        stand_in = copy.copy(samples)
+        stand_in.u, stand_in.y, stand_in.p, stand_in.segments = u, y, p, [slice(0, count)]
+        return _free_ranks(Stack(stand_in, samples.lag + 1, ends_with_outputs=True))
+
+
+def _free_rows(stack: Stack) -> tuple[Array, Array]:
+    free = ~stack.is_output
+    return free, free & (stack.time == stack.depth - 2)
+
+
+def _free_ranks(stack: Stack) -> tuple[int, int]:
+    """Return the rank of the free rows, and the rank that the newest of them add to the window.
+
+    The second shows inputs that are pure feedback.
+    """
+    free, newest = _free_rows(stack)
+    window = stack.time < stack.depth - 1
+    ranks = [stack.rank(rows, RANK_TOLERANCE) for rows in (free, window, window & ~newest)]
+    return ranks[0], ranks[1] - ranks[2]
+
+
+def assess(dictionary: Dictionary, settings: Settings) -> Assessment:
+    """Judge the data for the predictor that the settings ask for. Poor data raise nothing.
+
+    For `auto`, clean data are held to the paper's condition and others to the recursive one's.
+    """
+    excitation = Excitation(Samples(dictionary, settings))
+    if settings.predictor in ("hankel", "regularized") or (
+        settings.predictor == "auto" and not excitation.against_hankel(settings)
+    ):
+        return excitation.for_steps(settings.horizon)
+    if settings.block > 1:
+        return excitation.for_steps(min(settings.block, settings.horizon))
+    return excitation.for_one_step()
