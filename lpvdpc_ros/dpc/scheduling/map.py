@@ -34,7 +34,7 @@ class SchedulingMap:
         counts = zip(_SIGNALS, (n_y, n_u, n_y, n_measured), strict=True)
         variables = [f"{signal}{i}" for signal, count in counts for i in range(count)]
         self._entries = [Expression(text, variables) for text in expressions]
-        self.n_p = len(expressions)
+        self.expressions, self.n_p = tuple(expressions), len(expressions)
         self.uses = {name.rstrip("0123456789") for entry in self._entries for name in entry.names}
 
     def at(self, y: list[float], u: list[float], dy: list[float], p: list[float]) -> list[float]:
@@ -87,7 +87,7 @@ class FunctionMap(SchedulingMap):
             parameters = []
         names = [each.name for each in parameters if each.default is each.empty] or ["y"]
         self._arguments = names if set(names) <= set(_SIGNALS) else _SIGNALS[: len(names)]
-        self._function = function
+        self._function, self.expressions = function, ()
         self.uses = set(self._arguments)
         self.n_p = len(self._call(y, u, np.zeros_like(y), measured))
         if not 0 < self.n_p <= MAX_CHANNELS:

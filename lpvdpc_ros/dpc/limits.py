@@ -1,0 +1,112 @@
+"""The limits on inputs, their increments and outputs, checked against the channels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array
+from .errors import DpcError
+from .qp.daqp import Daqp
+from .settings import Limits as LimitSettings
+
+
+def per_channel(name: str, values: tuple[float, ...], count: int, default: float) -> Array:
+    """Return one value per channel. None means the default, and one stands for all."""
+    if len(values) not in (0, 1, count):
+        raise DpcError(
+            f"{name} has {len(values)} entries, but the dictionary has {count} such channel(s). "
+            f"Give one per channel, or one for all."
+        )
+    return np.full(count, values or default, dtype=float)
+
+
+@dataclass(frozen=True)
+class Region:
+    """lower <= rows @ x <= upper. A row's unit is the data's spread along it."""
+
+    rows: Array
+    lower: Array
+    upper: Array
+
+    def holds(self, x: Array, tolerance: float = 0.0) -> bool:
+        values = self.rows @ x
+        return bool(((values >= self.lower - tolerance) & (values <= self.upper + tolerance)).all())
+
+    def one_sided(self) -> tuple[Array, Array]:
+        """Return the same set as G x <= h, with finite h."""
+        bounds = np.concatenate([self.upper, -self.lower])
+        finite = np.isfinite(bounds)
+        return np.vstack([self.rows, -self.rows])[finite], bounds[finite]
+
+
+class Limits:
+    """The boxes as arrays, infinite where unset, and with the polyhedra as `inputs`, `outputs`."""
+
+    def __init__(self, settings: LimitSettings, u_spread: Array, y_spread: Array) -> None:
+        self.u_min, self.u_max, self.inputs = _region("u", settings, u_spread)
+        self.y_min, self.y_max, self.outputs = _region("y", settings, y_spread)
+        self.du_max = per_channel("limits.du_max", settings.du_max, len(u_spread), np.inf)
+        if not (self.du_max > 0).all():
+            raise DpcError(f"limits.du_max is {self.du_max.tolist()}, but it must be positive.")
+        self.has_rate = bool(np.isfinite(self.du_max).any())
+        self.is_box = not settings.u_bound
+        self._spread = u_spread
+
+    def admit(self, u: Array, previous: Array | None = None) -> Array:
+        """Return the nearest command within all input limits. The amplitude outranks the rate.
+
+        What is not finite is replaced by `previous`, or by zero.
+        """
+        if not np.isfinite(u).all():
+            u = np.nan_to_num(np.where(np.isfinite(u), u, 0.0 if previous is None else previous))
+        low, high = self.u_min, self.u_max
+        start = None if previous is None or not self.has_rate else self.admit(previous)
+        if start is not None:
+            low, high = np.maximum(low, start - self.du_max), np.minimum(high, start + self.du_max)
+        clipped: Array = np.minimum(np.maximum(u, low), high)
+        if self.is_box or self.inputs.holds(clipped):
+            return clipped
+        box = Region(np.diag(1 / self._spread), low / self._spread, high / self._spread)
+        for origin in (clipped, np.clip(0.0, low, high)):
+            nearest = _nearest(origin, self._spread, self.inputs, box)
+            if nearest is not None:
+                return np.asarray(np.clip(nearest, low, high))
+        return self.admit(np.zeros_like(u)) if start is None else start
+
+
+def _region(signal: str, settings: LimitSettings, spread: Array) -> tuple[Array, Array, Region]:
+    count, name = len(spread), f"limits.{signal}"
+    low = per_channel(f"{name}_min", getattr(settings, f"{signal}_min"), count, -np.inf)
+    high = per_channel(f"{name}_max", getattr(settings, f"{signal}_max"), count, np.inf)
+    if (empty := (low > high) | (low == np.inf) | (high == -np.inf)).any():
+        i = np.argmax(empty)
+        raise DpcError(
+            f"{name}_min is {low[i]:g} and {name}_max is {high[i]:g} on channel {i}, which leaves "
+            f"no value. The minimum must be below the maximum."
+        )
+    matrix, bound = (
+        np.array(getattr(settings, f"{signal}_{part}")) for part in ("matrix", "bound")
+    )
+    if len(matrix) != len(bound) * count or len(bound) > 100:
+        raise DpcError(
+            f"{name}_matrix has {len(matrix)} entries and {name}_bound has {len(bound)}. Each "
+            f"bound needs a row of {count}, and the limit is 100 rows."
+        )
+    boxed = np.isfinite(low) | np.isfinite(high)
+    rows = np.vstack([np.eye(count)[boxed], matrix.reshape(-1, count)])
+    unit = np.linalg.norm(rows * spread, axis=1)
+    if not unit.all():
+        raise DpcError(f"{name}_matrix has a row of zeros. Remove it and its bound.")
+    lower = np.concatenate([low[boxed], np.full(len(bound), -np.inf)])
+    region = Region(rows / unit[:, None], lower / unit, np.concatenate([high[boxed], bound]) / unit)
+    if len(bound) and _nearest(np.zeros(count), spread, region) is None:
+        raise DpcError(f"No {signal} meets {name}_matrix, {name}_bound and the box. Widen them.")
+    return low, high, region
+
+
+def _nearest(x: Array, spread: Array, *regions: Region) -> Array | None:
+    rows = np.vstack([region.rows for region in regions])
+    lower = np.concatenate([region.lower for region in regions]) - rows @ x
+    upper = np.concatenate([region.upper for region in regions]) - rows @ x
+    found = Daqp().solve(rows * spread, lower, upper)
+    return None if found is None else x + spread * found[0]

@@ -1,0 +1,1 @@
+"""The condensed program, and the solvers behind it."""

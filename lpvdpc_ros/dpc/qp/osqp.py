@@ -1,0 +1,67 @@
+"""OSQP, a first-order solver, with its answer finished on the active set that it found."""
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from ..arrays import Array
+from .solver import Solution, Solver
+
+_ACCURACIES = (1e-3, 1e-5, 1e-7, 1e-10)
+
+
+class Osqp(Solver):
+    """Sets up afresh each time: updates keep a failed solve's state, and a fixed pattern."""
+
+    def _solve(self, rows: Array, lower: Array, upper: Array) -> Solution | None:
+        size = max(lower.max(), -upper.min(), 0.0) or 1.0
+        if not size < 1e29:
+            return None
+        count = rows.shape[1]
+        solver = osqp.OSQP(algebra="builtin")
+        solver.setup(
+            sparse.identity(count, format="csc"),
+            np.zeros(count),
+            sparse.csc_matrix(rows),
+            lower / size,
+            upper / size,
+            verbose=False,
+            max_iter=4000,
+            eps_prim_inf=1e-9,
+            adaptive_rho_interval=25,  # by default it depends on the clock
+        )
+        for accuracy in _ACCURACIES:
+            solver.update_settings(eps_abs=accuracy, eps_rel=accuracy)
+            result = solver.solve(raise_error=False)
+            if "infeasible" in result.info.status or not np.isfinite(result.y).all():
+                return None
+            if (exact := _finish(rows, lower, upper, result.y)) is not None:
+                return exact
+        return (result.x * size, result.y * size) if result.info.status == "solved" else None
+
+
+def _finish(rows: Array, lower: Array, upper: Array, multipliers: Array) -> Solution | None:
+    """Solve exactly on the rows that look active, mend that guess, and return only an optimum.
+
+    Where rows are nearly parallel, ADMM finds the active ones long before it finds the point.
+    """
+    side = np.sign(multipliers) * (np.abs(multipliers) > 1e-9 * np.abs(multipliers).max())
+    for _ in range(2 * rows.shape[1]):
+        active = np.flatnonzero(side)
+        inverse = np.linalg.pinv(rows[active], rcond=1e-12)
+        x = inverse @ np.where(side > 0, upper, lower)[active]
+        exact = np.zeros(len(rows))
+        exact[active] = -x @ inverse
+        values, tolerance = rows @ x, 1e-11 * (1 + np.abs(x).max())
+        excess = np.maximum(values - upper, lower - values)
+        pull, worst = exact * side, np.argmax(excess)
+        if pull.min() < -tolerance:
+            side[np.argmin(pull)] = 0.0
+        elif excess[worst] <= tolerance:
+            slack = np.abs(values - np.where(side > 0, upper, lower))[active]
+            return (x, exact) if slack.max(initial=0.0) <= 100 * tolerance else None
+        elif side[worst]:
+            return None
+        else:
+            side[worst] = 1.0 if values[worst] > upper[worst] else -1.0
+    return None

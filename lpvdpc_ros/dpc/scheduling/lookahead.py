@@ -1,0 +1,98 @@
+"""The scheduling over the horizon, as a pure function that a service can compute as well."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, as_numbers
+from ..errors import DpcError
+from ..samples import Samples
+from ..settings import Settings
+from ..sizes import MAX_CHANNELS, MAX_HORIZON
+from .forecaster import Forecaster
+from .gp import Gp
+from .linear import Linear
+from .map import SchedulingMap
+from .rls import Rls
+
+_FORECASTERS: dict[str, type[Forecaster]] = {"linear": Linear, "rls": Rls, "gp": Gp}
+
+
+class Lookahead:
+    """Built from plain data, which stay as its attributes.
+
+    Attributes:
+        history: how many rows of past p a call can use.
+    """
+
+    def __init__(
+        self,
+        method: str,
+        expressions: Sequence[str],
+        horizon: int,
+        n_u: int,
+        n_y: int,
+        n_measured: int,
+        fitted: Sequence[float] | Array,
+        function: SchedulingMap | None = None,
+    ) -> None:
+        if method not in ("gs", "iterative", "known", *_FORECASTERS):
+            raise DpcError(f"There is no scheduling.method {method!r:.40}.")
+        if not 0 < horizon <= MAX_HORIZON or max(n_u, n_y, n_measured) > MAX_CHANNELS:
+            raise DpcError(f"The limits are horizon {MAX_HORIZON} and {MAX_CHANNELS} channels.")
+        self.method, self.expressions, self.horizon = method, tuple(expressions), horizon
+        self.n_u, self.n_y, self.n_measured = n_u, n_y, n_measured
+        self.fitted = as_numbers("fitted", fitted)
+        self._map = SchedulingMap(expressions, n_u, n_y, n_measured) if expressions else function
+        self._forecaster, self.history = None, 1
+        signals = n_measured or (self._map.n_p if self._map else 0)
+        if method in _FORECASTERS and signals:
+            self._forecaster = _FORECASTERS[method](self.fitted, signals, horizon)
+            self.history = self._forecaster.history
+
+    @classmethod
+    def fit(cls, samples: Samples, settings: Settings) -> "Lookahead":
+        """Build the lookahead that the settings ask for."""
+        method, measured = settings.scheduling.method, samples.measured
+        if method == "iterative" and samples.map is None and samples.n_p:
+            raise DpcError(
+                "scheduling.method iterative computes p from the plan, so it needs "
+                "scheduling.map. Give a map, or use gs, known or a forecaster."
+            )
+        fitted = np.zeros(0)
+        if method in _FORECASTERS:
+            signals = measured if measured.size else samples.p
+            fitted = _FORECASTERS[method].fit(samples, signals, settings.scheduling)
+        texts = () if samples.map is None else samples.map.expressions
+        counts = (samples.n_u, samples.n_y, measured.shape[1])
+        return cls(method, texts, settings.horizon, *counts, fitted, samples.map)
+
+    def __call__(self, y: Array, u: Array, p: Array) -> Array:
+        """Return p over the horizon, or one row to hold.
+
+        Args:
+            y: the previous output and the newest. For iterative, the planned ones follow.
+            u: one row fewer than y: the input at each of those samples, as far as it is known.
+            p: the measured signals, or the scheduling itself where the map reads none. It has no
+                columns if there are none. Rows: the history for a forecaster, those ahead for
+                iterative and known, and one for gs.
+        """
+        if self._forecaster is not None:
+            p = self._forecaster(p)
+        if self._map is None or (p.shape[1] and not self.n_measured):
+            return p
+        if len(u) == 1 == len(p):
+            before, now = y.tolist()
+            dy = [new - old for new, old in zip(now, before, strict=True)]
+            return np.array([self._map.at(now, u[0].tolist(), dy, p[0].tolist())])
+        return along(self._map, y, u, p)
+
+
+def along(mapping: SchedulingMap, y: Array, u: Array, p: Array) -> Array:
+    """Evaluate the map on the arguments of a lookahead, holding those that have one row."""
+    now = y[1:]
+    dy = now - y[:-1] if "dy" in mapping.uses else now
+    if p.shape[1] and len(p) != len(now):
+        rows = max(len(p), len(now))
+        now, u, dy, p = (np.broadcast_to(x, (rows, x.shape[1])) for x in (now, u, dy, p))
+    return mapping.over(now, u, dy, p if p.shape[1] else None)
