@@ -1,0 +1,35 @@
+"""The settings made concrete for one dictionary: weights, limits and terminal ingredients."""
+
+from .limits import Limits
+from .one_step import OneStep
+from .scheduling.region import SchedulingRegion
+from .settings import Settings
+from .terminal.ingredients import Ingredients
+from .weights import Weights
+
+
+class Design:
+    """Checks the settings against the channels. Given `earlier`, it reuses what still holds."""
+
+    def __init__(self, model: OneStep, settings: Settings, earlier: "Design | None" = None) -> None:
+        samples = model.stack.samples
+        self.settings = settings
+        self.u_spread = samples.spread[samples.inputs]
+        self.y_spread = samples.spread[samples.outputs]
+        self.weights = Weights(settings.weights, self.u_spread, self.y_spread)
+        self.limits = Limits(settings.limits, self.u_spread, self.y_spread)
+        self.region: SchedulingRegion = (
+            earlier.region if earlier else SchedulingRegion(settings.scheduling, samples.p)
+        )
+        self.terminal: Ingredients | None = None
+        if earlier and (earlier.settings.weights, earlier.settings.limits) == (
+            settings.weights,
+            settings.limits,
+        ):
+            self.terminal = earlier.terminal
+        elif settings.terminal.kind not in ("none", "equality"):
+            from .terminal.build import build_ingredients  # loads cvxpy
+
+            self.terminal = build_ingredients(
+                model, settings.terminal, self.weights, self.limits, self.region.vertices()
+            )

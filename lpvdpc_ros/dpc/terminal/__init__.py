@@ -1,0 +1,1 @@
+"""The terminal ingredients of the ss scheme, from data."""
