@@ -1,0 +1,75 @@
+"""Online updating of the one-step predictor, with a sliding window or forgetting."""
+
+from collections import deque
+
+import numpy as np
+
+from .arrays import Array
+from .one_step import OneStep
+from .settings import Online
+
+_GATE = 5.0  # times the noise: an output that moves less has not moved
+_PLAUSIBLE = 0.05  # of an output's typical increment: how far the dictionary is taken to be off
+_LEAST_PRIOR = 1e-3  # in samples
+
+
+class Learner:
+    """Least squares on the newest samples, drawn towards the dictionary's own fit.
+
+    Two things keep a quiet spell from erasing anything. Old samples leave only as new ones enter,
+    and a sample enters only if an output has moved. And the dictionary fades to a floor, never to
+    nothing, so it still decides every direction that the new samples do not excite.
+
+    The regressors are whitened by the dictionary, so that its weight is a count of samples.
+    """
+
+    def __init__(self, model: OneStep, settings: Online) -> None:
+        stack, samples = model.stack, model.stack.samples
+        self._base, self._settings = model, settings
+        self._rows = stack.index[: -samples.n_y]
+        _, sizes, axes = np.linalg.svd(stack.factor[:, : -samples.n_y], full_matrices=False)
+        kept = sizes > 1e-9 * sizes[0]
+        self._whiten = axes[kept].T / sizes[kept] * stack.windows**0.5
+        self._norms = stack.norms[: -samples.n_y]
+        self._unit = stack.norms[-samples.n_y :] / np.diag(samples.w_transform)[samples.outputs]
+        self._plausible = _PLAUSIBLE * samples.increments().std(axis=0)
+        self._least_move = settings.threshold * samples.spread[samples.outputs]
+        self._size = int(kept.sum())
+        self._products = np.zeros((self._size + samples.n_y,) * 2)
+        self._window: deque[Array] = deque()
+        self._memory = float(settings.window)
+        if settings.kind == "forgetting":
+            self._memory = 1 / max(1 - settings.forgetting, 1 / stack.windows)
+        self._prior, self._noise = self._memory, model.noise
+        self._last: Array | None = None
+
+    def learn(self, w: Array, q: Array, y: Array) -> OneStep | None:
+        """Offer a window and the output after it. Return the new predictor, if there is one."""
+        if self._last is None:
+            self._last = y.copy()
+        if (np.abs(y - self._last) <= np.maximum(self._least_move, _GATE * self._noise)).all():
+            return None
+        lifted = self._base.stack.samples.lift(w, q).ravel()[self._rows] / self._norms
+        sample = np.concatenate([lifted @ self._whiten, y - self._base.next(w, q)])
+        if not np.abs(sample[: self._size]).max() < 1e4:  # a glitch, far outside all data
+            return None
+        self._last = y.copy()
+        self._enter(sample)
+        size = self._size
+        floor = np.clip(((self._noise / self._plausible) ** 2).max(), _LEAST_PRIOR, 1.0)
+        gram = self._products[:size, :size] + max(self._prior, floor) * np.eye(size)
+        change = np.linalg.solve(gram, self._products[:size, size:])
+        left = np.diag(self._products)[size:] - (change * self._products[:size, size:]).sum(axis=0)
+        self._noise = np.maximum(self._base.noise, np.sqrt(np.maximum(left, 0) / self._memory))
+        return self._base.corrected(self._whiten @ change / self._unit)
+
+    def _enter(self, sample: Array) -> None:
+        if self._settings.kind == "forgetting":
+            self._products *= self._settings.forgetting
+            self._prior *= self._settings.forgetting
+        else:
+            self._window.append(sample)
+            self._prior -= 1.0
+            if len(self._window) > self._settings.window:
+                self._products -= np.outer(*[self._window.popleft()] * 2)
+        self._products += np.outer(sample, sample)

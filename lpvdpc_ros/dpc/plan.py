@@ -1,0 +1,64 @@
+"""What one tick gives."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from .arrays import Array
+
+if TYPE_CHECKING:
+    from .equilibrium import Target
+    from .one_step import OneStep
+    from .scheduling.region import SchedulingRegion
+    from .window import Window
+
+
+@dataclass(eq=False, slots=True)
+class Plan:
+    """The planned trajectory. Row 0 is the sample just measured, plus any `delay`.
+
+    Attributes:
+        u, y, p: (horizon, channels). Apply u[0]. Every u is finite and within the input limits.
+        y_end: the output that the terminal ingredient acts on: for ss, the state after the plan.
+        status: the first of these that applies.
+            failed: no program could be solved, and the plan is the previous one moved on.
+            softened: an output limit or the terminal condition could not be met.
+            unreachable: the reference is no equilibrium within the limits; the nearest is used.
+            not_converged: `iterative` reached its cap. The plan is its last one.
+            optimal: a full solution.
+        cost: the program's optimal cost, or infinity if it failed.
+        iterations: how many programs were solved.
+    """
+
+    u: Array
+    y: Array
+    p: Array
+    y_end: Array
+    status: str
+    cost: float
+    iterations: int
+    # The rest is worked out on request, so that the command need not wait for it.
+    _target: "Target" = field(repr=False)
+    _region: "SchedulingRegion" = field(repr=False)
+    _seen: "tuple[OneStep, Window, list[float]]" = field(repr=False)
+
+    @property
+    def u_target(self) -> Array:
+        """The equilibrium input."""
+        return self._target.w[: self.u.shape[1]].copy()
+
+    @property
+    def y_target(self) -> Array:
+        """The reference, or the nearest reachable output."""
+        return self._target.w[self.u.shape[1] :].copy()
+
+    @property
+    def prediction_error(self) -> Array:
+        """The measured output less its prediction from the window."""
+        model, window, y = self._seen
+        return y - model.next(window.w, window.q)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings that the status does not carry, such as scheduling outside the data's range."""
+        hidden = not self._target.reachable and self.status != "unreachable"
+        return self._region.notes(self.p) + ("the reference is unreachable",) * hidden

@@ -1,0 +1,125 @@
+"""The controller's memory of the last samples. A window is never changed, only replaced."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Array, as_table
+from .errors import DpcError
+from .samples import Samples
+
+
+class Window(NamedTuple):
+    """The last `lag` samples, oldest first.
+
+    Attributes:
+        w, q: (lag, width) and (lag, 1 + n_p). The inputs are those that reached the plant.
+        before: the output before the newest one.
+        history: the newest rows of the measured signals, or of the scheduling where there are
+            none. Forecasters read it.
+        queue: (delay, n_u), the commands that have not reached the plant yet.
+        given: whether the newest scheduling came from the caller and not from the map.
+    """
+
+    w: Array
+    q: Array
+    before: Array
+    history: Array
+    queue: Array
+    given: bool = False
+
+
+class Windows:
+    """Makes windows and moves them on."""
+
+    def __init__(self, samples: Samples, delay: int, commands: bool, history: int) -> None:
+        self._samples, self._map = samples, samples.map
+        self._delay, self._history = delay, history
+        self._commands = commands or not delay  # whether callers' inputs are before the delay
+        self._inputs, self._outputs = samples.inputs, samples.outputs
+        self.n_measured = samples.measured.shape[1]
+        self.n_given = self.n_measured or samples.n_p
+        self._direct = self._map is None or not self.n_measured  # p= is the scheduling itself
+        self._reads_u = self._map is not None and "u" in self._map.uses
+        self.length = samples.lag + samples.skipped
+
+    def missing_p(self) -> DpcError:
+        """Return the error for a call that needs p and has none."""
+        return DpcError(
+            f"The dictionary has {self.n_measured} measured scheduling signal(s) that "
+            f"scheduling.map does not compute. Pass them as p=, or give a map."
+        )
+
+    def start(self, u: Any, y: Any, p: Any) -> Window:
+        """Make a window from a caller's past samples."""
+        samples, lag = self._samples, self._samples.lag
+        u, y = _rows("u", u, samples.n_u), _rows("y", y, samples.n_y)
+        if p is None and self.n_measured:
+            raise self.missing_p()
+        given = np.empty((len(y), 0)) if p is None else _rows("p", p, self.n_given)
+        if not len(u) == len(y) == len(given) >= lag:
+            raise DpcError(
+                f"The window has {len(u)} sample(s) of u and {len(y)} of y"
+                f"{'' if p is None else f', with {len(given)} of p'}. It needs the same number "
+                f"of each, and at least {lag} (the lag), oldest first."
+            )
+        queue = np.tile(u[-1], (self._delay, 1))
+        if self._delay and self._commands:
+            u, queue = np.split(np.vstack([np.tile(u[0], (self._delay, 1)), u]), [len(u)])
+        earlier = np.vstack([y[:1], y[:-1]])
+        recent = slice(-max(lag, self._history), None)
+        u, y, earlier, given = u[recent], y[recent], earlier[recent], given[recent]
+        scheduling = given
+        if self._map is not None and (p is None or not self._direct):
+            scheduling = self._map.over(y, u, y - earlier, given)
+        history = (given if self.n_measured else scheduling)[-self._history :].copy()
+        ones = np.ones((len(y), 1))
+        w, q = np.hstack([u, y, ones])[-lag:], np.hstack([ones, scheduling])[-lag:]
+        return Window(w, q, earlier[-1], history, queue, p is not None and self._direct)
+
+    def scheduling(self, y: Array, u: Array, before: Array, given: Array) -> Any:
+        """Return the scheduling of one sample. `given` is the caller's p, or empty."""
+        if self._map is None or (self._direct and len(given)):
+            return given
+        return self._map.at(y.tolist(), u.tolist(), (y - before).tolist(), given.tolist())
+
+    def recent(self, window: Window, row: Array) -> Array:
+        """Return the history with one more row."""
+        if self._history == 1:
+            return np.array(row, ndmin=2)
+        return np.concatenate((window.history[1 - self._history :], [row]))
+
+    def push(self, window: Window, y: Array, u: Array, given: Array, p: Any = None) -> Window:
+        """Add the sample y and the command u. `p` is its scheduling, if that is known already."""
+        queue = window.queue
+        if len(queue):
+            u, queue, p = queue[0], np.vstack([queue[1:], u]), None
+        before = window.w[-1, self._outputs]
+        if p is None or self._reads_u:
+            p = self.scheduling(y, u, before, given)
+        w, q = window.w.copy(), window.q.copy()
+        w[:-1], q[:-1] = window.w[1:], window.q[1:]
+        w[-1, self._inputs], w[-1, self._outputs], q[-1, 1:] = u, y, p
+        history = window.history
+        if self.n_measured or self._history > 1:
+            history = self.recent(window, given if self.n_measured else q[-1, 1:])
+        return Window(w, q, before, history, queue, self._direct and len(given) > 0)
+
+    def with_applied(self, window: Window, u: Array) -> Window:
+        """Replace the newest input by the one that was really applied."""
+        if self._delay and self._commands:
+            return window._replace(queue=np.vstack([window.queue[:-1], u]))
+        w, q = window.w.copy(), window.q
+        w[-1, self._inputs] = u
+        if self._reads_u and not window.given:
+            q, measured = q.copy(), window.history[-1, : self.n_measured]
+            q[-1, 1:] = self.scheduling(w[-1, self._outputs], u, window.before, measured)
+        return Window(w, q, *window[2:])
+
+
+def _rows(name: str, value: Any, channels: int) -> Array:
+    """Read samples. A flat array of several channels is one sample."""
+    table = as_table(name, value)
+    if channels > 1 and np.ndim(value) == 1 and len(table) == channels:
+        return table.T
+    return as_table(name, table, channels)
