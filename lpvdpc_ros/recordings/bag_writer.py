@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from rosbags.interfaces import (
@@ -23,7 +23,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from lpvdpc_ros.dpc.errors import DpcError
 
 _DTYPES = {"byte": "int8", "char": "uint8"}
-_METADATA_VERSION = 8  # Jazzy and every later distribution read it.
+_METADATA_VERSION: Final = 8  # Jazzy and every later distribution read it.
 
 
 class BagWriter:

@@ -16,9 +16,13 @@ NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 ANGLES = ("roll", "pitch", "yaw")
 
 
+def fields(value: Any) -> Mapping[str, str]:
+    """Return the public fields of a message, with their types. Other objects have none."""
+    return _fields(value.__class__)
+
+
 @cache
-def fields(kind: type) -> Mapping[str, str]:
-    """Return the public fields of a message class, with their types. Other classes have none."""
+def _fields(kind: Any) -> Mapping[str, str]:
     if hasattr(kind, "get_fields_and_field_types"):
         return dict(kind.get_fields_and_field_types())
     if dataclasses.is_dataclass(kind):
@@ -51,7 +55,7 @@ def stamp(message: Any) -> int | None:
 
 def is_quaternion(value: object) -> bool:
     """Tell whether `value` has the fields of a quaternion, and so offers ANGLES."""
-    return fields(type(value)).keys() == {"x", "y", "z", "w"}
+    return fields(value).keys() == {"x", "y", "z", "w"}
 
 
 def angle(quaternion: Any, name: str) -> float:

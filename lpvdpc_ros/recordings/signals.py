@@ -97,7 +97,7 @@ class Signal:
         number = self._cast(value, owner, name, np.asarray(old).dtype.kind != "f")
         row = index if isinstance(index, int) else self._add_name(owners, name, index)
         if row >= len(old):
-            if fields(type(owner))[name].endswith(f"[{len(old)}]"):
+            if fields(owner)[name].endswith(f"[{len(old)}]"):
                 raise self._error(f"{name} has a fixed length of {len(old)}.")
             _grow(owner, name, row + 1)
         getattr(owner, name)[row] = number
@@ -126,7 +126,7 @@ class Signal:
         return self._number(value, name)
 
     def _get(self, owner: Any, name: str, index: int | str | None) -> Any:
-        known = fields(type(owner))
+        known = fields(owner)
         if name not in known:
             if isinstance(owner, SEQUENCES):
                 raise self._error(f"An array stands before {name}. Give it an index, like [0].")
@@ -146,14 +146,14 @@ class Signal:
             return float(value)
         if isinstance(value, SEQUENCES):
             raise self._error(f"{name} is an array. Add a number or a name, like {name}[0].")
-        inner = [*fields(type(value)), *(ANGLES if is_quaternion(value) else ())]
+        inner = [*fields(value), *(ANGLES if is_quaternion(value) else ())]
         cure = f" Add one of its fields: {', '.join(inner)}." if inner else ""
         raise self._error(f"{name} is a {_type_name(value)}, not a number.{cure}")
 
     def _cast(self, value: float, owner: Any, name: str, integer: bool) -> float:
         if not integer:
             return float(value)
-        kind = fields(type(owner))[name]
+        kind = fields(owner)[name]
         if kind.startswith("bool"):
             raise self._error(f"{name} is a boolean, which cannot carry a command.")
         size = _INTEGER.search(kind)
@@ -169,7 +169,7 @@ class Signal:
         if joint not in names:
             names.append(joint)
         # The arrays beside the names must each be empty or as long as the names.
-        for other in fields(type(owners[-1])):
+        for other in fields(owners[-1]):
             values = getattr(owners[-1], other)
             if isinstance(values, SEQUENCES[:2]) and (other == name or len(values)):
                 _grow(owners[-1], other, len(names))
@@ -216,7 +216,7 @@ def _index(word: str, text: str) -> int | str:
 
 def _name_list(owners: list[Any]) -> list[str] | None:
     for owner in reversed(owners):
-        known = fields(type(owner))
+        known = fields(owner)
         for key in _NAME_LISTS:
             if key in known and isinstance(names := getattr(owner, key), list):
                 return names
@@ -226,7 +226,7 @@ def _name_list(owners: list[Any]) -> list[str] | None:
 def _names(owners: list[Any], entries: Any) -> list[str] | None:
     """Return the names of an array's entries, or None if such an array never has any."""
     if isinstance(entries, list) and entries:
-        known = fields(type(entries[0]))
+        known = fields(entries[0])
         for key in _NAME_FIELDS:
             if key in known and isinstance(getattr(entries[0], key), str):
                 return [getattr(entry, key) for entry in entries]
