@@ -2,6 +2,7 @@
 plant_simulator:
   ros__parameters:
     plant: disc
+    options: {output: state}
     start: [-1.5707963267948966]
 
 controller:

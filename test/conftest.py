@@ -6,11 +6,14 @@ import sys
 
 import pytest
 
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ.pop("ROS_STATIC_PEERS", None)
-os.environ.pop("ROS_DISCOVERY_SERVER", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_configure():
+    from lpvdpc_ros.runtime.processes import LOCAL_ONLY
+
+    os.environ.update(LOCAL_ONLY)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -23,3 +26,13 @@ def pytest_runtest_setup(item):
         if (sys.platform, platform.machine()) == ("linux", "x86_64"):
             pytest.fail(f"{reason} On Linux x86-64 the ROS tests must run.", pytrace=False)
         pytest.skip(reason)
+
+
+@pytest.fixture
+def graph(tmp_path):
+    """A private corner of the ROS graph."""
+    from support.graph import Graph
+
+    graph = Graph(tmp_path)
+    yield graph
+    graph.close()

@@ -12,7 +12,6 @@ from lpvdpc_ros.runtime import parameter_file
 from lpvdpc_ros.runtime.parameter_file import Entry
 from lpvdpc_ros.runtime.parameters import NODES, has_parameter, names, parse_node
 
-DEFAULT = "disc_io"
 Values = dict[str, Any]
 
 
@@ -53,6 +52,10 @@ def load(config: str | Path | None, overrides: Sequence[str] = ()) -> dict[str, 
             entry.node in foreign for entry in entries
         ):
             raise _unknown_node(node, str(config))
+    for node in NODES:
+        patterns = {e.pattern for e in entries if e.node == node and "*" not in e.pattern}
+        if len(patterns) > 1:
+            raise DpcError(f"{config} has {' and '.join(sorted(patterns))}. Keep one of them.")
     for text in overrides:
         for entry in parameter_file.parse_override(text):
             if not entry.shared and entry.node not in NODES:

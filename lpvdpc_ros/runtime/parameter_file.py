@@ -4,7 +4,7 @@ ROS's own reader refuses `[1, 0.5]` and `[]`. This one leaves the types to the s
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,11 +79,29 @@ def parse_override(text: str) -> list[Entry]:
     ]
 
 
+def split_arguments(arguments: Sequence[str]) -> tuple[list[Entry], list[str]]:
+    """Read the parameters of a ROS command line. Return them, and the arguments left for ROS."""
+    entries: list[Entry] = []
+    remaining = []
+    words = iter(arguments)
+    for word in words:
+        if word not in ("--params-file", "-p", "--param"):
+            remaining.append(word)
+        elif (value := next(words, None)) is None:
+            raise DpcError(f"{word} needs a value after it.")
+        else:
+            entries += read(value) if word == "--params-file" else parse_override(value)
+    if remaining and remaining[0] != "--ros-args":
+        raise DpcError(f"{remaining[0]} is not an argument of a node. Put --ros-args before it.")
+    return entries, remaining
+
+
 def write(path: str | Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
     """Write {node: {dotted name: value}} for nodes of those names in any namespace."""
+    # Each list is copied, or YAML would write aliases, which ROS cannot read.
     sections = {
         f"{EVERY_NODE}/{node}": {
-            _MARK: {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+            _MARK: {k: list(v) if isinstance(v, tuple | list) else v for k, v in values.items()}
         }
         for node, values in nodes.items()
         if values

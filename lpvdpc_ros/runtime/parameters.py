@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import Checked, describe, flatten, parse, setting
 from lpvdpc_ros.dpc.settings import Floats, Scheduling, Settings
 from lpvdpc_ros.dpc.sizes import MAX_HORIZON, MAX_MAGNITUDE, MAX_SAMPLES
+from lpvdpc_ros.recordings.signals import Signal
 
 Texts = tuple[str, ...]
 MAX_STEPS = 1_000_000
@@ -32,6 +34,23 @@ class Signals(Checked):
     types: Texts = setting(
         (), "TOPIC:package/msg/Type, for a topic whose type is not to be taken from the graph."
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if any(flatten(self).values()) and not (self.y and self.u):
+            raise DpcError(
+                "signals needs both y and u. Give both, or no signals at all for the package's "
+                "own messages."
+            )
+        for text in (*self.y, *self.p, *self.applied):
+            Signal(text)
+        if len({str(Signal(text)) for text in self.u}) < len(self.u):
+            raise DpcError("signals.u names one field twice. Each input needs its own.")
+        if beyond := [number for number in self.unwrap if number >= len(self.y)]:
+            raise DpcError(
+                f"signals.unwrap names output {beyond[0]}, but they count from 0 to "
+                f"{len(self.y) - 1}."
+            )
 
 
 @dataclass(frozen=True)
@@ -127,7 +146,7 @@ class CollectorParameters(_WithSettings):
     dt: float = setting(0.0, "The sample time in seconds. Needed with signals.", low=0.0, high=1e6)
     samples: int = setting(
         0,
-        "The samples to record. Default: the fewest that the settings need; with signals, "
+        "The samples to record. Default: the paper's minimum for the settings; with signals, "
         "at least 500.",
         low=0,
         high=MAX_SAMPLES,
@@ -195,8 +214,7 @@ class SimulatorParameters(Checked):
         low=0,
         high=2 * MAX_HORIZON,
     )
-    out: str = setting("", "The folder for run.csv, run.png, summary.json and the bag.")
-    animate: bool = setting(False, "Write run.gif there too.")
+    out: str = setting("", "The folder for run.csv, summary.json and the bag.")
     schedule: Schedule = field(default_factory=Schedule)
     driver: Driver = field(default_factory=Driver)
 
@@ -213,6 +231,8 @@ NODES: dict[str, Any] = {
     "controller": ControllerParameters,
 }
 PLANT_OPTIONS = "options."
+#: The controller's parameters that no one on the graph may set. A type's name imports a module.
+START_ONLY = frozenset({"autostart", "signals.types"})
 
 
 def is_ros_parameter(name: str) -> bool:

@@ -12,15 +12,22 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from lpvdpc_ros.runtime.config import config_folder
+
 GRACE = 5.0  # seconds from SIGTERM to SIGKILL
-#: Environment variables that keep ROS on this host.
+#: Environment variables that keep ROS on this host, where it then finds its peers quickly.
 LOCAL_ONLY = {
     "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
     "ROS_STATIC_PEERS": "",
     "ROS_DISCOVERY_SERVER": "",
+    "FASTDDS_DEFAULT_PROFILES_FILE": str(config_folder() / "quick_discovery.xml"),
 }
 #: Remappings that pull the global topics into a run's own namespace.
 PRIVATE_TOPICS = (("/clock", "clock"), ("/diagnostics", "diagnostics"))
+_PLAIN_LOG = {
+    "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{time}] [{name}]: {message}",
+    "RCUTILS_COLORIZED_OUTPUT": "0",
+}
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
@@ -59,7 +66,7 @@ def start(
         command,
         stdin=subprocess.DEVNULL,
         stdout=log,
-        stderr=log,
+        stderr=None if log is None else subprocess.STDOUT,
         env=environment,
         start_new_session=True,  # Ctrl-C goes to the parent, which ends its children in order.
         preexec_fn=end_with_parent,
@@ -73,7 +80,8 @@ def start_node(
     arguments = ["--ros-args", "--params-file", str(parameters), "-r", f"__ns:={namespace}"]
     for old, new in PRIVATE_TOPICS:
         arguments += ["-r", f"{old}:={new}"]
-    return start(node_command(node) + arguments, log)
+    arguments.append("--disable-external-lib-logs")
+    return start(node_command(node) + arguments, log, _PLAIN_LOG)
 
 
 def stop(*processes: "subprocess.Popen[bytes]") -> None:

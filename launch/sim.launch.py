@@ -1,0 +1,40 @@
+"""Collect, then control, on a simulated plant. It leaves what `lpvdpc sim` leaves, then ends."""
+
+from launch.logging import get_logger
+from launch_ros.actions import Node
+
+from lpvdpc_ros.cli.report import write_report
+from lpvdpc_ros.nodes import launching
+from lpvdpc_ros.runtime import processes, wiring
+from lpvdpc_ros.runtime.config import config_folder
+
+
+def setup(config, out, rviz):
+    watched = launching.is_true(rviz)
+    overrides = ["plant_simulator:lock_step:=false"] if watched else []
+    simulation = wiring.prepare(config, overrides, out or None)
+    namespace = processes.private_namespace()
+
+    def report(_):
+        if (simulation.out / "summary.json").exists():
+            get_logger("lpvdpc").info(write_report(simulation, ros=True))
+
+    actions = [
+        launching.node(name, simulation.parameter_file, namespace, processes.PRIVATE_TOPICS, report)
+        for name in simulation.nodes
+    ]
+    if watched:
+        view = ["-d", str(config_folder() / "plant.rviz")]
+        local = processes.LOCAL_ONLY
+        viewer = {"package": "rviz2", "executable": "rviz2", "namespace": namespace}
+        actions.insert(0, Node(**viewer, arguments=view, additional_env=local))
+    return actions
+
+
+def generate_launch_description():
+    return launching.description(
+        setup,
+        config=("disc_io", "A ROS parameter file, or the name of one in config/."),
+        out=("", "Where the results go. Default: out/CONFIG."),
+        rviz=("false", "Run in real time, and show the plant in RViz."),
+    )

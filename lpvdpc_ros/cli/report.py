@@ -1,0 +1,115 @@
+"""Finish a simulation's results: the figures of summary.json, the plot and the animation."""
+
+import csv
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.runtime.parameters import parse_node
+from lpvdpc_ros.runtime.pilot import build_controller
+from lpvdpc_ros.runtime.wiring import Simulation
+
+
+@dataclass(frozen=True)
+class Run:
+    """The columns of run.csv. The signals are (ticks, channels)."""
+
+    t: Array
+    u: Array
+    y: Array
+    r: Array
+    step_time: Array
+
+    @classmethod
+    def read(cls, path: Path) -> "Run":
+        with path.open(newline="", encoding="utf-8") as file:
+            header, *rows = csv.reader(file)
+        columns = dict(zip(header, zip(*rows)))
+
+        def table(letter: str) -> Array:
+            names = [name for name in header if name.rstrip("0123456789") == letter]
+            return np.array([columns[name] for name in names], dtype=float).T
+
+        return cls(table("t")[:, 0], table("u"), table("y"), table("r"), table("step_time")[:, 0])
+
+
+def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> str:
+    """Add to what the simulator has left in the output folder, and return a short summary."""
+    from lpvdpc_ros.cli.run_plot import draw_run
+
+    out = simulation.out
+    summary = json.loads((out / "summary.json").read_text())
+    if not summary["ticks"]:
+        return "The controller never acted."
+    run = Run.read(out / "run.csv")
+    dictionary = Dictionary.load(out / "dictionary.npz")
+    # The plot needs the limits and the terminal set, which follow from the data and the settings.
+    controller = build_controller(
+        dictionary, parse_node("controller", simulation.nodes["controller"])
+    )
+    error = run.y - run.r
+    summary |= {
+        "config": simulation.name,
+        "ros": ros,
+        "samples": len(dictionary),
+        "scheme": controller.settings.scheme,
+        "predictor": controller.predictor,
+        "scheduling": controller.settings.scheduling.method,
+        "final_error": error[-1].tolist(),
+        "rms_error": np.sqrt(np.mean(error**2, axis=0)).tolist(),
+        "largest_input": np.abs(run.u).max(axis=0).tolist(),
+        "step_time_median": float(np.nanmedian(run.step_time)),
+        "step_time_max": float(np.nanmax(run.step_time)),
+    }
+    (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+    draw_run(out / "run.png", run, simulation.plant, controller, _title(summary))
+    if animate:
+        from lpvdpc_ros.cli.animate import write_gif
+
+        width = simulation.plant.n_y
+        plans = _predictions(out / "bag", width)
+        y, r = run.y[:, :width], run.r[:, :width]
+        complete = len(plans) == len(run.t)
+        write_gif(
+            out / "run.gif", simulation.plant, run.t, run.u, y, r, plans if complete else None
+        )
+    return _text(summary, out)
+
+
+def _title(summary: dict[str, Any]) -> str:
+    return (
+        f"{summary['config']}: {summary['scheme'].upper()} scheme, {summary['predictor']} "
+        f"predictor, {summary['scheduling']} scheduling, {summary['samples']} samples"
+    )
+
+
+def _text(summary: dict[str, Any], out: Path) -> str:
+    statuses = ", ".join(f"{count} {status}" for status, count in summary["statuses"].items())
+    served = f"; {summary['ticks_served']} through the service" if summary["ticks_served"] else ""
+    shown = min(str(out), os.path.relpath(out), key=len)
+    lines = {
+        "Ticks": f"{summary['ticks']} ({statuses}{served})",
+        "Final error": ", ".join(f"{value:.3g}" for value in summary["final_error"]),
+        "Largest input": ", ".join(f"{value:.3g}" for value in summary["largest_input"]),
+        "Step time": f"{1e3 * summary['step_time_median']:.2f} ms in the median, "
+        f"{1e3 * summary['step_time_max']:.2f} ms at worst, of {1e3 * summary['dt']:g} ms",
+        "Results": f"{shown}{os.sep}: run.png, run.csv, summary.json, dictionary.npz, bag",
+    }
+    return "\n".join([_title(summary), *(f"  {name:<14}{text}" for name, text in lines.items())])
+
+
+def _predictions(bag: Path, width: int) -> list[Array]:
+    from rosbags.highlevel import AnyReader
+
+    with AnyReader([bag]) as reader:
+        topic = [each for each in reader.connections if each.topic == "/prediction"]
+        plans: list[Any] = [
+            reader.deserialize(data, each.msgtype) for each, _, data in reader.messages(topic)
+        ]
+    return [plan.y.reshape(plan.horizon, -1)[:, :width] for plan in plans]

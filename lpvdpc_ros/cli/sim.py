@@ -1,0 +1,116 @@
+"""`lpvdpc sim`: collect, then control, on a simulated plant."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import selectors
+import signal
+import subprocess
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lpvdpc_ros.runtime.wiring import Simulation
+
+_LOG_LINE = re.compile(r"\[(\w+)\] \[[\d.]+\] \[(?:[\w.]*\.)?(\w+)\]: (.*)")
+_PROGRESS = ("Collecting:", "Controlling:")
+_ROUTINE = ("Waiting for the collector's dictionary", "The window is full")
+Say = Callable[[str], None]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "config",
+        nargs="?",
+        default="disc_io",
+        metavar="CONFIG",
+        help="a ROS parameter file, or the name of one in config/ (default: disc_io)",
+    )
+    parser.add_argument(
+        "-p",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="NODE:NAME:=VALUE",
+        help="change a parameter, as in controller:horizon:=30",
+    )
+    parser.add_argument("--out", metavar="DIR", help="where the results go (default: out/CONFIG)")
+    parser.add_argument("--no-ros", action="store_true", help="run the same loop in one process")
+    parser.add_argument("--animate", action="store_true", help="write run.gif too")
+
+
+def run(args: argparse.Namespace) -> int:
+    from rich.console import Console
+
+    from lpvdpc_ros.cli.report import write_report
+    from lpvdpc_ros.runtime import local_loop, processes, wiring
+
+    console = Console(markup=False, highlight=False, soft_wrap=True)
+    simulation = wiring.prepare(args.config, args.overrides, args.out)
+    no_ros = "" if args.no_ros else processes.why_no_ros()
+    if no_ros:
+        console.print(f"{no_ros} Running the same loop without ROS.")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with console.status("Starting") as status:
+        if args.no_ros or no_ros:
+            problem = local_loop.simulate(simulation, console.print, status.update)
+        else:
+            problem = _through_nodes(simulation, console.print, status.update)
+        status.update("Drawing")
+        if (simulation.out / "summary.json").exists():
+            console.print(write_report(simulation, not (args.no_ros or no_ros), args.animate))
+    if problem:
+        Console(stderr=True, markup=False, highlight=False, soft_wrap=True).print(
+            f"lpvdpc sim: {problem}"
+        )
+    return 1 if problem else 0
+
+
+def _through_nodes(simulation: Simulation, say: Say, progress: Say) -> str:
+    """Run the nodes until the first one ends. Return what went wrong, or nothing."""
+    from lpvdpc_ros.dpc.errors import DpcError
+    from lpvdpc_ros.runtime import processes
+
+    namespace = processes.private_namespace()
+    say(f"Starting {', '.join(simulation.nodes)} in the namespace {namespace}.")
+    nodes: dict[str, Any] = {}
+    try:
+        for name in simulation.nodes:
+            nodes[name] = processes.start_node(
+                name, simulation.parameter_file, namespace, subprocess.PIPE
+            )
+        first, errors = _relay(nodes, say, progress)
+        code = nodes[first].wait()
+    finally:
+        processes.stop(*nodes.values())
+    if code == 0 and first == "plant_simulator":
+        return ""
+    problem = errors.get(first) or f"{first} ended early, with exit status {code}."
+    if code == 2:
+        raise DpcError(problem)
+    return problem
+
+
+def _relay(nodes: dict[str, Any], say: Say, progress: Say) -> tuple[str, dict[str, str]]:
+    """Show the nodes' logs until one closes. Return its name, and each node's last error."""
+    errors: dict[str, str] = {}
+    unfinished = dict.fromkeys(nodes, b"")
+    with selectors.DefaultSelector() as selector:
+        for name, process in nodes.items():
+            selector.register(process.stdout, selectors.EVENT_READ, name)
+        while True:
+            for key, _ in selector.select():
+                name = key.data
+                if not (chunk := nodes[name].stdout.read1()):
+                    return name, errors
+                *lines, unfinished[name] = (unfinished[name] + chunk).split(b"\n")
+                for line in (raw.decode(errors="replace") for raw in lines):
+                    parts = _LOG_LINE.fullmatch(line)
+                    level, text = (parts[1], parts[3]) if parts else ("", line)
+                    if text.startswith(_PROGRESS):
+                        progress(text)
+                    elif level == "ERROR" or text.startswith("lpvdpc run: "):
+                        errors[name] = text.removeprefix("lpvdpc run: ")
+                    elif not text.startswith(_ROUTINE):
+                        say(f"{name}: {text}")

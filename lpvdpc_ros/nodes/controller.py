@@ -1,0 +1,169 @@
+"""The lifecycle node that solves IO- or SS-DPC at each tick.
+
+Transitions and parameter changes do their slow part in the executor's thread, and hand the rest
+to the main thread as an errand. So only the main thread touches what is running, between ticks.
+"""
+
+import queue
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from typing import Any
+
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+
+import lpvdpc_ros.msg as msg
+from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.schema import describe, flatten
+from lpvdpc_ros.nodes.control_loop import ControlLoop
+from lpvdpc_ros.nodes.conversions import read_dictionary
+from lpvdpc_ros.nodes.inbox import LATCHED
+from lpvdpc_ros.nodes.shell import Shell, settle_memory
+from lpvdpc_ros.runtime.parameter_file import Entry
+from lpvdpc_ros.runtime.parameters import START_ONLY, ControllerParameters, names, parse_node
+from lpvdpc_ros.runtime.pilot import Pilot
+
+_LIVE = {spec.name for spec in describe(ControllerParameters) if spec.live}
+
+
+class _Node(LifecycleNode):
+    """Passes each transition to a function that raises if it fails."""
+
+    transitions: dict[str, Callable[[], None]]
+
+    def _try(self, transition: str) -> Any:
+        try:
+            self.transitions[transition]()
+        except Exception as error:  # rclpy would swallow it without a word.
+            known = isinstance(error, DpcError | OSError)
+            self.get_logger().error(f"Cannot {transition}. {error if known else repr(error)}")
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_configure(self, state: Any) -> Any:
+        return self._try("configure")
+
+    def on_activate(self, state: Any) -> Any:
+        return self._try("activate")
+
+    def on_deactivate(self, state: Any) -> Any:
+        return self._try("deactivate")
+
+    def on_cleanup(self, state: Any) -> Any:
+        return self._try("clean up")
+
+    def on_shutdown(self, state: Any) -> Any:
+        return self._try("clean up")
+
+
+class ControllerNode(Shell):
+    kind = "controller"
+    changeable = frozenset(names(kind)) - START_ONLY
+
+    def __init__(self, entries: Sequence[Entry]) -> None:
+        super().__init__(_Node(self.kind, allow_undeclared_parameters=True), entries)
+        self._loop = loop = ControlLoop(self.node, self.inbox, self.sim_time, self._follow_stop)
+        self._errands: queue.SimpleQueue[tuple[Callable[[], None], Future[None]]]
+        self._errands = queue.SimpleQueue()
+        self._collected: Dictionary | None = None
+        self._autostart = self.parameters.autostart
+        self._active = False  # by the lifecycle, which follows a stop a moment later
+        self.node.transitions = {
+            "configure": lambda: self._configure(self.parameters),
+            "activate": self._activate,
+            "deactivate": self._deactivate,
+            "clean up": self._clean_up,
+        }
+        if self.parameters.dictionary:
+            self.executor.create_task(self._start_once)
+        else:
+            self.node.create_subscription(msg.Dictionary, "dictionary", self._receive, LATCHED)
+            loop.idle_note = "Waiting for the collector's dictionary."
+
+    def work(self) -> None:
+        self._loop.turn()
+        while not self._errands.empty():
+            errand, done = self._errands.get()
+            try:
+                done.set_result(errand())
+            except Exception as error:
+                done.set_exception(error)
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        parameters = parse_node(self.kind, {**flatten(self.parameters), **changes})
+        old, new = flatten(self.parameters), flatten(parameters)
+        structural = sorted(name for name in changes.keys() - _LIVE if new[name] != old[name])
+        pilot = self._loop.pilot
+        if structural and self._active:
+            raise DpcError(
+                f"{', '.join(structural)} is read-only while the node is active. "
+                f"Deactivate it first."
+            )
+        if pilot is not None and structural:
+            self._configure(parameters)
+        elif pilot is not None:
+            prepared = pilot.prepare(parameters)
+            self._in_main(lambda: self._loop.adopt(prepared, "reference" in changes))
+        self.parameters = parameters
+
+    def on_error(self, error: Exception) -> None:
+        self._loop.request_stop(f"An unexpected error: {error!r}.")
+
+    def close(self) -> None:
+        self._loop.halt("The node is shutting down.")
+
+    def _receive(self, message: Any) -> None:
+        try:
+            self._collected = read_dictionary(message)
+        except DpcError as error:
+            self.log.error(f"The dictionary that was published is ignored. {error}")
+        else:
+            self._start_once()
+
+    def _start_once(self) -> None:
+        if not self._autostart:
+            return
+        self._autostart = False
+        if self._loop.pilot is None:
+            success = TransitionCallbackReturn.SUCCESS
+            if self.node.trigger_configure() != success or self.node.trigger_activate() != success:
+                self.exit_status = 2
+
+    def _configure(self, parameters: ControllerParameters) -> None:
+        data = Dictionary.load(parameters.dictionary) if parameters.dictionary else self._collected
+        if data is None:
+            raise DpcError("There is no dictionary yet. Set dictionary, or run the collector.")
+        pilot = Pilot(data, parameters, real_time=not self.sim_time)
+        self._in_main(lambda: self._loop.install(pilot))
+        for note in pilot.notes:
+            self.log.info(note)
+
+    def _activate(self) -> None:
+        self._in_main(settle_memory)
+        self._in_main(self._loop.start)
+        self._active = True
+
+    def _deactivate(self) -> None:
+        self._in_main(lambda: self._loop.halt("The node was deactivated."))
+        self._active = False
+
+    def _clean_up(self) -> None:
+        self._deactivate()
+        self._in_main(lambda: self._loop.install(None))
+
+    def _follow_stop(self) -> None:
+        """The loop has stopped by itself. Bring the lifecycle's state in line."""
+
+        def deactivate() -> None:
+            if self._active and not self._loop.running:
+                self.node.trigger_deactivate()
+
+        self.executor.create_task(deactivate)
+
+    def _in_main(self, errand: Callable[[], None]) -> None:
+        done: Future[None] = Future()
+        self._errands.put((errand, done))
+        done.result()
+
+
+create = ControllerNode

@@ -1,0 +1,127 @@
+"""What the controller tells the world after each command: status, plan, diagnostics and log."""
+
+import math
+import time
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+import lpvdpc_ros.msg as msg
+from lpvdpc_ros.nodes.conversions import write_prediction, write_status
+from lpvdpc_ros.nodes.inbox import RELIABLE
+from lpvdpc_ros.runtime.pilot import Pilot
+from lpvdpc_ros.runtime.records import Tick
+
+_DIAGNOSTICS = 0.5  # seconds between messages, unless the state changes
+_REPEAT = 5.0  # seconds before the log says the same kind of thing again
+_PATIENCE = 2.0  # seconds of waiting that are not worth a line in the log
+
+
+class Reporter:
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._log = node.get_logger()
+        self._status = node.create_publisher(msg.Status, "status", RELIABLE)
+        self._prediction = node.create_publisher(msg.Prediction, "prediction", RELIABLE)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._status_message, self._prediction_message = msg.Status(), msg.Prediction()
+        self._warned: dict[str, float] = {}
+        self._state, self._since, self._due = "", 0.0, 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin the counts again, as on activation."""
+        self._counts: Counter[str] = Counter()
+        self._recent: list[Tick] = []
+        self._index: int | None = None
+        self._figures: dict[str, Any] = {}
+        self._fault = False
+
+    def publish(self, tick: Tick) -> None:
+        if self._status.get_subscription_count():
+            self._status.publish(write_status(self._status_message, tick))
+        if tick.plan is not None and self._prediction.get_subscription_count():
+            self._prediction.publish(write_prediction(self._prediction_message, tick))
+
+    def add(self, tick: Tick) -> None:
+        """Publish a new tick, and count it."""
+        self.publish(tick)
+        index, before, self._index = tick.sample.index, self._index, tick.sample.index
+        if tick.status != "filling":
+            self._counts[tick.status] += 1
+            self._counts["lost"] += 0 if before is None else max(0, index - before - 1)
+        self._recent.append(tick)
+
+    def stopped(self, tick: Tick, fault: bool) -> None:
+        self.publish(tick)
+        self._fault = fault
+        text = " ".join(tick.notes) + (f" Sent the safe command {list(tick.u)}." if tick.u else "")
+        if fault:
+            self._log.error(f"{text} The node stays inactive until it is activated again.")
+        else:
+            self._log.info(text)
+
+    def warn(self, subject: str, text: str) -> None:
+        """Log a warning, unless one on the same subject is recent."""
+        now = time.monotonic()
+        if now > self._warned.get(subject, -math.inf) + _REPEAT:
+            self._warned[subject] = now
+            self._log.warning(text)
+
+    def diagnose(self, now: float, state: str, trouble: str, pilot: Pilot | None = None) -> None:
+        """Publish /diagnostics if it is time. `trouble` is why all is not well, if it is not."""
+        if state != self._state:
+            self._state, self._since, self._due = state, now, 0.0
+            if state == "controlling":
+                self._log.info("The window is full. Controlling.")
+        if now < self._due:
+            return
+        self._due = now + _DIAGNOSTICS
+        recent, self._recent = self._recent, []
+        statuses = Counter(t.status for t in recent if t.status not in ("optimal", "filling"))
+        notes = list(dict.fromkeys(note for tick in recent for note in tick.notes))[:3]
+        notes += [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
+        message = " ".join(filter(None, [trouble, *notes]))
+        if message and state != "inactive" and (pilot or now > self._since + _PATIENCE):
+            self.warn(state, message)
+        self._measure(recent, pilot)
+        level = DiagnosticStatus.WARN if message else DiagnosticStatus.OK
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if self._fault else level,
+            name=self._node.get_fully_qualified_name(),
+            hardware_id="lpvdpc",
+            message=message or "Controlling.",
+            values=[KeyValue(key=k, value=str(v)) for k, v in self._values(state).items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._diagnostics.publish(array)
+
+    def _values(self, state: str) -> dict[str, Any]:
+        counts = self._counts
+        return {
+            "state": state,
+            "ticks": counts.total() - counts["lost"],
+            "missed_deadlines": counts["late"] + counts["missed"],
+            "failed_solves": counts["failed"],
+            "lost_samples": counts["lost"] + counts["skipped"],
+            **self._figures,
+        }
+
+    def _measure(self, recent: list[Tick], pilot: Pilot | None) -> None:
+        solved = [tick for tick in recent if tick.plan is not None]
+        if not solved or pilot is None:
+            return
+        times = sorted(tick.step_time for tick in recent if tick.step_time)
+        errors = np.array([tick.prediction_error for tick in solved])
+        p = np.array([tick.p for tick in solved])
+        figures = {"step_time": times[len(times) // 2], "step_time_max": times[-1]}
+        for name, values in (
+            ("prediction_error", np.sqrt(np.mean(errors**2, axis=0))),
+            ("scheduling_min", p.min(axis=0)),
+            ("scheduling_max", p.max(axis=0)),
+        ):
+            figures |= {f"{name}_{i}": value for i, value in enumerate(values)}
+        self._figures = {name: f"{value:.6g}" for name, value in figures.items()}

@@ -1,0 +1,178 @@
+"""What every node's process does: read its arguments, run its loop, and end cleanly.
+
+A node has two threads. The main one runs `work`, which waits on the few topics that matter and
+acts on them. The other runs rclpy's executor, for parameters, lifecycle and other slow things.
+"""
+
+import gc
+import importlib
+import os
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
+from threadpoolctl import threadpool_limits
+
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.schema import describe, flatten, unknown_name
+from lpvdpc_ros.nodes.inbox import Inbox
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime.parameter_file import Entry, split_arguments
+from lpvdpc_ros.runtime.parameters import NODES, names, parse_node, plant_options
+
+# Python hands the interpreter from one thread to the other this often. Its default is 5 ms.
+_SWITCH_INTERVAL = 5e-5
+_LAST_WORDS = 0.5  # seconds for the executor to finish a callback, when the process ends
+
+
+class Shell:
+    """The part that the four nodes share. `kind` is the executable's name."""
+
+    kind: str
+    #: Parameters that `change` may be asked to alter. The others are read-only.
+    changeable: frozenset[str] = frozenset()
+
+    def __init__(self, node: Any, entries: Sequence[Entry]) -> None:
+        self.node = node
+        self.log = node.get_logger()
+        self.inbox = Inbox(node)
+        self.executor = SingleThreadedExecutor()
+        self.executor.add_node(node)
+        self.exit_status: int | None = None  # set to end the process
+        self.values = self._own_values(entries)
+        self.parameters = parse_node(self.kind, self.values)
+        self.sim_time = self.values.get("use_sim_time", False)
+        if not isinstance(self.sim_time, bool):
+            raise DpcError(f"use_sim_time is {self.sim_time!r:.40}, but it must be true or false.")
+        self._declare()
+
+    def work(self) -> None:
+        """Wait briefly for messages, and act on them."""
+        self.inbox.wait(0.05)
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Apply all of some parameter changes, or raise DpcError and apply none."""
+
+    def on_error(self, error: Exception) -> None:
+        """Deal with an exception that no one foresaw, from either thread."""
+        self.exit_status = 1
+
+    def close(self) -> None:
+        """Leave the plant safe. It runs however the process ends, short of SIGKILL."""
+
+    def run(self, ending: Callable[[], bool]) -> int:
+        """Work until `ending` says so or the node is done, and return the exit status."""
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        settle_memory()
+        server = threading.Thread(target=self._serve, daemon=True)
+        server.start()
+        try:
+            while self.exit_status is None and not ending():
+                self._guarded(self.work)
+        finally:
+            self._guarded(self.close)
+            self.exit_status = self.exit_status or 0
+            self.executor.wake()
+            server.join(_LAST_WORDS)
+        if server.is_alive():
+            # It is in a long transition. Python aborts if it ends under a thread in C++ code.
+            rclpy.try_shutdown()
+            os._exit(self.exit_status)
+        return self.exit_status
+
+    def refuse(self, error: DpcError | OSError) -> None:
+        """End the process over bad input."""
+        self.log.error(str(error))
+        self.exit_status = 2
+
+    def _serve(self) -> None:
+        while self.exit_status is None:
+            self._guarded(self.executor.spin_once)
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except (DpcError, OSError) as error:
+            self.refuse(error)
+        except Exception as error:
+            self.on_error(error)
+            self.log.error(traceback.format_exc())
+
+    def _own_values(self, entries: Sequence[Entry]) -> config.Values:
+        name = self.node.get_fully_qualified_name()
+        values = config.values_for(self.kind, (e for e in entries if e.applies_to(name)))
+        if self.kind == "data_collector":
+            beside = name.rpartition("/")[0] + "/controller"
+            theirs = config.values_for("controller", (e for e in entries if e.applies_to(beside)))
+            values = {**config.inherited(theirs), **values}
+        if entries and not values and names(self.kind):
+            sections = ", ".join(sorted({entry.pattern for entry in entries}))
+            raise DpcError(
+                f"The parameters are for {sections}, and none is for {name}. Check the spelling "
+                f"and the namespace; `/**/{self.kind}:` fits any namespace."
+            )
+        return values
+
+    def _declare(self) -> None:
+        node, current = self.node, flatten(self.parameters)
+        node.set_parameters([Parameter("use_sim_time", value=self.sim_time)])
+        helps = {spec.name: spec.help for spec in describe(NODES[self.kind])}
+        for name, value in plant_options(self.values).items():
+            current[f"options.{name}"] = str(value) if isinstance(value, list) else value
+        for name, value in current.items():
+            descriptor = ParameterDescriptor(
+                description=helps.get(name, "An option of the plant."),
+                dynamic_typing=True,  # The schema checks the type, and takes 10 for 10.0.
+                read_only=name not in self.changeable,
+            )
+            value = list(value) if isinstance(value, tuple) else value
+            node.declare_parameter(name, value, descriptor, ignore_override=True)
+        node.add_on_set_parameters_callback(self._on_set)
+
+    def _on_set(self, parameters: Sequence[Any]) -> Any:
+        try:
+            for each in parameters:
+                if each.name not in self.changeable:
+                    if self.node.has_parameter(each.name):
+                        raise DpcError(f"{each.name} can only be set when the node starts.")
+                    raise unknown_name(each.name, names(self.kind) or ["use_sim_time"])
+                if each.value is None:
+                    raise DpcError(f"{each.name} needs a value.")
+            self.change({each.name: each.value for each in parameters})
+        except (DpcError, OSError) as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+
+def settle_memory() -> None:
+    """Keep BLAS to one thread, and take all that exists now out of the garbage collector's way.
+
+    No other thread may run Python meanwhile: finding BLAS takes the loader's lock and then the
+    interpreter's, and loading a library takes them in the other order.
+    """
+    threadpool_limits(1)
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
+
+
+def run_node(kind: str, arguments: Sequence[str], ending: Callable[[], bool]) -> int:
+    """Run one node with a ROS command line, and return its exit status."""
+    entries, remaining = split_arguments(arguments)
+    try:
+        # rclpy's own handlers would shut the publishers down before the safe command is out.
+        rclpy.init(args=[kind, *remaining], signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:
+        raise DpcError(f"ROS does not accept the arguments {remaining}: {error}") from None
+    try:
+        shell: Shell = importlib.import_module(f"lpvdpc_ros.nodes.{kind}").create(entries)
+        return shell.run(ending)
+    finally:
+        rclpy.try_shutdown()

@@ -1,0 +1,158 @@
+"""Which nodes make up a simulation, and with which parameters. Launch and `lpvdpc sim` share it."""
+
+import math
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.schema import describe
+from lpvdpc_ros.dpc.settings import Limits
+from lpvdpc_ros.plants import Plant
+from lpvdpc_ros.runtime import config, parameter_file
+from lpvdpc_ros.runtime.collection import set_aside
+from lpvdpc_ros.runtime.config import Values
+from lpvdpc_ros.runtime.parameter_file import parse_override
+from lpvdpc_ros.runtime.parameters import NODES, parse_node
+from lpvdpc_ros.runtime.rig import Rig
+
+DEFAULT_STEPS = 100
+_RESULTS = ("run.csv", "run.png", "run.gif", "summary.json")
+_PATIENCE = 1.0  # seconds that a tick in lock step waits for the scheduling service
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The nodes to start, each with its parameters. `parameter_file` holds the same."""
+
+    name: str
+    out: Path
+    nodes: dict[str, Values]
+    plant: Plant
+
+    @property
+    def parameter_file(self) -> Path:
+        return self.out / "run.yaml"
+
+
+def prepare(
+    name: str | Path, overrides: Sequence[str] = (), out: str | Path | None = None
+) -> Simulation:
+    """Check a configuration, fit the nodes to each other, and make the output folder ready."""
+    path = config.find(name)
+    folder = Path(out or Path("out", path.stem)).expanduser().absolute()
+    nodes = config.load(path, overrides)
+    simulator, collector, controller = (
+        nodes[node] for node in ("plant_simulator", "data_collector", "controller")
+    )
+    given = {entry.name for text in overrides for entry in parse_override(text)}
+    if "reference" in given and "schedule.references" not in given:
+        _drop(simulator, "schedule.")
+    # A simulation never touches a driver's topics, whatever the file says.
+    _drop(simulator, "driver.")
+    _drop(collector, "signals.")
+    _drop(controller, "signals.")
+    controller["autostart"] = True
+
+    wanted = parse_node("controller", controller)
+    simulator["steps"] = parse_node("plant_simulator", simulator).steps or DEFAULT_STEPS
+    simulator["out"] = str(folder)
+    simulator.setdefault("lock_step", True)
+    if wanted.scheduling.method == "known":
+        simulator["preview"] = wanted.horizon
+    rig = Rig(simulator)
+    if wanted.scheme == "ss":
+        _widen_to_state(simulator, controller, rig.plant)
+    if rig.parameters.lock_step:
+        controller.setdefault("scheduling.timeout", _PATIENCE / rig.plant.dt)
+    for values in (collector, controller):
+        values["use_sim_time"] = rig.parameters.lock_step
+    if wanted.scheduling.source == "local":
+        del nodes["scheduling_predictor"]
+    if wanted.dictionary:
+        del nodes["data_collector"]
+        _check_fit(Dictionary.load(wanted.dictionary), rig.plant, wanted.scheme)
+    else:
+        nodes["data_collector"] = _collector(collector, controller, rig)
+        nodes["data_collector"]["dictionary"] = str(folder / "dictionary.npz")
+    for node in NODES.keys() & nodes.keys():
+        parse_node(node, nodes[node])
+
+    simulation = Simulation(path.stem, folder, nodes, rig.plant)
+    _clear(folder, wanted.dictionary)
+    parameter_file.write(simulation.parameter_file, nodes)
+    return simulation
+
+
+def _collector(own: Values, controller: Values, rig: Rig) -> Values:
+    """A simulated plant comes to no harm, so the controller's limits do not bind its collector."""
+    plant = rig.plant
+    values = config.inherited(controller)
+    values |= {f"limits.{spec.name}": [] for spec in describe(Limits)}
+    for name, bound in (("limits.u_min", plant.u_min), ("limits.u_max", plant.u_max)):
+        values[name] = bound.tolist() if np.isfinite(bound).all() else controller.get(name, [])
+    values |= {"seed": rig.parameters.seed, **own}
+    limits = parse_node("data_collector", values).limits
+    if limits.u_min and limits.u_max and "excitation.amplitude" not in values:
+        low, high = np.broadcast_arrays(limits.u_min, limits.u_max)
+        if np.isfinite(high - low).all():
+            values["excitation.amplitude"] = ((high - low) / 2).tolist()
+            values.setdefault("excitation.offset", ((high + low) / 2).tolist())
+    return values
+
+
+def _widen_to_state(simulator: Values, controller: Values, plant: Plant) -> None:
+    """Read what was written for the outputs as meant for the first states.
+
+    The other states get a reference of zero and no limits.
+    """
+    extra = plant.n_x - plant.n_y
+    if extra <= 0:
+        return
+    flat = parse_node("controller", controller)
+    for name, values, filler in (
+        ("reference", flat.reference, 0.0),
+        ("limits.y_min", flat.limits.y_min, -math.inf),
+        ("limits.y_max", flat.limits.y_max, math.inf),
+        ("weights.y", flat.weights.y, min(flat.weights.y, default=1.0) / 1000),
+    ):
+        if len(values) == plant.n_y:
+            controller[name] = [*values, *[filler] * extra]
+    schedule = parse_node("plant_simulator", simulator).schedule
+    if schedule.times and len(schedule.references) == len(schedule.times) * plant.n_y:
+        rows = np.reshape(schedule.references, (-1, plant.n_y))
+        simulator["schedule.references"] = np.pad(rows, ((0, 0), (0, extra))).ravel().tolist()
+
+
+def _check_fit(dictionary: Dictionary, plant: Plant, scheme: str) -> None:
+    needed = (plant.n_u, plant.n_x if scheme == "ss" else plant.n_y)
+    found = (dictionary.u.shape[1], dictionary.y.shape[1])
+    if found != needed or not math.isclose(dictionary.dt, plant.dt, rel_tol=0.01):
+        raise DpcError(
+            f"The dictionary has {found[0]} input(s) and {found[1]} output(s) every "
+            f"{dictionary.dt:g} s, but the simulated plant has {needed[0]} and {needed[1]} every "
+            f"{plant.dt:g} s. Choose the configuration of the plant that was recorded."
+        )
+
+
+def _clear(folder: Path, source: str) -> None:
+    """Remove an earlier run's results, and put a given dictionary beside the new ones."""
+    folder.mkdir(parents=True, exist_ok=True)
+    target = folder / "dictionary.npz"
+    if not (source and target.exists() and target.samefile(source)):
+        if (folder / "run.yaml").exists():
+            target.unlink(missing_ok=True)
+        set_aside(target)
+        if source:
+            shutil.copyfile(source, target)
+    for name in _RESULTS:
+        (folder / name).unlink(missing_ok=True)
+
+
+def _drop(values: Values, prefix: str) -> None:
+    for name in [name for name in values if name.startswith(prefix)]:
+        del values[name]

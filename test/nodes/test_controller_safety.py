@@ -1,0 +1,126 @@
+"""Every way of stopping ends in the safe command, and stays there. Real processes."""
+
+import math
+import sys
+
+import pytest
+
+from support.lock_step import LockStep
+
+pytestmark = pytest.mark.ros
+
+UNHEARD = {"signals.y": ["in:data"], "signals.u": ["out:data"], "excitation.amplitude": [1.0]}
+
+
+def stays_stopped(graph, commands):
+    graph.until(lambda: commands[-3:] == [[0.0]] * 3, "the safe command")
+    graph.until(lambda: graph.state() == "inactive")
+    count = len(commands)
+    graph.wait(0.3)
+    return len(commands) == count
+
+
+def test_deactivation_and_silence_stop_it_until_it_is_activated_again(graph):
+    from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+
+    graph.robot()
+    commands, statuses = graph.commands(), graph.statuses()
+    diagnostics = graph.listen(DiagnosticArray, "diagnostics", lambda array: array.status[0])
+    controller = graph.run("controller", graph.robot_parameters(**{"safety.timeout": 40}))
+    graph.settles(statuses, [0.5])
+    values = {entry.key: entry.value for entry in graph.more(diagnostics, 2)[-1].values}
+    assert values["state"] == "controlling" and int(values["missed_deadlines"]) >= 0
+    assert 0 < float(values["step_time"]) <= float(values["step_time_max"])
+    assert float(values["prediction_error_0"]) < 0.01
+    for end in ("min", "max"):
+        assert float(values[f"scheduling_{end}_0"]) == pytest.approx(2 * math.sin(0.5), abs=0.01)
+
+    assert graph.transition("deactivate")
+    assert stays_stopped(graph, commands)
+    assert graph.transition("activate")
+    graph.until(lambda: commands[-1][0] > 0.5)
+
+    graph.fault("silence")
+    graph.logged(controller, "Measurements stopped")
+    graph.fault("none")
+    assert stays_stopped(graph, commands)
+    graph.until(lambda: diagnostics[-1].level == DiagnosticStatus.ERROR)
+    assert "position[disc]" in diagnostics[-1].message
+    assert graph.transition("activate")
+    graph.settles(statuses, [0.5])
+
+
+def test_late_solves_stop_it_at_the_set_number(graph):
+    statuses = graph.statuses()
+    changes = {"safety.deadline": 1e-6, "safety.max_failures": 3}
+    controller, commands = graph.driven(graph.robot_parameters(**changes))
+    graph.logged(controller, "3 solves in a row failed or were late")
+    assert stays_stopped(graph, commands)
+    solved = [each.status for each in statuses if each.status not in ("filling", "missed")]
+    assert solved == ["late", "late", "stopped"]
+
+
+def test_failed_solves_follow_the_last_plan_and_then_stop_it(graph):
+    from lpvdpc_ros.msg import Command, Prediction
+
+    plans = graph.listen(Prediction, "prediction")
+    commands = graph.listen(Command, "command", lambda message: list(message.u))
+    plant = LockStep(graph, **{"scheduling.map": ["sqrt(y0 + 5)"], "safety.max_failures": 4})
+    plant.run(8)
+    graph.until(lambda: plans and plans[-1].header.stamp.sec == 7)
+    answers = [plant.step(y=[-9.0]) for _ in range(4)]  # The map has no value there.
+    assert [answer.status for answer in answers] == ["failed"] * 3 + ["stopped"]
+    assert [answer.u[0] for answer in answers[:3]] == pytest.approx(plans[-1].u[1:4])
+    assert stays_stopped(graph, commands)
+    assert plant.step().status == "stopped"
+
+
+def test_an_exception_ends_in_the_safe_command(graph):
+    graph.robot()
+    commands = graph.commands()
+    parameters = graph.robot_parameters()
+    broken = (
+        "import itertools, sys\n"
+        "from lpvdpc_ros.cli.main import main\n"
+        "from lpvdpc_ros.dpc import Controller\n"
+        "step, calls = Controller.step, itertools.count()\n"
+        "Controller.step = lambda *a, **k: step(*a, **k) if next(calls) < 40 else 1 / 0\n"
+        "sys.exit(main())"
+    )
+    words = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+    words += ["-r", f"__ns:={graph.namespace}", "-r", "/diagnostics:=diagnostics"]
+    controller = graph.start(
+        [sys.executable, "-c", broken, "run", "controller", "--ros-args", *words]
+    )
+    graph.logged(controller, "ZeroDivisionError")
+    assert stays_stopped(graph, commands)
+    assert commands[-4][0] > 0.1
+
+
+def test_a_driver_that_is_too_slow_gets_a_clear_error(graph):
+    controller, commands = graph.driven(graph.robot_parameters(), "--rate", "20")
+    graph.logged(controller, "The driver is too slow")
+    assert "20 Hz" in controller.log and "50 Hz or faster" in controller.log
+    assert stays_stopped(graph, commands)
+    assert all(command == [0.0] for command in commands)
+
+
+def test_the_graph_cannot_make_a_node_import_code_or_write_a_file(graph):
+    from lifecycle_msgs.msg import State
+
+    graph.run("plant_simulator")
+    graph.run("data_collector", {"dictionary": str(graph.folder / "a.npz"), "dt": 0.02, **UNHEARD})
+    for node, name in (
+        ("plant_simulator", "plant"),
+        ("plant_simulator", "out"),
+        ("data_collector", "dictionary"),
+    ):
+        assert not graph.set({name: str(graph.folder / "b.py")}, node).successful
+
+    parameters = graph.robot_parameters(**{"signals.y": ["odd:id"], "autostart": False})
+    controller = graph.run("controller", parameters)
+    assert not graph.set({"signals.types": ["odd:lifecycle_msgs/msg/State"]}).successful
+    assert not graph.set({"use_sim_time": True}).successful
+    graph.node.create_publisher(State, "odd", 1)
+    assert graph.transition("configure")
+    assert graph.ended(controller) == 2 and "Name the type yourself" in controller.log
