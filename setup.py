@@ -22,6 +22,7 @@ REQUIRES = [
     "matplotlib>=3.6",
     "numpy>=1.26",
     "osqp>=1.0",
+    "pillow>=9.1",
     "pyyaml>=6",
     "rich>=13",
     "rosbags>=0.11",
