@@ -1,0 +1,170 @@
+"""The window, refusals, softening and live changes."""
+
+import numpy as np
+import pytest
+
+from lpvdpc_ros.dpc import Controller, DpcError
+from support import paper_disc as disc
+from support.lpv import Loop, random_plant
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda c: c.step(np.nan),
+        lambda c: c.step([np.inf]),
+        lambda c: c.step(np.array([1e200])),
+        lambda c: c.step([0.0, 0.0]),
+        lambda c: c.step("0.1"),
+        lambda c: c.step(None),
+        lambda c: c.step(0.1, np.nan),
+        lambda c: c.step(0.1, np.zeros((3, 1))),
+        lambda c: c.step(0.1, p=[np.nan]),
+        lambda c: c.step(0.1, u_reference=[1.0, 2.0]),
+        lambda c: c.step(0.1, applied=np.nan),
+        lambda c: c.step(0.1, np.nan, applied=5.0),
+        lambda c: c.step(-2000.0),
+        lambda c: c.observe(0.1, np.nan),
+        lambda c: c.reset(u=[0], y=[0]),
+        lambda c: c.reset(u=[0, 0, 0], y=[0, 0]),
+        lambda c: c.reset(u=[0, 0], y=[0, np.nan]),
+        lambda c: c.predict(u=[np.nan]),
+        lambda c: c.predict(u=[]),
+        lambda c: c.retune({"weights.y": -1}),
+        lambda c: c.retune({"horizon": 10}),
+    ],
+)
+def test_a_refusal_leaves_the_controller_as_it_was(call):
+    scheduling = {"method": "iterative", "map": "sinc(y0) + 0 * log(1000 + y0)"}
+    options = {"scheduling": scheduling, "offset_free": True, "online__kind": "window"}
+    tried, twin = disc.controller(**options), disc.controller(**options)
+    for y in (0.0, 0.05, 0.1, 0.2):
+        assert (tried.step(y, 0.3).u == twin.step(y, 0.3).u).all()
+        with pytest.raises(DpcError):
+            call(tried)
+
+
+def test_output_feedback_needs_a_window_and_state_feedback_does_not():
+    with pytest.raises(DpcError, match="Call reset"):
+        Controller(disc.record(), disc.IO).step(0.0)
+    u = disc.run(Controller(disc.record(state=True), disc.SS), disc.SIDEWAYS, 5)[0]
+    assert u == pytest.approx(disc.case("disc_ss_sideways")["u"][:5], abs=1e-6)
+
+
+def test_plans_warm_up_and_predictions_share_nothing_with_the_controller():
+    tried, twin = (disc.controller(scheduling__method="iterative") for _ in range(2))
+    for y in (0.0, 0.05, 0.1):
+        tried.warm_up()
+        tried.predict(u=np.ones(5))
+        plan = tried.step(y, 0.3)
+        assert (plan.u == twin.step(y, 0.3).u).all()
+        assert plan.u.shape == plan.y.shape == plan.p.shape == (20, 1)
+        plan.u[:] = plan.y[:] = plan.p[:] = np.nan
+
+
+def test_the_window_takes_the_input_that_was_applied():
+    corrected, observed, fresh = (disc.controller(weights__du=1) for _ in range(3))
+    corrected.step(0.0, 0.3)
+    observed.observe(0.0, 4.0)
+    fresh.reset(u=[0, 4], y=[0, 0])
+    expected = fresh.step(0.0, 0.3).u
+    assert (corrected.step(0.0, 0.3, applied=4.0).u == expected).all()
+    assert (observed.step(0.0, 0.3).u == expected).all()
+
+
+def test_only_the_recursive_predictor_starts_from_the_newest_measurement():
+    assert disc.controller(predictor="recursive").step(0.1).y[0] == 0.1
+    plan = disc.controller(predictor="hankel").step(0.1)
+    assert plan.y[0] == pytest.approx(0, abs=1e-9) and plan.prediction_error == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("predictor", ["hankel", "recursive", "regularized"])
+def test_predict_follows_the_map(predictor):
+    truth = disc.record(50, seed=7)
+    weights = {"lambda_g": 1e-9, "lambda_sigma": 1e12}
+    control = disc.controller(predictor=predictor, regularization=weights)
+    control.reset(u=truth.u[:5], y=truth.y[:5])
+    assert control.predict(u=truth.u[5:]) == pytest.approx(truth.y[5:], abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+@pytest.mark.parametrize("terminal", ["none", "equality"])
+def test_output_limits_soften_and_recover(solver, terminal):
+    control = disc.controller(start=1.0, solver=solver, limits__y_max=0.6, terminal__kind=terminal)
+    u, x, plans = disc.run(control, 1.0)
+    assert (plans[0].status, plans[-1].status) == ("softened", "optimal")
+    assert u[0] == pytest.approx(-10) and np.abs(u).max() <= 10
+    assert x[-1, 0] == pytest.approx(disc.REFERENCE, abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+@pytest.mark.parametrize("changes", [{"horizon": 5}, {"limits__du_max": 0.2, "horizon": 8}])
+def test_a_terminal_equality_out_of_reach_softens(solver, changes):
+    u, _, plans = disc.run(disc.controller(start=-1.5, solver=solver, **changes), -1.5, 30)
+    assert plans[0].status == "softened" and "failed" not in disc.statuses(plans)
+    assert np.abs(u).max() <= 10
+
+
+def test_a_slack_that_the_user_made_cheap_is_not_reported():
+    plan = disc.controller(terminal__slack_weight=1e-3, horizon=8).step(0.0, 0.5)
+    assert abs(plan.y[-1, 0] - 0.5) > 0.02 and plan.status == "optimal"
+
+
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+@pytest.mark.parametrize("predictor", ["hankel", "recursive", "regularized"])
+@pytest.mark.filterwarnings("error")
+def test_wild_measurements_never_give_a_bad_command(predictor, solver):
+    rng = np.random.default_rng(0)
+    plant = random_plant(rng)
+    settings = plant.settings(1.0, 5.0, predictor=predictor, solver=solver, limits__du_max=0.5)
+    control = Controller(plant.record(rng, noise=1e-6), settings)
+    control.reset(u=[0, 0], y=[0, 0], p=[0, 0])
+    wild = [(1e3, 0), (-1e9, 1), (1e29, 0), (0, 1e3), (1, 1e29), (1, 1e29)] + [(0, 0)] * 12
+    plans = [control.step(float(y), p=float(p)) for y, p in wild]
+    assert all(np.isfinite(plan.y).all() and np.abs(plan.u).max() <= 1 for plan in plans)
+    assert np.abs(np.diff([plan.u[0, 0] for plan in plans], prepend=0)).max() <= 0.5 + 1e-15
+    assert "failed" in disc.statuses(plans) and plans[-1].status == "optimal"
+
+
+def test_polyhedral_limits_hold():
+    rng = np.random.default_rng(3)
+    plant = random_plant(rng, 2, 2, 1, 1)
+    free = plant.settings(scheme="ss", horizon=6, terminal__kind="none")
+    limits = {"u_matrix": [[1, 1], [-1, -1]], "u_bound": [0.1, 0.1]}
+    limits |= {"y_matrix": [[1, -1], [-1, 1]], "y_bound": [0.05, 0.05]}
+    reach = []
+    for settings in (free, free | {"limits": limits}):
+        loop = Loop(plant, Controller(plant.record(rng), settings), np.random.default_rng(0), 8.0)
+        plan = loop.step(np.zeros(2))
+        reach.append(
+            [np.abs(plan.u.sum(axis=1)).max() / 0.1, np.abs(np.diff(plan.y[1:])).max() / 0.05]
+        )
+    assert min(reach[0]) > 1 and max(reach[1]) == pytest.approx(1) and plan.status == "optimal"
+    assert loop.controller.limits.admit(np.array([5.0, np.nan])).sum() == pytest.approx(0.1)
+
+
+def test_the_amplitude_outranks_the_rate():
+    control = disc.controller(limits__du_max=1.0)
+    control.reset(u=[0, 14], y=[0, 0])
+    assert 9 <= control.step(0.0).u[0, 0] <= 10
+    assert control.limits.admit(np.array([np.nan]), np.array([3.0])) == 3
+
+
+def test_a_live_change_acts_like_a_new_controller():
+    changes = {"weights": {"y": 50}, "limits": {"u_max": 2}, "reference": 0.3}
+    control = disc.controller()
+    tuning = control.retune(changes)
+    assert control.settings == disc.IO
+    control.adopt(tuning)
+    assert (control.step(0.0).u == disc.controller(**changes).step(0.0, 0.3).u).all()
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+@pytest.mark.parametrize("method", ["gs", "iterative"])
+def test_a_compensated_delay_only_shifts_the_run(recorded, method):
+    data = disc.record(200, delay=3 * recorded)
+    control = disc.controller(
+        disc.IO, disc.SIDEWAYS, data, delay=3, delay_recorded=recorded, scheduling__method=method
+    )
+    u = disc.run(control, disc.SIDEWAYS, delay=3)[0]
+    assert np.abs(u - disc.case("disc_io_sideways")[f"u_{method}"]).max() < 1e-3
