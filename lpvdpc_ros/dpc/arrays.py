@@ -64,3 +64,23 @@ def as_table(name: str, value: Any, channels: int | None = None) -> Array:
             f"{'channels' if channels is None else channels}): one row per sample."
         )
     return array
+
+
+def as_sample_or_rows(name: str, value: Any, channels: int, horizon: int) -> Array:
+    """Return one sample as (channels,), or a trajectory as (horizon or horizon + 1, channels)."""
+    if (
+        getattr(value, "shape", None) == (channels,)
+        or isinstance(value, float)
+        or (type(value) is list and 0 < len(value) == channels and type(value[0]) is float)
+    ):
+        return as_vector(name, value, channels)
+    array = np.atleast_1d(as_numbers(name, value))
+    if array.shape in ((channels,), (1, channels)):
+        return array.reshape(channels)
+    fits = array.shape[1:] == (channels,) or (array.ndim == channels == 1)
+    if fits and len(array) in (horizon, horizon + 1):
+        return array.reshape(len(array), channels)
+    raise DpcError(
+        f"{name} has shape {array.shape}, but the dictionary calls for {channels} channel(s). "
+        f"Pass one sample, ({channels},), or one per step of the horizon, ({horizon}, {channels})."
+    )

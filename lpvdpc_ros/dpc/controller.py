@@ -1,7 +1,6 @@
 """The controller: checks what it is given, plans, and only then changes its own state."""
 
 import contextlib
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,15 +21,11 @@ from .planner import Look, Planner
 from .predictors import choose_predictor
 from .predictors.recursive import Recursive
 from .samples import Samples
-from .scheduling.lookahead import Lookahead, along
-from .schema import describe, flatten
+from .scheduling.lookahead import Lookahead
 from .settings import Settings
 from .sizes import MAX_PLAN_SIZE, MAX_SAMPLES
-from .targets import read_ahead
 from .terminal.ingredients import Ingredients
 from .window import Window, Windows
-
-_NOTHING = np.zeros(0)
 
 
 class Controller:
@@ -63,24 +58,22 @@ class Controller:
                 f"the limit of {MAX_PLAN_SIZE}. Shorten the horizon."
             )
         excitation = Excitation(samples)
-        self._model = self._fitted = self._fit(excitation)
+        self._model = self._fitted = model = self._fit(excitation)
         self._predictor, notes = choose_predictor(excitation, settings)
         self.predictor, self.notes = self._predictor.name, (*notes, *excitation.warnings())
         lookahead = Lookahead.fit(samples, settings)
         self.lookahead: Look = lookahead
-        self._forecasts = lookahead.history > 1 or len(lookahead.fitted) > 0
         self._windows = Windows(samples, settings.delay, settings.delay_recorded, lookahead.history)
         self.window_length, self.n_measured = self._windows.length, self._windows.n_measured
-        self._learner = (
-            None if settings.online.kind == "none" else Learner(self._model, settings.online)
-        )
-        self.adopt(Planner(self._model, self._predictor, Design(self._model, settings)))
+        self._learner = None if settings.online.kind == "none" else Learner(model, settings.online)
+        self.adopt(Planner(model, self._predictor, Design(model, settings), self._windows))
         self._window: Window | None = None
         self._previous: Array | None = None
         self._target: Target | None = None
         self._offset = np.zeros(self.n_y)
 
     def _fit(self, excitation: Excitation) -> OneStep:
+        """The study's model-based baselines put exact equations in here."""
         return excitation.model
 
     @property
@@ -101,6 +94,7 @@ class Controller:
         self._window = self._windows.start(u, y, p)
         self._previous, self._target, self._offset = None, None, np.zeros(self.n_y)
 
+    @np.errstate(all="ignore")  # what overflows ends as the status "failed"
     def step(
         self,
         y: Any,
@@ -118,84 +112,59 @@ class Controller:
             u_reference: the input at the reference. Default: the equilibrium in the data.
             applied: the input applied since the last step, if it was not that plan's u[0].
         """
-        settings, planner, windows = self._settings, self._planner, self._windows
+        settings, planner, windows, model = (
+            self._settings,
+            self._planner,
+            self._windows,
+            self._model,
+        )
         y = as_vector("y", y, self.n_y)
-        ahead = self._read_p(p, settings.scheduling.method == "known")
-        given = ahead if ahead.ndim == 1 else ahead[0]
-        window = self._current(applied, y, given)
-        with np.errstate(all="ignore"):
-            offset = self._offset
-            if settings.offset_free and self._window is not None:
-                error = y - self._model.next(window.w, window.q)
-                offset = offset + settings.offset_gain * (error - offset)
-            start, y_start = window, y
-            if settings.delay:
-                start, y_start, ahead = self._past_delay(window, y, ahead, offset)
-            outcome, count, converged, target = self._plan(
-                start, y_start, ahead, offset, reference, u_reference
-            )
-        if outcome is None:
-            grid, cost, status = planner.fallback(self._previous), math.inf, "failed"
-        else:
-            grid, cost, status = planner.grid(outcome[0]), outcome[1], "optimal"
-            if outcome[2]:
-                status = "softened"
-            elif not target.reachable:
-                status = "unreachable"
-            elif not converged:
-                status = "not_converged"
-        stages, samples = planner.layout.stages, self._samples
-        u, scheduling = grid[stages, samples.inputs].copy(), planner.p.copy()
-        seen = (self._model, window, y.tolist())
-        outputs = grid[stages.start :, samples.outputs].copy()
+        p = windows.read_p(p, settings.horizon, settings.scheduling.method == "known")
+        given = p if p.ndim == 1 else p[0]
+        window, offset = self._current(applied, y, given), self._offset
+        if settings.offset_free and self._window is not None:
+            offset = offset + settings.offset_gain * (y - model.next(window.w, window.q) - offset)
+        start, y_start = window, y
+        if settings.delay:
+            start, y_start, p = windows.past_delay(window, y, p, model, offset)
+        grid, status, cost, count, target = planner.plan(
+            self.lookahead, start, y_start, p, (reference, u_reference), offset, self._previous
+        )
+        u, scheduling = grid[planner.layout.stages, : self.n_u].copy(), planner.p.copy()
         moved_on = windows.push(window, y, u[0], given, scheduling[0])
-        self._learn(window, y)
+        if self._learner is not None and self._window is not None:
+            self._use(self._learner.learn(window.w, window.q, y))
         self._window, self._previous, self._target, self._offset = moved_on, grid, target, offset
-        return Plan(
-            u, outputs[: len(u)], scheduling, outputs[-1], status, cost, count,
-            target, planner.design.region, seen,
-        )  # fmt: skip
+        basis = (grid, target, planner.design.region, model, window, moved_on)
+        return Plan(u, scheduling, status, cost, count, *basis)
 
     def observe(self, y: Any, u: Any, p: Any = None, *, applied: Any = None) -> None:
         """Move the window on by a sample whose input u was decided elsewhere."""
         y, u = as_vector("y", y, self.n_y), as_vector("u", u, self.n_u)
-        given = np.atleast_2d(self._read_p(p, False))[0]
+        given = np.atleast_2d(self._windows.read_p(p, self._settings.horizon))[0]
         self._window = self._windows.push(self._current(applied, y, given), y, u, given)
         if self._previous is not None:
             self._previous = np.vstack([self._previous[1:], self._previous[-1:]])
 
+    @np.errstate(all="ignore")
     def predict(self, u: Any, p: Any = None) -> Array:
         """Return the outputs from the sample after the window on, one row for each input in u.
 
         `p` is one sample to hold, or has a row for each input. Without it, the map follows the
         predicted outputs, and measured signals keep their last value.
         """
-        if self._window is None:
+        if (window := self._window) is None:
             raise self._no_window()
-        u, window, count = as_table("u", u, self.n_u), self._window, self._windows.n_given
+        u = as_table("u", u, self.n_u)
         if not 0 < len(u) <= MAX_SAMPLES:
             raise DpcError(f"u has {len(u)} samples. A prediction takes 1 to {MAX_SAMPLES:,}.")
-        rows = (
-            window.history[-1, : self.n_measured]
-            if p is None
-            else read_ahead("p", p, count, len(u))
-        )
-        rows = np.broadcast_to(rows, (len(u), len(rows))) if rows.ndim == 1 else rows[: len(u)]
-        u = np.vstack([window.queue, u])[: len(u)]
+        p = window.history[-1, : self.n_measured] if p is None else self._windows.read_p(p, len(u))
         plain = self.predictor == "recursive" and self._settings.block == 1
         bias = None
         if self._settings.offset_free and self._target is not None:
             bias = self._predictor.bias(self._target.rest, self._target.q)
-        with np.errstate(all="ignore"):
-            y = open_loop.predict(
-                self._model, None if plain else self._predictor, window, u, rows, self._offset, bias
-            )
-        if not np.isfinite(y).all():
-            raise DpcError(
-                f"The prediction diverges after {np.argmin(np.isfinite(y).all(axis=1))} steps. "
-                f"Predict fewer, or try another lag or map."
-            )
-        return y
+        predictor = None if plain else self._predictor
+        return open_loop.predict(self._model, predictor, window, u, p, self._offset, bias)
 
     def retune(self, settings: Settings | Mapping[str, Any]) -> Planner:
         """Prepare other weights, limits or a reference for `adopt`. This changes nothing.
@@ -205,14 +174,8 @@ class Controller:
         """
         if not isinstance(settings, Settings):
             settings = self._settings.changed(settings)
-        old, new = flatten(self._settings), flatten(settings)
-        for spec in describe(Settings):
-            if not spec.live and old[spec.name] != new[spec.name]:
-                raise DpcError(
-                    f"{spec.name} cannot change in a running controller. Build a new one."
-                )
         design = Design(self._fitted, settings, self._planner.design)
-        return Planner(self._model, self._predictor, design)
+        return Planner(self._model, self._predictor, design, self._windows)
 
     def adopt(self, tuning: Planner) -> None:
         """Switch to what `retune` prepared. The window stays."""
@@ -220,65 +183,19 @@ class Controller:
             tuning.targets.use(self._model)
         self._planner, self._settings = tuning, tuning.design.settings
 
+    @np.errstate(all="ignore")
     def warm_up(self) -> None:
         """Solve a few throw-away programs, so that the first real tick finds the code warm."""
-        samples, planner = self._samples, self._planner
-        first = int(samples.starts(self.lag + 1)[0])
-        rows = slice(first, first + self.lag)
-        given = (samples.measured if self.n_measured else samples.p)[rows]
-        window = self._windows.start(samples.u[rows], samples.y[rows], given)
-        for y in (samples.y[rows.stop], samples.y.max(axis=0), samples.y.min(axis=0)):
-            with np.errstate(all="ignore"), contextlib.suppress(DpcError):
-                measured = samples.measured[first]
-                planner.load(
-                    window, y, planner.targets.find(y, None, measured, self._offset), self._offset
+        samples = self._samples
+        rows = samples.starts(self.lag + 1)[0] + np.arange(self.lag)
+        p = (samples.measured if self.n_measured else samples.p)[rows]
+        window = self._windows.start(samples.u[rows], samples.y[rows], p)
+        ahead = np.tile(p[0], (self._settings.horizon, 1))
+        for y in (samples.y.max(axis=0), samples.y.min(axis=0), samples.y[rows[-1] + 1]):
+            with contextlib.suppress(DpcError):
+                self._planner.plan(
+                    self.lookahead, window, y, ahead, (None, None), self._offset, None
                 )
-                planner.once(lambda *_: samples.p[first], given)
-
-    def _plan(
-        self,
-        window: Window,
-        y: Array,
-        ahead: Array,
-        offset: Array,
-        reference: Any,
-        u_reference: Any,
-    ) -> tuple[Any, int, bool, Target]:
-        """Return the outcome, the count of programs, whether they converged, and the target."""
-        planner, samples, look = self._planner, self._samples, self.lookahead
-        method, direct = self._settings.scheduling.method, not self.n_measured or not samples.map
-        rows = ahead if ahead.ndim == 2 else ahead[None]
-        iterates = method == "iterative" and self.n_p and not (direct and ahead.ndim == 2)
-        if ahead.ndim == 2 and not iterates:
-            look = self._as_known
-        elif self._forecasts:
-            if not ahead.size:
-                u, before = window.w[-1, samples.inputs], window.w[-1, samples.outputs]
-                ahead = self._windows.scheduling(y, u, before, ahead)
-            rows = self._windows.recent(window, ahead)
-        measured = rows[-1] if self.n_measured else _NOTHING
-        target = planner.targets.find(reference, u_reference, measured, offset)
-        planner.load(window, y, target, offset)
-        if not iterates:
-            return planner.once(look, rows), 1, True, target
-        first = ahead if direct and ahead.size else None
-        return *planner.iterate(look, rows[:, : self.n_measured], first, self._previous), target
-
-    def _as_known(self, y: Array, u: Array, p: Array) -> Array:
-        mapping = self._samples.map
-        return along(mapping, y, u, p) if mapping and self.n_measured else p
-
-    def _read_p(self, p: Any, known: bool) -> Array:
-        horizon, count = self._settings.horizon, self._windows.n_given
-        if p is None and self.n_measured:
-            raise self._windows.missing_p()
-        ahead = _NOTHING if p is None else read_ahead("p", p, count, horizon)
-        if known and count and ahead.ndim == 1 and (horizon > 1 or p is None):
-            raise DpcError(
-                f"scheduling.method known needs p over the whole horizon, as ({horizon}, {count}). "
-                f"Pass that, or use gs."
-            )
-        return ahead if ahead.ndim == 1 else ahead[:horizon]
 
     def _current(self, applied: Any, y: Array, given: Array) -> Window:
         """Return the window before y. State feedback can start without one."""
@@ -297,24 +214,7 @@ class Controller:
             f"The window is empty. Call reset with the last {self.lag} sample(s) first."
         )
 
-    def _past_delay(
-        self, window: Window, y: Array, ahead: Array, offset: Array
-    ) -> tuple[Window, Array, Array]:
-        """Run on through the commands that are under way, to the first sample still to decide."""
-        queue, window = window.queue, window._replace(queue=window.queue[:0])
-        for u in queue:
-            window = self._windows.push(window, y, u, np.atleast_2d(ahead)[0])
-            y = self._model.next(window.w, window.q) + offset
-            if ahead.ndim == 2:
-                ahead = np.vstack([ahead[1:], ahead[-1:]])
-            elif not self.n_measured:
-                ahead = _NOTHING
-        return window, y, ahead
-
-    def _learn(self, window: Window, y: Array) -> None:
-        if self._learner is None or self._window is None:
-            return
-        model = self._learner.learn(window.w, window.q, y)
+    def _use(self, model: OneStep | None) -> None:
         if model is not None and isinstance(self._predictor, Recursive):
             self._model = model
             self._predictor.repeat(model.equations)

@@ -1,8 +1,12 @@
 """The settings made concrete for one dictionary: weights, limits and terminal ingredients."""
 
+import numpy as np
+
+from .errors import DpcError
 from .limits import Limits
 from .one_step import OneStep
 from .scheduling.region import SchedulingRegion
+from .schema import describe, flatten
 from .settings import Settings
 from .terminal.ingredients import Ingredients
 from .weights import Weights
@@ -13,9 +17,15 @@ class Design:
 
     def __init__(self, model: OneStep, settings: Settings, earlier: "Design | None" = None) -> None:
         samples = model.stack.samples
-        self.settings = settings
+        if earlier:
+            _require_live(earlier.settings, settings)
+        self.settings: Settings = settings
         self.u_spread = samples.spread[samples.inputs]
         self.y_spread = samples.spread[samples.outputs]
+        # An unstable plant's recording can be far wider than its limits, which then set the unit.
+        box = Limits(settings.limits, self.u_spread, self.y_spread)
+        width = box.y_max - box.y_min
+        self.y_spread = np.where(width > 0, np.minimum(self.y_spread, width), self.y_spread)
         self.weights = Weights(settings.weights, self.u_spread, self.y_spread)
         self.limits = Limits(settings.limits, self.u_spread, self.y_spread)
         self.region: SchedulingRegion = (
@@ -33,3 +43,10 @@ class Design:
             self.terminal = build_ingredients(
                 model, settings.terminal, self.weights, self.limits, self.region.vertices()
             )
+
+
+def _require_live(old: Settings, new: Settings) -> None:
+    before, after = flatten(old), flatten(new)
+    for spec in describe(Settings):
+        if not spec.live and before[spec.name] != after[spec.name]:
+            raise DpcError(f"{spec.name} cannot change in a running controller. Build a new one.")

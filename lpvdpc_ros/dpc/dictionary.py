@@ -26,6 +26,10 @@ class Dictionary:
         u_names, y_names: the channels' names, for reports.
     """
 
+    dt: float
+    starts: tuple[int, ...]
+    map: tuple[str, ...]
+
     def __init__(
         self,
         u: Any,

@@ -27,14 +27,17 @@ class Target:
         w: (u, y) at the horizon's end.
         rest, q: an exact equilibrium (u, y, 1) at or near it, and its scheduling (1, p).
         reachable: false if `w` is only the nearest equilibrium within the limits.
-        path: (horizon, n_u + n_y) for a reference trajectory, or None.
+        given: whether u is the caller's.
+        path, q_path: (u, y) and (1, p) at each step, or None where they are constant.
     """
 
     w: Array
     rest: Array
     q: Array
     reachable: bool
+    given: bool = False
     path: Array | None = None
+    q_path: Array | None = None
 
 
 class Equilibria:
@@ -42,15 +45,16 @@ class Equilibria:
 
     def __init__(self, model: OneStep, design: Design) -> None:
         self._samples = samples = model.stack.samples
-        self._n_u, self._spread = samples.n_u, samples.spread
+        self._n_u = samples.n_u
+        self._spread = np.concatenate([design.u_spread, design.y_spread, [1.0]])
         self._y_spread, limits, weights = design.y_spread, design.limits, design.weights
-        scaled = model.equations.sum(axis=0) * samples.spread[:, None] / design.y_spread
+        scaled = model.equations.sum(axis=0) * self._spread[:, None] / design.y_spread
         self._steady = scaled.transpose(2, 1, 0)
         self._noise = 3 * model.noise / design.y_spread + _SAME
         on_u, on_y = root(weights.firm_u) * design.u_spread, root(weights.firm_y) * design.y_spread
         on_u, on_y = on_u / np.linalg.norm(on_u, 2), on_y / np.linalg.norm(on_y, 2)
         self._cheapest = np.linalg.inv(on_u)
-        self._metric = block_diag(_TIE_BREAK * on_u, on_y)
+        self._metric = block_diag(on_u * _TIE_BREAK ** (1 if len(on_u) > len(on_y) else 2), on_y)
         self._counts = np.diag(weights.y) > 0
         self._rows = block_diag(limits.inputs.rows, limits.outputs.rows) * self._spread[:-1]
         self._lower = np.concatenate([limits.inputs.lower, limits.outputs.lower])
@@ -83,11 +87,20 @@ class Equilibria:
         rest = np.append(w * self._spread[:-1], 1.0)
         target = Target(rest[:-1], rest, q, reachable)
         if u is not None and self._allows(np.concatenate([u, y]) / self._spread[:-1]):
-            return replace(target, w=np.concatenate([u, y]), reachable=True)
+            return replace(target, w=np.concatenate([u, y]), reachable=True, given=True)
         if u is None and self._allows(w):
             return target
         held = np.concatenate([self._limits.admit(rest[:n_u]), rest[n_u:-1]])
         return replace(target, w=held, reachable=False)
+
+    def inputs_along(self, u: Array, y: Array, q: Array, offset: Array) -> Array:
+        """Return, for each row of y and q, the input nearest to u that best holds y."""
+        equations = np.tensordot(q, self._steady, (1, 2))
+        rests = np.column_stack([np.tile(u, (len(y), 1)), y, np.ones(len(y))]) / self._spread
+        pull = (offset / self._y_spread)[:, None] - equations @ rests[:, :, None]
+        change = np.linalg.pinv(equations[:, :, : self._n_u] @ self._cheapest, 1e-10) @ pull
+        inputs = u + change[:, :, 0] @ self._cheapest.T * self._spread[: self._n_u]
+        return np.asarray(np.clip(inputs, self._limits.u_min, self._limits.u_max))
 
     def family(self, q: Array, offset: Array) -> Array:
         """Return all equilibria at one scheduling: n_u directions, and last a point."""

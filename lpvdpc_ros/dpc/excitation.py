@@ -143,6 +143,12 @@ class Excitation:
                 f"Warning: the one-step error is {unexplained:.0%} of an output's spread, so the "
                 f"data say little about the plant. Run `lpvdpc check`."
             )
+        on_inputs = self.model.regression[self.model.stack.channel < samples.n_u]
+        if np.abs(on_inputs).max() < 1e-11:
+            found.append(
+                "Warning: the inputs' effect is lost in the rounding of the outputs. "
+                "Record an unstable plant under feedback, or in short runs."
+            )
         if samples.map is not None and not samples.measured.size:
             some = slice(samples.skipped, 2000)
             signals = (samples.y, samples.u, samples.increments())

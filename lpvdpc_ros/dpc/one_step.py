@@ -35,6 +35,7 @@ class OneStep:
         stack = Stack(samples, samples.lag + 1, ends_with_outputs=True)
         n_y = samples.n_y
         regressors, targets = stack.factor[:, :-n_y], stack.factor[:, -n_y:]
+        regressors = regressors * ~_echoes(stack)[:-n_y]
         solution, _, rank, _ = np.linalg.lstsq(regressors, targets, rcond=RANK_TOLERANCE)
         error = np.linalg.norm(regressors @ solution - targets, axis=0)
         spare = stack.windows - int(rank)
@@ -105,3 +106,18 @@ class OneStep:
                     dy = now - w[:, k - 1, outputs]
                     q[:, k, 1:] = samples.map.unchecked(now, u[:, k], dy, external)
         return w[:, lag:, outputs].copy()
+
+
+def _echoes(stack: Stack) -> Array:
+    """Mark the rows p · 1 that only repeat plain signals, as under `affine` with the map y0.
+
+    Least squares would share the plain signal's coefficient with them, and `gs` would then hold
+    that share still over the horizon.
+    """
+    echoes = (stack.term > 0) & (stack.channel == stack.samples.width - 1)
+    if echoes.any():
+        plain = stack.factor[:, (stack.term == 0) & (stack.time < stack.depth - 1)]
+        rows = stack.factor[:, echoes]
+        left = rows - plain @ np.linalg.lstsq(plain, rows, rcond=RANK_TOLERANCE)[0]
+        echoes[echoes.copy()] = np.linalg.norm(left, axis=0) < 1e-9
+    return np.asarray(echoes)

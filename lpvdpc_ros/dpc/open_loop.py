@@ -3,9 +3,11 @@
 import numpy as np
 
 from .arrays import Array
+from .errors import DpcError
 from .one_step import OneStep
 from .predictors.base import Predictor
 from .scheduling.lookahead import along
+from .scheduling.map import SchedulingMap
 from .window import Window
 
 
@@ -20,19 +22,37 @@ def predict(
 ) -> Array:
     """Return the outputs after `window` under the inputs u.
 
-    `p` has a row per input: the measured signals, the scheduling itself, or no columns. Without
-    `predictor`, this is the one-step predictor rolled out. With one, that roll-out only starts the
-    iteration on the scheduling, and a long prediction is chained from several horizons.
+    `p` is one sample or has a row per input: the measured signals, the scheduling itself, or
+    nothing. Without `predictor`, this is the one-step predictor rolled out. With one, that
+    roll-out only starts the iteration on the scheduling.
     """
     samples = model.stack.samples
-    lag, inputs, outputs = samples.lag, samples.inputs, samples.outputs
+    inputs, outputs = samples.inputs, samples.outputs
+    u, p = np.vstack([window.queue, u])[: len(u)], np.broadcast_to(p, (len(u), p.shape[-1]))
     mapping = samples.map if samples.measured.shape[1] or not p.shape[1] else None
     known = window.q[:, 1:] if mapping else np.vstack([window.q[:, 1:], p])
     every_u, past = np.vstack([window.w[:, inputs], u]), window.w[:, outputs]
     y = model.roll_out(every_u[None], past[None], known[None], p[None], offset)[0]
-    if predictor is None or not np.isfinite(y).all():
-        return y
-    # The last stretch is filled up with its last sample.
+    if predictor is not None and np.isfinite(y).all():
+        y = _chained(predictor, mapping, window, (u, y, p), bias)
+    if not np.isfinite(y).all():
+        raise DpcError(
+            f"The prediction diverges after {np.argmin(np.isfinite(y).all(axis=1))} steps. "
+            f"Predict fewer, or try another lag or map."
+        )
+    return y
+
+
+def _chained(
+    predictor: Predictor,
+    mapping: SchedulingMap | None,
+    window: Window,
+    guess: tuple[Array, Array, Array],
+    bias: Array | None,
+) -> Array:
+    """Predict one horizon after the other. The last is filled up with its last sample."""
+    samples, (u, y, p) = predictor.samples, guess
+    lag, inputs, outputs = samples.lag, samples.inputs, samples.outputs
     rows = np.minimum(np.arange(-(-len(u) // predictor.steps) * predictor.steps), len(u) - 1)
     w = np.vstack([window.w, np.hstack([u, y, np.ones((len(u), 1))])[rows]])
     basis = np.zeros((predictor.variables + 1, *predictor.forms.shape[::2]))

@@ -17,8 +17,7 @@ class Plan:
     """The planned trajectory. Row 0 is the sample just measured, plus any `delay`.
 
     Attributes:
-        u, y, p: (horizon, channels). Apply u[0]. Every u is finite and within the input limits.
-        y_end: the output that the terminal ingredient acts on: for ss, the state after the plan.
+        u, p: (horizon, channels). Apply u[0]. Every u is finite and within the input limits.
         status: the first of these that applies.
             failed: no program could be solved, and the plan is the previous one moved on.
             softened: an output limit or the terminal condition could not be met.
@@ -30,16 +29,27 @@ class Plan:
     """
 
     u: Array
-    y: Array
     p: Array
-    y_end: Array
     status: str
     cost: float
     iterations: int
     # The rest is worked out on request, so that the command need not wait for it.
+    _grid: Array = field(repr=False)
     _target: "Target" = field(repr=False)
     _region: "SchedulingRegion" = field(repr=False)
-    _seen: "tuple[OneStep, Window, list[float]]" = field(repr=False)
+    _model: "OneStep" = field(repr=False)
+    _before: "Window" = field(repr=False)
+    _after: "Window" = field(repr=False)
+
+    @property
+    def y(self) -> Array:
+        """The predicted outputs, (horizon, n_y)."""
+        return self._grid[len(self._before.w) :, self.u.shape[1] : -1][: len(self.u)].copy()
+
+    @property
+    def y_end(self) -> Array:
+        """The output that the terminal ingredient acts on: for ss, the state after the plan."""
+        return self._grid[-1, self.u.shape[1] : -1].copy()
 
     @property
     def u_target(self) -> Array:
@@ -54,8 +64,8 @@ class Plan:
     @property
     def prediction_error(self) -> Array:
         """The measured output less its prediction from the window."""
-        model, window, y = self._seen
-        return y - model.next(window.w, window.q)
+        measured = self._after.w[-1, self.u.shape[1] : -1]
+        return measured - self._model.next(self._before.w, self._before.q)
 
     @property
     def notes(self) -> tuple[str, ...]:

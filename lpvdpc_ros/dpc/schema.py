@@ -139,7 +139,7 @@ def describe(cls: Any, prefix: str = "") -> tuple[Spec, ...]:
     specs: list[Spec] = []
     for field in dataclasses.fields(cls):
         name, annotation = prefix + field.name, _types(cls)[field.name]
-        if dataclasses.is_dataclass(annotation):
+        if field.name in _groups(cls):
             specs += describe(annotation, name + ".")
         else:
             specs.append(Spec(name, _KINDS[annotation], field.default, **field.metadata))

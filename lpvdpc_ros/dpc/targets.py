@@ -5,32 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, as_numbers, as_vector
+from .arrays import Array, as_sample_or_rows
 from .design import Design
 from .equilibrium import Equilibria, Target
 from .errors import DpcError
 from .limits import per_channel
 from .one_step import OneStep
-
-
-def read_ahead(name: str, value: Any, channels: int, horizon: int) -> Array:
-    """Read one sample as (channels,), or a trajectory as (horizon or horizon + 1, channels)."""
-    if isinstance(value, float) or getattr(value, "shape", None) == (channels,):
-        return as_vector(name, value, channels)
-    if type(value) is list and value and type(value[0]) is float and len(value) == channels:
-        return as_vector(name, value, channels)
-    array = np.atleast_1d(as_numbers(name, value))
-    if array.shape in ((channels,), (1, channels)):
-        return array.reshape(channels)
-    if (
-        array.shape[1:] in ((channels,), () if channels == 1 else None)
-        and 0 <= len(array) - horizon <= 1
-    ):
-        return array.reshape(len(array), channels)
-    raise DpcError(
-        f"{name} has shape {array.shape}, but the dictionary calls for {channels} channel(s). "
-        f"Pass one sample, ({channels},), or one per step of the horizon, ({horizon}, {channels})."
-    )
 
 
 class Targets:
@@ -49,48 +29,68 @@ class Targets:
         self._u = None
         if settings.u_reference:
             self._u = per_channel("u_reference", settings.u_reference, self._n_u, 0.0)
+        self._affine = samples.affine
+        self._external = np.flatnonzero(
+            samples.map.external if samples.map else [True] * samples.n_p
+        )
         self.use(model)
 
     def use(self, model: OneStep) -> None:
         """Take the equilibria from this predictor from now on."""
         self.model, self.equilibria = model, Equilibria(model, self._design)
         self._key: object = None
-        self._rows: dict[bytes, Target] = {}
 
     def find(self, reference: Any, u_reference: Any, measured: Array, offset: Array) -> Target:
         """Return the same object for as long as the arguments stay the same."""
         y, u = self._y, self._u
         if reference is not None:
-            y = read_ahead("reference", reference, self._n_y, self._horizon)
+            y = as_sample_or_rows("reference", reference, self._n_y, self._horizon)
         if u_reference is not None:
-            u = read_ahead("u_reference", u_reference, self._n_u, self._horizon)
-        context = measured.tobytes() + offset.tobytes()
-        key = (y.tobytes(), u is None or u.tobytes(), context)
+            u = as_sample_or_rows("u_reference", u_reference, self._n_u, self._horizon)
+        key = (y.tobytes(), u is None or u.tobytes(), measured.tobytes(), offset.tobytes())
         if key != self._key:
             if y.ndim == 1 and (u is None or u.ndim == 1):
                 self._target = self.equilibria.find(y, u, measured, offset)
             else:
-                self._target = self._along(y, u, measured, offset, context)
+                self._target = self._along(y, u, measured, offset)
             self._key = key
         return self._target
 
-    def _along(
-        self, y: Array, u: Array | None, measured: Array, offset: Array, context: bytes
-    ) -> Target:
-        """Each row of a trajectory is an equilibrium of its own. The last one ends the horizon.
+    def scheduled(self, target: Target, p: Array, offset: Array) -> Target:
+        """Let the target's input follow the measured signals in a scheduling trajectory.
 
-        A trajectory that moves on by a row brings only one new row.
+        One equilibrium input for the whole horizon would pull the output off its reference.
         """
-        rows, targets = {}, []
-        ys, us = np.atleast_2d(y), None if u is None else np.atleast_2d(u)
-        for k in range(self._horizon + (self._design.settings.scheme == "ss")):
-            y_k, u_k = ys[min(k, len(ys) - 1)], None if us is None else us[min(k, len(us) - 1)]
-            key = y_k.tobytes() + (b"" if u_k is None else u_k.tobytes()) + context
-            if key not in rows:
-                rows[key] = self._rows.get(key) or self.equilibria.find(y_k, u_k, measured, offset)
-            targets.append(rows[key])
-        self._rows = rows
-        path = np.array([target.w for target in targets[: self._horizon]])
-        # On the way, a row need not be an equilibrium: a moving state has a velocity.
-        path[:, self._n_u :] = ys[: self._horizon]
-        return replace(targets[-1], path=path)
+        at_origin = not (target.path is not None or target.w.any() or offset.any() or self._affine)
+        if target.given or at_origin or (p[:, self._external] == p[0, self._external]).all():
+            return target
+        path = np.tile(target.w, (len(p), 1)) if target.path is None else target.path.copy()
+        q = np.tile(target.q, (len(p), 1)) if target.q_path is None else target.q_path.copy()
+        q[:, 1:][:, self._external] = p[:, self._external]
+        u, y = np.split(target.w, [self._n_u])
+        inputs = self.equilibria.inputs_along(
+            u, np.vstack([path[:, self._n_u :], y]), np.vstack([q, q[-1]]), offset
+        )
+        path[:, : self._n_u] = inputs[:-1]
+        return replace(target, w=np.concatenate([inputs[-1], y]), path=path)
+
+    def _along(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Target:
+        """A trajectory ends in an equilibrium. On the way, each input is what holds its y."""
+        count = self._horizon + (self._design.settings.scheme == "ss")
+        y, u = _filled(y, count), None if u is None else _filled(u, count)
+        target = self.equilibria.find(y[-1], None if u is None else u[-1], measured, offset)
+        y, q, u_end = (
+            y[: self._horizon],
+            np.tile(target.q, (self._horizon, 1)),
+            target.w[: self._n_u],
+        )
+        if (mapping := self.model.stack.samples.map) is not None:
+            q[:, 1:] = mapping.over(y, _filled(u_end, len(y)), 0 * y, _filled(measured, len(y)))
+        u = self.equilibria.inputs_along(u_end, y, q, offset) if u is None else u[: self._horizon]
+        return replace(target, path=np.hstack([u, y]), q_path=q)
+
+
+def _filled(rows: Array, count: int) -> Array:
+    """Return `count` rows, with the last one held."""
+    rows = np.atleast_2d(rows)
+    return rows[np.minimum(np.arange(count), len(rows) - 1)]

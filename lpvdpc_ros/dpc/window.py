@@ -4,9 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, as_table
+from .arrays import Array, as_sample_or_rows, as_table
 from .errors import DpcError
+from .one_step import OneStep
 from .samples import Samples
+
+NOTHING = np.zeros(0)
 
 
 class Window(NamedTuple):
@@ -41,21 +44,33 @@ class Windows:
         self.n_given = self.n_measured or samples.n_p
         self._direct = self._map is None or not self.n_measured  # p= is the scheduling itself
         self._reads_u = self._map is not None and "u" in self._map.uses
+        self._moved = np.roll(np.arange(samples.lag), -1)
         self.length = samples.lag + samples.skipped
 
-    def missing_p(self) -> DpcError:
-        """Return the error for a call that needs p and has none."""
+    def _missing_p(self) -> DpcError:
         return DpcError(
             f"The dictionary has {self.n_measured} measured scheduling signal(s) that "
             f"scheduling.map does not compute. Pass them as p=, or give a map."
         )
+
+    def read_p(self, p: Any, horizon: int, known: bool = False) -> Array:
+        """Return a caller's p as one sample, which is empty if there is none, or as rows ahead."""
+        if p is None and self.n_measured:
+            raise self._missing_p()
+        ahead = NOTHING if p is None else as_sample_or_rows("p", p, self.n_given, horizon)
+        if known and self.n_given and ahead.ndim == 1 and (horizon > 1 or p is None):
+            raise DpcError(
+                f"scheduling.method known needs p over the whole horizon, as "
+                f"({horizon}, {self.n_given}). Pass that, or use gs."
+            )
+        return ahead if ahead.ndim == 1 else ahead[:horizon]
 
     def start(self, u: Any, y: Any, p: Any) -> Window:
         """Make a window from a caller's past samples."""
         samples, lag = self._samples, self._samples.lag
         u, y = _rows("u", u, samples.n_u), _rows("y", y, samples.n_y)
         if p is None and self.n_measured:
-            raise self.missing_p()
+            raise self._missing_p()
         given = np.empty((len(y), 0)) if p is None else _rows("p", p, self.n_given)
         if not len(u) == len(y) == len(given) >= lag:
             raise DpcError(
@@ -83,8 +98,15 @@ class Windows:
             return given
         return self._map.at(y.tolist(), u.tolist(), (y - before).tolist(), given.tolist())
 
-    def recent(self, window: Window, row: Array) -> Array:
-        """Return the history with one more row."""
+    def history(self, window: Window, y: Array, given: Array) -> Array:
+        """Return what a forecaster reads at the sample y."""
+        if not len(given):
+            given = self.scheduling(
+                y, window.w[-1, self._inputs], window.w[-1, self._outputs], given
+            )
+        return self._extended(window, given)
+
+    def _extended(self, window: Window, row: Array) -> Array:
         if self._history == 1:
             return np.array(row, ndmin=2)
         return np.concatenate((window.history[1 - self._history :], [row]))
@@ -97,13 +119,26 @@ class Windows:
         before = window.w[-1, self._outputs]
         if p is None or self._reads_u:
             p = self.scheduling(y, u, before, given)
-        w, q = window.w.copy(), window.q.copy()
-        w[:-1], q[:-1] = window.w[1:], window.q[1:]
+        w, q = window.w.take(self._moved, 0), window.q.take(self._moved, 0)
         w[-1, self._inputs], w[-1, self._outputs], q[-1, 1:] = u, y, p
         history = window.history
         if self.n_measured or self._history > 1:
-            history = self.recent(window, given if self.n_measured else q[-1, 1:])
+            history = self._extended(window, given if self.n_measured else q[-1, 1:])
         return Window(w, q, before, history, queue, self._direct and len(given) > 0)
+
+    def past_delay(
+        self, window: Window, y: Array, p: Array, model: OneStep, offset: Array
+    ) -> tuple[Window, Array, Array]:
+        """Run on through the commands under way. Return the window, y and p of that sample."""
+        queue, window = window.queue, window._replace(queue=window.queue[:0])
+        for u in queue:
+            window = self.push(window, y, u, np.atleast_2d(p)[0])
+            y = model.next(window.w, window.q) + offset
+            if p.ndim == 2:
+                p = np.vstack([p[1:], p[-1:]])
+            elif not self.n_measured:
+                p = NOTHING
+        return window, y, p
 
     def with_applied(self, window: Window, u: Array) -> Window:
         """Replace the newest input by the one that was really applied."""

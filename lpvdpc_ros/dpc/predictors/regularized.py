@@ -17,7 +17,11 @@ from .base import Predictor, Response
 
 
 class Regularized(Predictor):
-    """Its forms are W. With `projection`, the part of g that the other rows fix is free."""
+    """Its forms are W.
+
+    With `projection`, only (I - Π) g is penalised. Π projects on all rows but the future outputs',
+    taken at the data's mean scheduling so that it too is known at start-up.
+    """
 
     name = "regularized"
 

@@ -40,6 +40,10 @@ class Layout:
         self.limited = slice(self.lag + state, self.depth)
         self.final = slice(self.depth - self.lag, self.depth)
 
+    def grid(self, z: Array) -> Array:
+        """Return a view of the samples in a trajectory vector, as (depth, width)."""
+        return z[: self.grid_size].reshape(self.depth, -1)
+
     def rows(self, matrix: Array, signal: Array, minus: Array | None = None) -> Array:
         """Return the rows of matrix @ (signal - minus), for each sample in `signal`."""
         signal = np.atleast_2d(signal)

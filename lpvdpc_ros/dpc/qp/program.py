@@ -24,7 +24,9 @@ from .ellipsoid import solve_in_ellipsoid
 from .layout import Layout
 from .solver import least, make_solver
 
-Outcome = tuple[Array, float, bool]  # z, its cost, and whether anything was softened
+Outcome = tuple[
+    Array, float, bool
+]  # the grid of samples, its cost, and whether anything was softened
 
 _SPARSE_FROM = 40_000  # entries
 _NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, or its violation
@@ -58,7 +60,8 @@ class Program:
         self._ellipsoid = None
         if terminal is not None and terminal.kind == "ellipsoid" and not soft:
             self._ellipsoid = layout.rows(root(terminal.P), layout.y[-1], layout.y_goal)
-        self._radius = math.inf
+        self._typical, self._radius = design.weights.typical, math.inf
+        self.target: Target | None = None
         self._shift: Array | None = None
         self._last = np.eye(len(self._basis))[-1]
 
@@ -71,7 +74,7 @@ class Program:
         free = len(inputs) - layout.lag * (equality and (increments or settings.scheme == "io"))
         self._fixed = inputs[len(inputs) if increments else free :]
         self._count = own + free * n_u + n_u * settings.artificial_equilibrium
-        self._basis = np.zeros((self._count + 1, layout.size))
+        self._basis: Array = np.zeros((self._count + 1, layout.size))
         variables = own + np.arange(free * n_u).reshape(free, n_u)
         self._basis[variables, inputs[:free]] = design.u_spread
         if increments:
@@ -83,7 +86,7 @@ class Program:
         layout = self._layout
         self._basis[-1, layout.wanted] = target.w
         self.set_goal(target.w[None])
-        self._radius = radius
+        self.target, self._radius = target, radius
         self._constraints.resize(radius)
         self._shift = None
         if target.path is not None:
@@ -101,18 +104,15 @@ class Program:
         """Set the input that the first rate limit counts from."""
         self._basis[-1, self._layout.u_start] = u
 
-    def load(self, window: Array, y: Array) -> None:
-        """Set the window's samples, and the newest output for a predictor that starts from it."""
+    def solve(self, window: Array, y: Array, bias: Array | None) -> Outcome | None:
+        """Solve from the window's samples and the newest output. None means no solution."""
         self._past[...], self._now[...] = window, y
-
-    def solve(self, bias: Array | None) -> Outcome | None:
-        """Return None if the program is infeasible, or its solver fails."""
         terms, basis, count = self._respond(bias), self._basis, self._count
         weighted = basis @ self._weights
         if self._shift is not None:
             weighted[-1] -= self._shift
         if terms is not None:
-            weighted = np.concatenate((terms / self._design.weights.typical**0.5, weighted), axis=1)
+            weighted = np.concatenate((terms / self._typical**0.5, weighted), axis=1)
         factor = dgeqrf(weighted.T, 32 * count, 1)[0]
         miss = factor.item(count, count)
         factor[count, count] = 1.0
@@ -124,7 +124,7 @@ class Program:
         if least(room) >= 0.0:
             end = None if self._ellipsoid is None else self._ellipsoid.dot(z)
             if end is None or end.dot(end) <= self._radius**2:
-                return z, miss * miss * self._design.weights.typical, self._soft
+                return self._layout.grid(z), miss * miss * self._typical, self._soft
         return self._constrained(np.asfortranarray(factor[:count, :count]), z, miss * miss, room)
 
     def _constrained(self, factor: Array, z: Array, cost: float, room: Array) -> Outcome | None:
@@ -159,12 +159,12 @@ class Program:
         if not math.isfinite(z.dot(z)):
             return None
         self._clip(z)
-        return z, (cost + float(x.dot(x))) * self._design.weights.typical, softened
+        return self._layout.grid(z), (cost + float(x.dot(x))) * self._typical, softened
 
     def _clip(self, z: Array) -> None:
         """Take the solver's tolerance off the inputs."""
         limits, layout = self._design.limits, self._layout
-        u = z[: layout.grid_size].reshape(layout.depth, -1)[layout.stages, : len(layout.u_goal)]
+        u = layout.grid(z)[layout.stages, : len(layout.u_goal)]
         np.minimum(np.maximum(u, limits.u_min), limits.u_max, out=u)
         if limits.has_rate or not limits.is_box:
             u[0] = limits.admit(u[0], z[layout.u_start])

@@ -23,7 +23,8 @@ def reads_measured(expressions: Sequence[str]) -> bool:
 class SchedulingMap:
     """A map from expressions over y0.., u0.., dy0.. and measured p0...
 
-    `uses` holds those of "y", "u", "dy" and "p" that the map reads.
+    `uses` holds those of "y", "u", "dy" and "p" that the map reads. `external` says of each
+    entry whether it reads a measured signal.
     """
 
     def __init__(self, expressions: Sequence[str], n_u: int, n_y: int, n_measured: int = 0) -> None:
@@ -35,6 +36,7 @@ class SchedulingMap:
         variables = [f"{signal}{i}" for signal, count in counts for i in range(count)]
         self._entries = [Expression(text, variables) for text in expressions]
         self.expressions, self.n_p = tuple(expressions), len(expressions)
+        self.external = [any(name[0] == "p" for name in each.names) for each in self._entries]
         self.uses = {name.rstrip("0123456789") for entry in self._entries for name in entry.names}
 
     def at(self, y: list[float], u: list[float], dy: list[float], p: list[float]) -> list[float]:
@@ -90,6 +92,7 @@ class FunctionMap(SchedulingMap):
         self._function, self.expressions = function, ()
         self.uses = set(self._arguments)
         self.n_p = len(self._call(y, u, np.zeros_like(y), measured))
+        self.external = ["p" in self.uses] * self.n_p
         if not 0 < self.n_p <= MAX_CHANNELS:
             raise DpcError(f"scheduling.map returns {self.n_p} numbers, not 1 to {MAX_CHANNELS}.")
 

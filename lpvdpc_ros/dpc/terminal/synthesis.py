@@ -18,11 +18,16 @@ from ..settings import Terminal
 from ..weights import root
 
 _MARGIN = 1e-6  # of V: keeps the decrease strict under the solver's tolerance
-UNSTABILISABLE = (
-    "The plant in the data cannot be stabilised by {} for every scheduling in the set, so there "
-    "is no terminal cost. Narrow scheduling.min and scheduling.max, check that the inputs reach "
-    "every unstable state, or use terminal.kind: none."
-)
+
+
+def unstabilisable(constant: bool) -> DpcError:
+    """Return the error for a plant that no gain, or no constant one, stabilises."""
+    gain = "one constant gain" if constant else "a gain K(p)"
+    return DpcError(
+        f"The plant in the data cannot be stabilised by {gain} for every scheduling in the set, "
+        f"so there is no terminal cost. Narrow scheduling.min and scheduling.max, check that the "
+        f"inputs reach every unstable state, or use terminal.kind: none."
+    )
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,6 @@ def at(terms: Array, p: Array) -> Array:
 def synthesise(problem: Problem, settings: Terminal) -> tuple[Array, Array]:
     """Return P and K, unverified. The polytope needs a constant gain."""
     constant = settings.kind == "polytope"
-    failure = DpcError(UNSTABILISABLE.format("one constant gain" if constant else "a gain K(p)"))
     centre = problem.vertices.mean(axis=0)
     half = np.abs(problem.vertices - centre).max(axis=0)
     half[half == 0] = 1.0
@@ -62,7 +66,7 @@ def synthesise(problem: Problem, settings: Terminal) -> tuple[Array, Array]:
     try:
         cost, effort = _riccati_sizes(problem)
     except (np.linalg.LinAlgError, ValueError):
-        raise failure from None
+        raise unstabilisable(constant) from None
     x_unit = np.linalg.inv(np.linalg.cholesky(cost + on_x.T @ on_x)).T
     u_unit = np.linalg.inv(np.linalg.cholesky(effort + on_u.T @ on_u)).T
     to_x = np.linalg.inv(x_unit)
@@ -77,7 +81,7 @@ def synthesise(problem: Problem, settings: Terminal) -> tuple[Array, Array]:
     )
     trace = x_unit.T @ x_unit if settings.objective == "trace" else None
     if (found := _solve(scaled, constant, trace)) is None:
-        raise failure
+        raise unstabilisable(constant)
     inverse = np.linalg.inv(found[0])
     cost = to_x.T @ inverse @ to_x
     gains = np.tensordot(np.linalg.inv(to_unit), u_unit @ found[1] @ inverse @ to_x, 1)

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..errors import DpcError
 from .ingredients import Ingredients
 from .polytope import support
-from .synthesis import Problem, at
+from .synthesis import Problem, at, unstabilisable
 
 _TOLERANCE = 1e-6
 
@@ -32,8 +32,9 @@ def verify(problem: Problem, result: Ingredients) -> None:
     after = closed.transpose(0, 2, 1) @ result.P @ closed
     stage = problem.q + gains.transpose(0, 2, 1) @ problem.r @ gains
     excess = np.linalg.eigvalsh(unit.T @ (after + stage) @ unit)[:, -1] - 1
-    contracts = np.linalg.eigvalsh(unit.T @ after @ unit).max() < 1
-    if not (excess.max() <= _TOLERANCE and contracts):
+    if not np.linalg.eigvalsh(unit.T @ after @ unit).max() < 1:
+        raise unstabilisable(result.K.shape[0] > 1 and not result.K[1:].any())
+    if not excess.max() <= _TOLERANCE:
         worst = points[np.argmax(excess)].round(4).tolist()
         raise _refusal(f"the terminal cost does not fall by the stage cost at p = {worst}")
     corners = slice(len(problem.vertices))
