@@ -36,7 +36,9 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 # The generator has already claimed the Python package, so ament_python_install_package would
 # clash. It also installs an empty __init__.py, which ours has to replace whatever its age.
 ament_get_python_install_dir(python_dir)
-install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/${PROJECT_NAME}/__init__.py\")")
+if(NOT AMENT_CMAKE_SYMLINK_INSTALL)  # which links first, and runs this afterwards
+  install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/${PROJECT_NAME}/__init__.py\")")
+endif()
 install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_dir} PATTERN __pycache__ EXCLUDE)
 
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
