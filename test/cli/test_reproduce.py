@@ -1,14 +1,23 @@
+import re
+from pathlib import Path
+
 import pytest
 from PIL import Image
 
 from lpvdpc_ros.cli.main import main
 
+PAGE = (Path(__file__).parents[2] / "docs/study.md").read_text(encoding="utf-8")
 
-def test_it_draws_the_figures_and_judges_the_claims(tmp_path, capsys):
-    out = tmp_path / "new" / "study"
-    assert main(["reproduce", "--out", str(out), "--seeds", "3", "--extras"]) == 0
-    for name in ("against_models", "against_deepc", "under_noise", "changing_mass"):
-        with Image.open(out / f"{name}.png") as figure:
+
+def test_the_pages_command_draws_the_figures_and_judges_the_claims(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    words = re.search(r"```sh\nlpvdpc (.*)\n", PAGE)[1].split()
+    assert main([*words, "--seeds", "2"]) == 0
+    out = Path(words[-1])
+    figures = re.findall(r"\(images/(.*?)\)", PAGE)
+    assert sorted(figures) == sorted(path.name for path in out.glob("*.png"))
+    for name in figures:
+        with Image.open(out / name) as figure:
             assert figure.width >= 800
     lines = (out / "study.md").read_text(encoding="utf-8").splitlines()
 
@@ -19,6 +28,7 @@ def test_it_draws_the_figures_and_judges_the_claims(tmp_path, capsys):
     assert float(row("LPV-DPC, gs")[1]) == pytest.approx(653.13543, abs=1e-3)
     assert float(row("| Nonlinear MPC")[1]) == pytest.approx(651.99129, abs=1e-3)
     assert row("equivalent to LPV-MPC")[-1] == row("DeePC is unstable")[-1] == "yes"
+    assert " | ".join(row("LPV-DPC, gs")) in PAGE
     assert row("even slightly better")[-1] == "NO"
     printed = capsys.readouterr()
     assert "Reproduced" in printed.out and "3/6" in printed.err

@@ -23,7 +23,7 @@ def test_the_commands_run_and_reach_their_reference(command, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     Path("spring.py").write_text(*blocks("python"))
     Path("spring.yaml").write_text(*blocks("yaml"))
-    _, *words = shlex.split(command.replace("\\\n", " "))
+    _, *words = shlex.split(command)
     assert main([*words, "--no-ros"]) == 0
     out = Path(words[-1])
     assert abs(json.loads((out / "summary.json").read_text())["final_error"][0]) < 0.15
