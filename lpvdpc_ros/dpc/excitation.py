@@ -122,8 +122,8 @@ class Excitation:
     def against_hankel(self, settings: Settings) -> str:
         """Say why `auto` does not even try the Hankel predictor, or return nothing."""
         rows = row_count(self.samples, self.samples.lag + settings.horizon)
-        if settings.block > 1 or settings.online.kind != "none":
-            return "block and online need it"
+        if settings.block > 1 or settings.online.kind != "none" or self.samples.ridge:
+            return "block, online and regularization.ridge need it"
         if self.model.spare < 3:
             return "the data are too few to tell whether they are clean"
         if not self.clean:
@@ -143,7 +143,14 @@ class Excitation:
                 f"Warning: the one-step error is {unexplained:.0%} of an output's spread, so the "
                 f"data say little about the plant. Run `lpvdpc check`."
             )
-        on_inputs = self.model.regression[self.model.stack.channel < samples.n_u]
+        stack = self.model.stack
+        inputs = (stack.channel < samples.n_u) & (stack.term == 0)
+        if not (self.clean or samples.ridge) and stack.rank(inputs, 1e-3) < inputs.sum():
+            found.append(
+                f"Warning: the inputs are too smooth for lag {samples.lag}, so the fit may give "
+                f"them a large false effect. Set regularization.ridge to 0.01, or run `lpvdpc tune`."
+            )
+        on_inputs = self.model.regression[stack.channel < samples.n_u]
         if np.abs(on_inputs).max() < 1e-11:
             found.append(
                 "Warning: the inputs' effect is lost in the rounding of the outputs. "

@@ -18,7 +18,7 @@ class OneStep:
 
     Attributes:
         regression: the same coefficients on the rows of `stack`, (rows, n_y).
-        noise: the RMS one-step error on the dictionary, per output and in its unit.
+        noise: the RMS one-step error on the dictionary without a ridge, per output and in its unit.
         residual: the largest such error as a share of its output's size.
         spare: the windows in the data beyond the unknowns. With few, `noise` means little.
     """
@@ -38,6 +38,10 @@ class OneStep:
         regressors = regressors * ~_echoes(stack)[:-n_y]
         solution, _, rank, _ = np.linalg.lstsq(regressors, targets, rcond=RANK_TOLERANCE)
         error = np.linalg.norm(regressors @ solution - targets, axis=0)
+        if samples.ridge:
+            regressors = np.vstack([regressors, np.diag(stack.ridge[:-n_y])])
+            targets = np.vstack([targets, np.zeros((len(solution), n_y))])
+            solution = np.linalg.lstsq(regressors, targets, rcond=RANK_TOLERANCE)[0]
         spare = stack.windows - int(rank)
         unit = stack.norms[-n_y:] / np.diag(samples.w_transform)[samples.outputs]
         regression = np.vstack([solution, np.zeros((n_y, n_y))])

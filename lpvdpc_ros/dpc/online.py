@@ -30,7 +30,8 @@ class Learner:
         stack, samples = model.stack, model.stack.samples
         self._base, self._settings = model, settings
         self._rows = stack.index[: -samples.n_y]
-        _, sizes, axes = np.linalg.svd(stack.factor[:, : -samples.n_y], full_matrices=False)
+        known = np.vstack([stack.factor, np.diag(stack.ridge)])[:, : -samples.n_y]
+        _, sizes, axes = np.linalg.svd(known, full_matrices=False)
         kept = sizes > 1e-9 * sizes[0]
         self._whiten = axes[kept].T / sizes[kept] * stack.windows**0.5
         self._norms = stack.norms[: -samples.n_y]

@@ -26,7 +26,7 @@ class Samples:
 
     def __init__(self, dictionary: Dictionary, settings: Settings) -> None:
         self.lag = 1 if settings.scheme == "ss" else settings.lag
-        self.affine = settings.affine
+        self.affine, self.ridge = settings.affine, settings.regularization.ridge
         shift = settings.delay if settings.delay_recorded else 0
         self.u = np.roll(dictionary.u, shift, axis=0) if shift else dictionary.u
         self.y = dictionary.y

@@ -116,8 +116,14 @@ class Scheduling(Checked):
 
 @dataclass(frozen=True)
 class Regularization(Checked):
-    """The weights of `predictor: regularized`."""
+    """`ridge` is for the recursive predictor, and the rest for `predictor: regularized`."""
 
+    ridge: float = setting(
+        0.0,
+        "Shrinks the inputs' effect where they are excited less than this share of their size.",
+        low=0.0,
+        high=1.0,
+    )
     lambda_g: float = setting(0.01, "On the squared norm of g.", low=1e-12, high=1e15)
     lambda_sigma: float = setting(1e9, "On the squared norm of the slacks.", low=1e-12, high=1e15)
     projection: bool = setting(

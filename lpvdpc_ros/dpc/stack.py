@@ -98,16 +98,21 @@ class Stack:
         mixed = self.samples.q_transform.T @ full.reshape(*self.shape[:2], -1)
         return np.asarray(mixed).reshape(full.shape)
 
-    def equations(self, lag: int, noise: float) -> Array:
+    @property
+    def ridge(self) -> Array:
+        """Per row, the settings' ridge: it acts on the inputs alone."""
+        return np.asarray(self.samples.ridge * (self.channel < self.samples.n_u))
+
+    def equations(self, lag: int, noise: float, ridge: Array | float = 0.0) -> Array:
         """Return the left kernel in causal form: one equation per output after the first `lag`.
 
         Each says that its output, in its own unit, less a sum over earlier samples, is zero. On
-        noisy data that sum is the least-squares one. A ridge far below the data's own `noise`
+        noisy data that sum is the least-squares one. The least ridge, far below the data's own `noise`,
         picks the smallest coefficients where rows repeat, as they do when the lag is too high, so
         no decision on the rank enters the predictor.
         """
         size = len(self.index)
-        ridge = max(1e-12, 1e-4 * noise)
+        ridge = np.maximum(ridge, max(1e-12, 1e-4 * noise))
         factor = triangle(np.vstack([self.factor, ridge * np.eye(size)]))
         targets = np.flatnonzero(self.is_output & (self.time >= lag))
         earlier = self.time[:, None] < self.time[targets]

@@ -101,3 +101,19 @@ def test_sizes_past_the_limits_are_refused():
     ]:
         with pytest.raises(DpcError, match=cause):
             Controller(data, changes)
+
+
+@pytest.mark.parametrize("block", [1, 2])
+def test_a_ridge_tames_the_fit_on_smooth_inputs(block):
+    rng = np.random.default_rng(0)
+    plant = random_plant(rng, n_p=0, lag=1)
+    u = np.convolve(rng.standard_normal(2000), np.hanning(40) ** 3, "same")[:, None]
+    y = plant.run(u, u[:, :0])
+    data = Dictionary(u=u, y=y + 0.01 * y.std() * rng.standard_normal(y.shape), dt=1)
+    pulse, peaks = np.eye(12)[0], []
+    for ridge in (0.0, 0.01):
+        control = Controller(data, {"lag": 6, "block": block, "regularization.ridge": ridge})
+        assert ("too smooth" in control.notes[-1]) == (not ridge)
+        control.reset(u=np.zeros(6), y=np.zeros(6))
+        peaks.append(np.abs(control.predict(u=pulse)).max() / np.abs(plant.b).max())
+    assert peaks[0] > 10 and peaks[1] < 1.5

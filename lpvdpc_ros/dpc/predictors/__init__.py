@@ -59,7 +59,8 @@ def _recursive(excitation: Excitation, settings: Settings) -> Recursive:
     if (block := min(settings.block, settings.horizon)) == 1:
         return Recursive(samples, excitation.model.equations, steps)
     _require(excitation.for_steps(block), f"block {block} is a horizon of its own. ")
-    equations = excitation.stack(block).equations(samples.lag, excitation.model.residual)
+    stack = excitation.stack(block)
+    equations = stack.equations(samples.lag, excitation.model.residual, stack.ridge)
     return Recursive(samples, equations, steps)
 
 
