@@ -148,7 +148,7 @@ class Excitation:
         if not (self.clean or samples.ridge) and stack.rank(inputs, 1e-3) < inputs.sum():
             found.append(
                 f"Warning: the inputs are too smooth for lag {samples.lag}, so the fit may give "
-                f"them a large false effect. Set regularization.ridge to 0.01, or run `lpvdpc tune`."
+                f"them a large false effect. Set regularization.ridge to 0.01, or run tune."
             )
         on_inputs = self.model.regression[stack.channel < samples.n_u]
         if np.abs(on_inputs).max() < 1e-11:

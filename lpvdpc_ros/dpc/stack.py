@@ -107,9 +107,9 @@ class Stack:
         """Return the left kernel in causal form: one equation per output after the first `lag`.
 
         Each says that its output, in its own unit, less a sum over earlier samples, is zero. On
-        noisy data that sum is the least-squares one. The least ridge, far below the data's own `noise`,
-        picks the smallest coefficients where rows repeat, as they do when the lag is too high, so
-        no decision on the rank enters the predictor.
+        noisy data that sum is the least-squares one. The least ridge, far below the data's own
+        `noise`, picks the smallest coefficients where rows repeat, as they do when the lag is too
+        high. So no decision on the rank enters the predictor.
         """
         size = len(self.index)
         ridge = np.maximum(ridge, max(1e-12, 1e-4 * noise))

@@ -2,7 +2,8 @@
 
 Minimise ‖x‖² subject to the linear rows and ‖e + B x‖ <= 1. For the ellipsoid's multiplier μ this
 is a QP with μ ‖e + B x‖² in the cost, and that norm falls as μ grows. While the active rows stay
-the same, the μ that makes it 1 solves a secular equation, so one more QP usually ends the search.
+the same, the μ that makes it 1 solves a secular equation, and x follows in closed form. Another
+QP is needed only when that x breaks a row or releases one.
 """
 
 import math
@@ -18,71 +19,89 @@ _TARGET = 1 - _TOLERANCE / 2  # aim just inside
 _MAX_MULTIPLIER = 1e12  # times 1 / ‖B‖²
 _MAX_PROGRAMS = 40
 
+Rows = tuple[Array, Array, Array]  # the matrix, and its lower and upper bounds
+
 
 def solve_in_ellipsoid(
-    solver: Solver, rows: Array, lower: Array, upper: Array, e: Array, b: Array, start: Solution
+    solver: Solver, rows: Rows, e: Array, b: Array, start: Solution
 ) -> Array | None:
     """Return the solution, or None if there is none. `start` is the one without the ellipsoid."""
     x, multipliers = start
-    end = e + b.dot(x)
-    if end.dot(end) <= 1.0:
-        return x
-    squares, axes, _ = dsyev(b.dot(b.T))
-    if not squares[-1] > 0.0:
-        return None
-    squares, e, b = np.maximum(squares, 0.0), e.dot(axes), axes.T.dot(b)
-    end, turned = end.dot(axes), rows.dot(b.T)
-    mu, low, high, most = 0.0, 0.0, math.inf, _MAX_MULTIPLIER / squares[-1]
+    mu, low, high = 0.0, 0.0, math.inf
     for _ in range(_MAX_PROGRAMS):
-        guess = _root(*_on_active_rows(rows, turned, multipliers, squares), end, mu)
-        if not low < guess < high:
-            guess = math.sqrt(low * high) if low else high / 100
-            guess = guess if high < math.inf else 1e3 * max(low, 1 / squares[-1])
-        mu = min(guess, most)
-        # x = centre + (I - b' diag(shrink) b) ξ turns the cost into ‖ξ‖² again.
-        grown = 1.0 + mu * squares
-        centre = (-mu * e / grown).dot(b)
-        shrink = mu / (grown + np.sqrt(grown))
-        values = rows.dot(centre)
-        below, above = lower - values, upper - values
-        x, multipliers = centre, np.zeros(len(rows))
-        if len(rows) and least(np.minimum(above, -below)) < 0.0:
-            found = solver.solve(rows - (turned * shrink).dot(b), below, above)
-            if found is None:
-                return None
-            x, multipliers = centre + found[0] - (shrink * b.dot(found[0])).dot(b), found[1]
         end = e + b.dot(x)
         size = math.sqrt(end.dot(end))
         if size <= 1.0 and (size >= 1.0 - _TOLERANCE or mu - low <= _TOLERANCE * mu):
             return x
-        if size > 1.0 and mu == most:
-            return None
         low, high = (mu, high) if size > 1.0 else (low, mu)
+        guess, exact = _on_active_rows(rows, b, x, multipliers, end, mu)
+        if exact is not None:
+            return exact
+        unit = 1 / (float(np.vdot(b, b)) + 1e-200)
+        if low >= _MAX_MULTIPLIER * unit:
+            return None
+        if not low < guess < high:
+            guess = math.sqrt(low * high) if low else high / 100
+            guess = guess if high < math.inf else 1e3 * max(low, unit)
+        mu = min(guess, _MAX_MULTIPLIER * unit)
+        if (found := _penalised(solver, rows, e, b, mu)) is None:
+            return None
+        x, multipliers = found
     return None
 
 
+def _penalised(solver: Solver, rows: Rows, e: Array, b: Array, mu: float) -> Solution | None:
+    """Solve the QP for one μ. x = centre + (I - b' diag(shrink) b) ξ makes its cost ‖ξ‖² again."""
+    matrix, lower, upper = rows
+    squares, axes, _ = dsyev(b.dot(b.T))
+    b, grown = axes.T.dot(b), 1.0 + mu * np.maximum(squares, 0.0)
+    centre, shrink = (-mu * e.dot(axes) / grown).dot(b), mu / (grown + np.sqrt(grown))
+    values = matrix.dot(centre)
+    found = solver.solve(matrix - (matrix.dot(b.T) * shrink).dot(b), lower - values, upper - values)
+    if found is None:
+        return None
+    return centre + found[0] - (shrink * b.dot(found[0])).dot(b), found[1]
+
+
 def _on_active_rows(
-    rows: Array, turned: Array, multipliers: Array, squares: Array
-) -> tuple[Array, Array | None]:
-    """Return the eigenvalues and vectors of B B' within the active rows' null space."""
-    active = multipliers.nonzero()[0]
-    if not len(active):
-        return squares, None
-    held, crossed = rows[active], turned[active]
-    values, vectors, _ = dsyev(
-        np.diag(squares) - crossed.T.dot(dposv(held.dot(held.T), crossed)[1])
-    )
-    return np.maximum(values, 0.0), vectors
+    rows: Rows, b: Array, x: Array, multipliers: Array, end: Array, mu: float
+) -> tuple[float, Array | None]:
+    """From the solution at `mu`, return the μ that its active rows call for.
 
-
-def _root(squares: Array, axes: Array | None, end: Array, mu: float) -> float:
-    """Return the μ at which the norm reaches the target, given its vector `end` at `mu`.
-
-    Along each axis the vector is c / (1 + μ s). The norm's inverse is concave in μ, so Newton's
-    method from zero rises to the root. Infinity means that there is none.
+    Also return the point there, if it meets all conditions of optimality.
     """
-    along = end if axes is None else end.dot(axes)
-    terms = [(c * (1 + mu * s), s) for c, s in zip(along.tolist(), squares.tolist(), strict=True)]
+    matrix, lower, upper = rows
+    active, free = multipliers.nonzero()[0], b
+    if len(active):
+        held = matrix.take(active, 0)
+        shares = dposv(held.dot(held.T), held.dot(b.T))[1]
+        free = b - shares.T.dot(held)
+    squares, axes, _ = dsyev(free.dot(free.T))
+    terms = [
+        (along * (1 + mu * square), max(square, 0.0))
+        for along, square in zip(end.dot(axes).tolist(), squares.tolist(), strict=True)
+    ]
+    root = _root(terms)
+    if not 0.0 < root < math.inf:
+        return root, None
+    pull = axes.dot([root * c / (1 + root * s) for c, s in terms]) - mu * end
+    step = pull.dot(free)
+    x, end = x - step, end - b.dot(step)
+    optimal = 1.0 - 2 * _TOLERANCE <= end.dot(end) <= 1.0
+    if optimal and len(matrix):
+        values = matrix.dot(x)
+        optimal = least(np.minimum(upper - values, values - lower)) >= -1e-9
+    if optimal and len(active):
+        optimal = least(1.0 - shares.dot(pull) / multipliers.take(active)) >= 0.0
+        optimal = optimal and least(-abs(held.dot(step))) >= -1e-9
+    return root, x if optimal else None
+
+
+def _root(terms: list[tuple[float, float]]) -> float:
+    """Return the μ at which the vector of c / (1 + μ s) has the target's norm, or infinity.
+
+    The norm's inverse is concave in μ, so Newton's method from zero rises to the root.
+    """
     mu = 0.0
     for _ in range(30):
         norm2 = slope = 0.0

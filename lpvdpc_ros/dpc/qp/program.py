@@ -22,7 +22,7 @@ from .constraints import BAND, INPUT, OUTPUT, Constraints
 from .cost import cost_rows
 from .ellipsoid import solve_in_ellipsoid
 from .layout import Layout
-from .solver import least, make_solver
+from .solver import least, make_solver, row_squares
 
 Outcome = tuple[
     Array, float, bool
@@ -55,7 +55,7 @@ class Program:
         self._respond = predictor.attach(grid[:, first:], q[first:])
         self._weights = _compact(cost_rows(design, layout, soft).T)
         self._constraints = Constraints(design, layout, soft)
-        rows = self._constraints.rows
+        rows, self._imposed = self._constraints.rows, self._constraints.kinds != BAND
         self._rows, self._both_sides = _compact(rows.T), _compact(np.vstack([rows, -rows]))
         self._ellipsoid = None
         if terminal is not None and terminal.kind == "ellipsoid" and not soft:
@@ -131,21 +131,22 @@ class Program:
         """Find the cheapest step x = factor @ Δv from the free optimum z into the limits."""
         kinds, moves = self._constraints.kinds, self._basis[:-1]
         upper, lower = room[: len(kinds)], -room[len(kinds) :]
-        effect = moves @ self._rows
-        movable = np.einsum("ij,ij->j", effect, effect) > _NEGLIGIBLE**2
-        stuck = kinds[(np.minimum(upper, -lower) < -_NEGLIGIBLE) & ~movable].tolist()
-        if not {OUTPUT, BAND}.issuperset(stuck):
+        effect = (moves @ self._rows).T
+        movable = row_squares(effect) > _NEGLIGIBLE**2
+        broken = (room < -_NEGLIGIBLE).nonzero()[0].tolist()
+        stuck = {kinds[i % len(kinds)] for i in broken if not movable[i % len(kinds)]}
+        if stuck - {OUTPUT, BAND}:
             return None
         softened = self._soft or bool(stuck)
-        rows = dtrsm(1.0, factor, effect.T, 1)
-        imposed = movable & (kinds != BAND)
-        problem = rows[imposed], lower[imposed], upper[imposed]
+        rows = dtrsm(1.0, factor, effect, 1)
+        imposed = (movable & self._imposed).nonzero()[0]
+        problem = rows.take(imposed, 0), lower.take(imposed), upper.take(imposed)
         found = self._solver.solve(*problem)
         x = None if found is None else found[0]
         if found is not None and self._ellipsoid is not None:
             scaled = self._ellipsoid / self._radius
             reach = dtrsm(1.0, factor, scaled.dot(moves.T), 1)
-            x = solve_in_ellipsoid(self._solver, *problem, scaled.dot(z), reach, found)
+            x = solve_in_ellipsoid(self._solver, problem, scaled.dot(z), reach, found)
         if x is None and (self._soft or self._design.settings.terminal.kind in ("none", "cost")):
             x, softened = self._past_output_limits(*problem, kinds[imposed]), True
         if x is None:

@@ -6,6 +6,7 @@ QR, which keeps the digits that forming the Hessian would lose on unstable plant
 
 import math
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,18 +25,21 @@ class Solver(ABC):
         Solvers report success on NaN and on crossed bounds, so neither reaches them, and what
         comes back is checked against the limits.
         """
-        if not len(rows):
-            return np.zeros(rows.shape[1]), np.zeros(0)
-        sizes = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-100
-        if not (math.isfinite(sizes.dot(sizes)) and least(upper - lower) >= 0.0):
+        if not len(rows) or (least(upper) >= 0.0 and lower[lower.argmax()] <= 0.0):
+            return np.zeros(rows.shape[1]), np.zeros(len(rows))
+        squares = row_squares(rows)
+        if not (math.isfinite(squares.dot(squares)) and least(upper - lower) >= 0.0):
             return None
+        scale = (squares + 1e-200) ** -0.5
         found = self._solve(
-            np.divide(rows, sizes[:, None], order="C"), lower / sizes, upper / sizes
+            np.multiply(rows, scale[:, None], order="C"), lower * scale, upper * scale
         )
         if found is None:
             return None
         values = rows.dot(found[0])
-        return found if least(np.minimum(upper - values, values - lower)) >= -_TOLERANCE else None
+        if not least(np.minimum(upper - values, values - lower)) >= -_TOLERANCE:
+            return None
+        return found[0], found[1] * scale
 
     @abstractmethod
     def _solve(self, rows: Array, lower: Array, upper: Array) -> Solution | None:
@@ -46,6 +50,17 @@ def least(values: Array) -> float:
     """Return the minimum, or NaN if there is one. On short arrays it beats `min` threefold."""
     smallest: float = values[values.argmin()]
     return smallest
+
+
+def row_squares(matrix: Array) -> Array:
+    """Return each row's squared length."""
+    squares: Array = (matrix * matrix).dot(_ones(matrix.shape[1]))
+    return squares
+
+
+@lru_cache(maxsize=16)
+def _ones(count: int) -> Array:
+    return np.ones(count)
 
 
 def make_solver(name: str) -> Solver:
