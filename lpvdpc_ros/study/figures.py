@@ -14,7 +14,8 @@ class Panels:
 
     def __init__(self, titles: Sequence[str], share_angle: bool = True) -> None:
         self._figure = Figure(figsize=(10.0, 5.2), dpi=100, layout="constrained")
-        self._axes: Any = self._figure.subplots(2, len(titles), sharex=True, squeeze=False)
+        self._header, body = self._figure.subfigures(2, height_ratios=[1, 14])
+        self._axes: Any = body.subplots(2, len(titles), sharex=True, squeeze=False)
         for title, (angle, voltage) in zip(titles, self._axes.T):
             angle.set_title(title, fontsize=11)
             voltage.set(xlabel="time (s)", ylim=(-1.15 * AMPLITUDE, 1.15 * AMPLITUDE))
@@ -47,7 +48,7 @@ class Panels:
             entries[guide] = entries.pop(guide)  # to the end
         for axes in self._axes[0] if angles else ():
             axes.set_ylim(angles)
-        self._figure.legend(
-            entries.values(), entries, loc="outside upper center", ncol=len(entries), frameon=False
+        self._header.legend(
+            entries.values(), entries, loc="center", ncol=len(entries), frameon=False
         )
         return self._figure
