@@ -23,7 +23,7 @@ from .predictors.recursive import Recursive
 from .samples import Samples
 from .scheduling.lookahead import Lookahead
 from .settings import Settings
-from .sizes import MAX_PLAN_SIZE, MAX_SAMPLES
+from .sizes import MAX_SAMPLES
 from .terminal.ingredients import Ingredients
 from .window import Window, Windows
 
@@ -52,11 +52,6 @@ class Controller:
         samples = self._samples = Samples(dictionary, settings)
         self.dt, self.lag = dictionary.dt, samples.lag
         self.n_u, self.n_y, self.n_p = samples.n_u, samples.n_y, samples.n_p
-        if settings.horizon * max(self.n_u, self.n_y) > MAX_PLAN_SIZE:
-            raise DpcError(
-                f"horizon {settings.horizon} times {max(self.n_u, self.n_y)} channels is past "
-                f"the limit of {MAX_PLAN_SIZE}. Shorten the horizon."
-            )
         excitation = Excitation(samples)
         self._model = self._fitted = model = self._fit(excitation)
         self._predictor, notes = choose_predictor(excitation, settings)

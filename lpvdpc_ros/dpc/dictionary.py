@@ -29,6 +29,8 @@ class Dictionary:
     dt: float
     starts: tuple[int, ...]
     map: tuple[str, ...]
+    u_names: tuple[str, ...]
+    y_names: tuple[str, ...]
 
     def __init__(
         self,

@@ -69,6 +69,17 @@ class OneStep:
         coefficients[0, 0, -1] -= self.equations[-1, 0, -1]
         return coefficients
 
+    def growth(self) -> float:
+        """Return the factor per step of the fastest mode, with p held at an extreme of the data."""
+        samples = self.stack.samples
+        rows = np.concatenate([[0], samples.p.argmin(axis=0), samples.p.argmax(axis=0)])
+        q = np.column_stack([np.ones(len(rows)), samples.p[rows]])
+        size = samples.lag * samples.n_y
+        companions = np.tile(np.eye(size, k=samples.n_y), (len(q), 1, 1))
+        on_outputs = np.einsum("kj,tjco->kotc", q, self.coefficients[:, :, samples.outputs])
+        companions[:, -samples.n_y :] = on_outputs.reshape(len(q), samples.n_y, size)
+        return float(np.abs(np.linalg.eigvals(companions)).max())
+
     def next(self, w: Array, q: Array) -> Array:
         """Predict the output after windows w (..., lag, width) and q (..., lag, 1 + n_p)."""
         lifted = (q[..., None] * w[..., None, :]).reshape(*w.shape[:-2], -1)

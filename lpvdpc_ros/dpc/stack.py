@@ -3,7 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular, svdvals
+from scipy.linalg import solve_triangular, svdvals
+from scipy.linalg.lapack import dgeqrt
 
 from .arrays import Array
 from .errors import DpcError
@@ -128,5 +129,4 @@ class Stack:
 
 def triangle(matrix: Array) -> Array:
     """Return the R of a QR factorisation, without its zero rows."""
-    factor: Array = qr(matrix, mode="r", check_finite=False)[0][: matrix.shape[1]]
-    return factor
+    return np.triu(dgeqrt(min(16, *matrix.shape), matrix)[0][: matrix.shape[1]])

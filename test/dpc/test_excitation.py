@@ -101,6 +101,8 @@ def test_sizes_past_the_limits_are_refused():
     ]:
         with pytest.raises(DpcError, match=cause):
             Controller(data, changes)
+    with pytest.raises(DpcError, match="unstable.*at most 150"):
+        disc.controller(horizon=200)
 
 
 @pytest.mark.parametrize("block", [1, 2])

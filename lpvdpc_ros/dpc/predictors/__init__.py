@@ -1,8 +1,11 @@
 """The predictors, and the choice among them."""
 
+import math
+
 from ..errors import DpcError
 from ..excitation import Assessment, Excitation
 from ..settings import Settings
+from ..sizes import MAX_GROWTH, MAX_PLAN_SIZE
 from ..stack import Stack, row_count
 from .base import Predictor, check_size
 from .hankel import Hankel
@@ -16,7 +19,7 @@ _WARNING_ERROR = 1e-3
 def choose_predictor(excitation: Excitation, settings: Settings) -> tuple[Predictor, list[str]]:
     """Return the predictor that the settings ask for, and notes on it. Refuse poor data."""
     samples, horizon, name = excitation.samples, settings.horizon, settings.predictor
-    check_size(samples, horizon, horizon * samples.n_y)
+    _check_horizon(excitation, horizon)
     notes = []
     if name == "auto":
         objection = excitation.against_hankel(settings) or _shortfall(excitation, horizon)
@@ -39,6 +42,23 @@ def choose_predictor(excitation: Excitation, settings: Settings) -> tuple[Predic
             f"residual of {excitation.model.residual:.1e}. Raise the lag, or use predictor: auto."
         )
     return Hankel(samples, stack.equations(samples.lag, excitation.model.residual)), notes
+
+
+def _check_horizon(excitation: Excitation, horizon: int) -> None:
+    samples = excitation.samples
+    if horizon * (channels := max(samples.n_u, samples.n_y)) > MAX_PLAN_SIZE:
+        raise DpcError(
+            f"horizon {horizon} times {channels} channels is past the limit of {MAX_PLAN_SIZE}. "
+            f"Shorten the horizon."
+        )
+    check_size(samples, horizon, horizon * samples.n_y)
+    growth = excitation.model.growth()
+    if growth > MAX_GROWTH ** (1 / horizon) and excitation.for_one_step().enough:
+        raise DpcError(
+            f"The plant in the data is unstable, by a factor of up to {growth:.3g} per step. Over "
+            f"horizon {horizon}, rounding would swamp the plan. Use a horizon of at most "
+            f"{int(math.log(MAX_GROWTH, growth))}, or check the lag and the map."
+        )
 
 
 def _shortfall(excitation: Excitation, horizon: int) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dtrsm, dtrsv
-from scipy.linalg.lapack import dgeqrf, dtrtrs
+from scipy.linalg.lapack import dgeqrf, dgeqrt, dtrtrs
 
 from ..arrays import Array
 from ..design import Design
@@ -29,6 +29,7 @@ Outcome = tuple[
 ]  # the grid of samples, its cost, and whether anything was softened
 
 _SPARSE_FROM = 40_000  # entries
+_BLOCKED_FROM = 32  # variables
 _NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, or its violation
 _VIOLATION_WEIGHT = 1e6  # on a softened output limit, in typical stage costs
 
@@ -113,7 +114,10 @@ class Program:
             weighted[-1] -= self._shift
         if terms is not None:
             weighted = np.concatenate((terms / self._typical**0.5, weighted), axis=1)
-        factor = dgeqrf(weighted.T, 32 * count, 1)[0]
+        if count < _BLOCKED_FROM:
+            factor = dgeqrf(weighted.T, count + 1, 1)[0]
+        else:
+            factor = dgeqrt(8, weighted.T, 1)[0]
         miss = factor.item(count, count)
         factor[count, count] = 1.0
         v, singular = dtrtrs(factor, self._last)
