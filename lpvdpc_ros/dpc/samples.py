@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Array
 from .dictionary import Dictionary
 from .errors import DpcError
-from .scheduling.map import FunctionMap, SchedulingMap
+from .scheduling.map import FunctionMap, SchedulingMap, reads_measured
 from .settings import Settings
 
 
@@ -33,7 +33,14 @@ class Samples:
         self.n_u, self.n_y = self.u.shape[1], self.y.shape[1]
         self.inputs, self.outputs = slice(0, self.n_u), slice(self.n_u, -1)
         self.width = self.n_u + self.n_y + 1
-        self.map = _map(settings.scheduling.map or dictionary.map, dictionary)
+        source = settings.scheduling.map or dictionary.map
+        if (
+            dictionary.map
+            and not reads_measured(dictionary.map)
+            and (shift or source != dictionary.map)
+        ):
+            dictionary = dictionary.without_p()  # its p is what its own map gave
+        self.map = _map(source, dictionary)
         external = self.map is None or "p" in self.map.uses
         self.measured = dictionary.p if external else dictionary.p[:, :0]
         self.segments = dictionary.segments()

@@ -48,6 +48,15 @@ def test_a_function_serves_as_the_map(function):
     assert np.abs(u - disc.case("disc_io_upright")["u_iterative"][:10]).max() < 1e-3
 
 
+@pytest.mark.parametrize("own, chosen", [(["sinc(y0)"], []), (["cos(y0)"], ["sinc(y0)"])])
+def test_a_dictionarys_own_map_serves_until_the_settings_give_another(own, chosen):
+    clean = disc.record()
+    p = SchedulingMap(own, 1, 1).over(clean.y, clean.u, clean.y)
+    data = Dictionary(u=clean.u, y=clean.y, p=p, dt=disc.DT, map=own)
+    u = disc.run(disc.controller(data=data, scheduling__map=chosen), steps=10)[0]
+    assert np.abs(u - disc.case("disc_io_upright")["u_gs"][:10]).max() < 1e-6
+
+
 def test_iterative_at_its_cap_still_gives_a_usable_plan():
     scheduling = {"method": "iterative", "max_iterations": 2, "tolerance": 1e-9}
     _, x, plans = disc.run(
