@@ -20,7 +20,8 @@ SECONDS = {
 # Without brackets, only these count as a unit, so that `u` never finds `u_ref` or `u_min`.
 _BARE_UNIT = re.compile(
     "|".join(SECONDS.keys() - {"min"})
-    + r"|%|°c?|degc|pct|(rad|deg|[cmk]?m)(/s(\^?2)?)?|m?v|volts?|m?a|amps|k?w|nm?|kg|rpm|hz|k?pa|bar"
+    + r"|%|°c?|degc|pct|(rad|deg|[cmk]?m)(/s(\^?2)?)?|m?v|volts?|m?a|amps|k?w|nm?"
+    + r"|kg|rpm|hz|k?pa|bar"
 )
 _BRACKETED = re.compile(r"(.+?)[ _]*[(\[{<](?! *\d+ *[)\]}>])([^(\[{<]*)[)\]}>]")
 _BARE = re.compile(r"(.+?)(?: in | ?/ ?|, ?|[ _])([^ _]+)")

@@ -1,0 +1,168 @@
+"""`lpvdpc check`: is this dictionary good enough for these settings?"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+
+from lpvdpc_ros.cli.arguments import add_config
+from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.judging.held_out import Errors
+from lpvdpc_ros.judging.report import Report, examine
+from lpvdpc_ros.judging.verdict import Verdict, judge
+from lpvdpc_ros.runtime import config
+
+
+def add_subject(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that `check` and `tune` share."""
+    parser.add_argument("dictionary", type=Path, metavar="DICTIONARY")
+    add_config(parser, None)
+
+
+def read_subject(args: argparse.Namespace) -> tuple[Dictionary, Settings]:
+    settings = config.controller_settings(config.load(args.config, args.overrides)["controller"])
+    return Dictionary.load(args.dictionary), settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_subject(parser)
+    parser.add_argument(
+        "--validation",
+        type=Path,
+        metavar="DICTIONARY",
+        help="predict this recording (default: each quarter, from the other three)",
+    )
+    parser.add_argument("--json", action="store_true", help="print the report as JSON")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="default: NAME.check.png beside the dictionary"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from lpvdpc_ros.cli.check_plot import draw
+    from lpvdpc_ros.cli.plot_file import check_name, save
+
+    check_name(args.plot)
+    dictionary, settings = read_subject(args)
+    validation = Dictionary.load(args.validation) if args.validation else None
+    report = examine(dictionary, settings, validation)
+    verdict = judge(report)
+    figure = draw(report, f"{args.dictionary.name}: {verdict.grade}")
+    plot = save(figure, args.plot, args.dictionary.with_suffix(".check.png"))
+    if args.json:
+        print(json.dumps(_plain({**_facts(report, verdict), "plot": plot}), indent=2))
+    else:
+        _show(report, verdict, plot)
+    return 0 if verdict.passed else 1
+
+
+def figures(values: Iterable[float]) -> str:
+    """Spell one error per output."""
+    return ", ".join(f"{value:.3g}" if math.isfinite(value) else "diverges" for value in values)
+
+
+def _facts(report: Report, verdict: Verdict) -> dict[str, Any]:
+    def errors(found: Errors | None) -> dict[str, Any] | None:
+        return None if found is None else {"by_step": found.by_step, "free_run": found.free_run}
+
+    assessment = report.assessment
+    return {
+        "passed": verdict.passed,
+        "verdict": verdict.grade,
+        "reason": verdict.reason,
+        "advice": verdict.advice,
+        "notes": report.notes,
+        "predictor": report.predictor or None,
+        "dt": report.dictionary.dt,
+        "samples": assessment.samples,
+        "minimum_samples": assessment.minimum_samples,
+        "gaps": len(report.dictionary.starts) - 1,
+        "rank": assessment.rank,
+        "required_rank": assessment.required_rank,
+        "clean": assessment.clean,
+        "richness": report.richness,
+        "channels": [asdict(channel) for channel in report.channels],
+        "likely_delay": report.delay.samples,
+        "held_out": errors(report.errors),
+        "held_out_lti": errors(report.baseline or report.errors),
+        "held_out_named_predictor": report.direct,
+    }
+
+
+def _plain(value: Any) -> Any:
+    """Make a value fit for strict JSON, which has no infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _show(report: Report, verdict: Verdict, plot: str | None) -> None:
+    console, found, data = (
+        Console(markup=False, highlight=False),
+        report.assessment,
+        report.dictionary,
+    )
+    gaps = f", {len(data.starts) - 1} gap(s)" if len(data.starts) > 1 else ""
+    length = f"{found.samples:,} samples every {data.dt:g} s{gaps}"
+    kind = "the data are exact" if found.clean else "noise alone fills a rank, so see the errors"
+    summary = Table(box=None, show_header=False, pad_edge=False)
+    summary.add_row(
+        "Length",
+        f"{length}; the minimum is {found.minimum_samples:,}",
+    )
+    summary.add_row("Rank", f"{found.rank} of the {found.required_rank} needed; {kind}")
+    summary.add_row("Excitation", f"richness {report.richness:.2g}, from 0 to 1 for white noise")
+    summary.add_row("Likely delay", f"{report.delay.samples} sample(s)")
+    summary.add_row("Predictor", report.predictor or "none can be built")
+    console.print(summary, "")
+    signals = Table(
+        "Signal", "Range covered", "Range stated", "Saturated", box=None, pad_edge=False
+    )
+    signals.columns[0].overflow = "fold"
+    for each in report.channels:
+        stated = math.isfinite(each.stated_low) or math.isfinite(each.stated_high)
+        signals.add_row(
+            f"{each.symbol} {each.name}",
+            f"{each.low:.3g} to {each.high:.3g}",
+            f"{each.stated_low:.3g} to {each.stated_high:.3g}" if stated else "",
+            "" if each.symbol[0] == "p" else f"{each.saturated:.1%}",
+        )
+    console.print(signals, "")
+    if report.errors:
+        console.print(
+            "Held-out RMS error, in the outputs' units", _errors_table(report, report.errors), ""
+        )
+    print(*report.notes, *([f"The plot is {plot}."] if plot else []), sep="\n")
+    print(f"\nVerdict: {verdict.grade}. {verdict.reason}")
+    for advice in verdict.advice:
+        print(f"- {advice}")
+
+
+def _errors_table(report: Report, errors: Errors) -> Table:
+    columns = {"Recursive" if report.baseline else "Recursive, LTI": errors}
+    if report.baseline:
+        columns["LTI baseline"] = report.baseline
+    curves = [each.by_step for each in columns.values()]
+    named = [] if report.direct is None else [report.direct]
+    table = Table("Step", *columns, *[report.predictor] * len(named), box=None, pad_edge=False)
+    steps = len(errors.by_step)
+    for step in range(1, steps + 1):
+        if steps <= 20 or step <= 5 or step % math.ceil(steps / 15) == 0 or step == steps:
+            rows = (curve[step - 1] if step <= len(curve) else () for curve in curves + named)
+            table.add_row(str(step), *map(figures, rows))
+    table.add_row("free run", *(figures(each.free_run) for each in columns.values()))
+    return table

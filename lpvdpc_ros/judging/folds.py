@@ -1,0 +1,75 @@
+"""Split a dictionary into samples to fit on and samples to hold out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.samples import Samples
+from lpvdpc_ros.dpc.settings import Settings
+
+FOLDS = 4
+MAX_JUDGED = 60_000  # More samples would slow the judging down, and change nothing.
+_STRETCHES = 24
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Fit on `fitted`, and predict the `rows` of `tested`."""
+
+    fitted: Dictionary
+    tested: Dictionary
+    rows: range
+
+    def windows(self, samples: Samples, steps: int, every: int = 1) -> tuple[Array, Array]:
+        """Return the rows of the windows, (count, lag + steps), and which steps are held out.
+
+        A window that meets a gap or the fold's end repeats its last row from there on.
+        """
+        firsts, ends = [], []
+        for part in samples.segments:
+            start = max(self.rows.start, part.start + samples.skipped + samples.lag)
+            stop = min(self.rows.stop, part.stop)
+            if start < stop:
+                firsts.append(np.arange(start, stop, every))
+                ends.append(np.full(len(firsts[-1]), stop))
+        first, end = (np.concatenate([np.empty(0, int), *each])[:, None] for each in (firsts, ends))
+        rows = first + np.arange(-samples.lag, steps)
+        return np.minimum(rows, end - 1), (rows < end)[:, samples.lag :]
+
+
+def samples_for(dictionary: Dictionary, settings: Settings) -> Samples:
+    """Resolve the scheduling as the controller node does."""
+    return Samples(dictionary.for_map(settings.scheduling.map), settings)
+
+
+def thinned(dictionary: Dictionary, limit: int = MAX_JUDGED) -> Dictionary:
+    """Return at most `limit` samples, in stretches from all over the recording."""
+    if len(dictionary) <= limit:
+        return dictionary
+    length = limit // _STRETCHES
+    starts = np.linspace(0, len(dictionary) - length, _STRETCHES).astype(int)
+    return Dictionary.join([dictionary.rows(start, start + length) for start in starts])
+
+
+def cross_folds(dictionary: Dictionary) -> list[Fold]:
+    """Hold out each quarter in turn, and fit on the other three."""
+    data = thinned(dictionary)
+    if len(data) < 2 * FOLDS:
+        return []
+    edges = np.linspace(0, len(data), FOLDS + 1).astype(int).tolist()
+    folds = []
+    for start, stop in zip(edges, edges[1:]):
+        rest = [data.rows(a, b) for a, b in ((0, start), (stop, len(data))) if a < b]
+        folds.append(Fold(Dictionary.join(rest), data, range(start, stop)))
+    return folds
+
+
+def validation_fold(dictionary: Dictionary, validation: Dictionary) -> Fold:
+    """Fit on all of one dictionary, and hold out all of another of the same plant."""
+    Dictionary.join([dictionary.rows(0, 1), validation.rows(0, 1)])  # refuses a misfit
+    tested = thinned(validation)
+    return Fold(dictionary, tested, range(len(tested)))

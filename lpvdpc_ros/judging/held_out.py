@@ -1,0 +1,139 @@
+"""The recursive predictor's error on held-out samples: step by step, and in a free run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.one_step import OneStep
+from lpvdpc_ros.dpc.samples import Samples
+from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.judging.folds import Fold, samples_for
+
+FREE_RUN = 500  # steps from each start
+_WINDOWS = 8000  # over all folds
+_FEWEST_WINDOWS = 4
+_DIVERGED = 5.0  # times the output's range in the data; larger errors are counted as this
+_AMPLIFIED = 4.0  # An unstable plant is judged until it has amplified an error this much.
+
+
+@dataclass(frozen=True)
+class Errors:
+    """RMS errors, in the outputs' units.
+
+    Attributes:
+        by_step: (steps, n_y). It has fewer steps than the horizon where the data are short.
+        blind: the same, with the inputs ahead replaced by their mean.
+        free_run: (n_y,), infinite where a run diverged.
+        spread: the outputs' standard deviation, which is the error of predicting their mean.
+        growth: by how much the fitted dynamics typically amplify an error per step.
+        example: one free run: its rows of the last fold, and the predicted outputs.
+    """
+
+    EXACT: ClassVar[float] = 1e-8  # Errors below this share of the spread are rounding.
+
+    by_step: Array
+    blind: Array
+    free_run: Array
+    spread: Array
+    growth: float
+    example: tuple[Array, Array]
+
+    def score(self, steps: int) -> float:
+        """Return the error as a share of the spread, in the geometric mean over the first steps."""
+        shares = np.sqrt(np.mean((self.by_step[:steps] / self.spread) ** 2, axis=1))
+        return float(np.exp(np.log(shares).mean())) if shares.all() else 0.0
+
+    @property
+    def diverges(self) -> bool:
+        return not np.isfinite(self.free_run).all()
+
+    @property
+    def telling_steps(self) -> int:
+        """The steps that say something about the predictor, and not just about the noise."""
+        if self.growth ** min(len(self.by_step), 50) <= _AMPLIFIED:
+            return len(self.by_step)
+        return min(len(self.by_step), max(2, int(math.log(_AMPLIFIED, self.growth))))
+
+
+class Tally:
+    """Sums squared errors per step and output."""
+
+    def __init__(self, samples: Samples, steps: int) -> None:
+        self._cap = _DIVERGED * np.maximum(np.ptp(samples.y, axis=0), 1e-30)
+        self._squares = np.zeros((steps, samples.n_y))
+        self._counts = np.zeros(steps)
+        self.diverged = np.zeros(samples.n_y, dtype=bool)
+
+    def add(self, predicted: Array, measured: Array, held_out: Array) -> None:
+        error = np.fmin(np.abs(predicted - measured), self._cap) * held_out[:, :, None]
+        self.diverged |= (error >= self._cap).any(axis=(0, 1))
+        self._squares[: error.shape[1]] += np.sum(error**2, axis=0)
+        self._counts[: error.shape[1]] += held_out.sum(axis=0)
+
+    def by_step(self) -> Array:
+        seen = self._counts >= _FEWEST_WINDOWS
+        return np.sqrt(self._squares[seen] / self._counts[seen, None])
+
+    def overall(self) -> Array:
+        error = np.sqrt(self._squares.sum(axis=0) / self._counts.sum())
+        return np.where(self.diverged, math.inf, error)
+
+
+def held_out_errors(
+    folds: Sequence[Fold], settings: Settings, free_run: int = FREE_RUN
+) -> Errors | None:
+    """Fit on each fold and predict its held-out rows. None if the data are too few for that.
+
+    A map follows the predicted outputs. Measured scheduling signals are taken as known.
+    """
+    if not folds:
+        return None
+    samples = samples_for(folds[0].tested, settings)
+    steps, blind = Tally(samples, settings.horizon), Tally(samples, settings.horizon)
+    free, growths = Tally(samples, free_run), []
+    for fold in folds:
+        rows, held_out = fold.windows(
+            samples, settings.horizon, math.ceil(len(fold.rows) * len(folds) / _WINDOWS)
+        )
+        model = OneStep.fit(samples_for(fold.fitted, settings))
+        if not len(rows) or model.spare < 2:
+            continue
+        measured = samples.y[rows[:, samples.lag :]]
+        steps.add(_roll_out(model, samples, rows), measured, held_out)
+        blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
+        growths.append(_growth(model, samples, rows[:: len(rows) // 25 + 1, : samples.lag]))
+        length = min(free_run, max(part.stop - part.start for part in samples.segments))
+        rows, held_out = fold.windows(samples, min(length, len(fold.rows)), free_run)
+        run = _roll_out(model, samples, rows)
+        free.add(run, samples.y[rows[:, samples.lag :]], held_out)
+        example = rows[0, samples.lag :][held_out[0]], run[0][held_out[0]]
+    if 2 * len(growths) <= len(folds) or not len(steps.by_step()):
+        return None
+    spread = samples.spread[samples.outputs]
+    growth = float(np.median(np.concatenate(growths)))
+    return Errors(steps.by_step(), blind.by_step(), free.overall(), spread, growth, example)
+
+
+def _roll_out(model: OneStep, samples: Samples, rows: Array, blind: bool = False) -> Array:
+    past, ahead = rows[:, : samples.lag], rows[:, samples.lag :]
+    u = samples.u[rows]
+    if blind:
+        u[:, samples.lag - 1 :] = samples.u.mean(axis=0)
+    p = samples.p[rows if samples.map is None else past]
+    return model.roll_out(u, samples.y[past], p, samples.measured[ahead])
+
+
+def _growth(model: OneStep, samples: Samples, windows: Array) -> Array:
+    """Return the spectral radius of the dynamics, with each window's scheduling frozen."""
+    q = np.concatenate([np.ones((*windows.shape, 1)), samples.p[windows]], axis=2)
+    on_outputs = np.einsum("wlq,lqio->woli", q, model.coefficients[:, :, samples.outputs])
+    size = samples.lag * samples.n_y
+    companion = np.tile(np.eye(size, k=samples.n_y), (len(windows), 1, 1))
+    companion[:, -samples.n_y :] = on_outputs.reshape(len(windows), samples.n_y, size)
+    return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=1))

@@ -1,0 +1,114 @@
+"""Everything that `lpvdpc check` finds out about a dictionary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.controller import Controller
+from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.excitation import Assessment, assess
+from lpvdpc_ros.dpc.limits import Limits, per_channel
+from lpvdpc_ros.dpc.samples import Samples
+from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.dpc.weights import Weights
+from lpvdpc_ros.judging.coverage import Channel, channels, richness
+from lpvdpc_ros.judging.delay import Delay, likely_delay
+from lpvdpc_ros.judging.direct import Direct
+from lpvdpc_ros.judging.folds import Fold, cross_folds, samples_for, validation_fold
+from lpvdpc_ros.judging.held_out import FREE_RUN, Errors, held_out_errors
+from lpvdpc_ros.judging.ridge import choose_ridge, inflation
+
+_VALIDATION_RUN = 10_000
+
+
+@dataclass(frozen=True)
+class Report:
+    """The findings, without a judgement.
+
+    Attributes:
+        predictor: the one that the controller takes, or empty if it refuses.
+        refusal: why the controller cannot be built from these data, or empty.
+        errors: the recursive predictor's. None if the data are too short to hold any out.
+        baseline: the same without scheduling. None if there is no scheduling.
+        direct: the error per step of a predictor that the settings name, if it is another one.
+        ridge: the largest one that costs no accuracy.
+        inflation: how many times smaller that ridge makes the inputs' coefficients.
+    """
+
+    dictionary: Dictionary
+    settings: Settings
+    assessment: Assessment
+    predictor: str
+    notes: tuple[str, ...]
+    refusal: str
+    richness: float
+    channels: list[Channel]
+    delay: Delay
+    folds: list[Fold]
+    free_run_steps: int
+    errors: Errors | None
+    baseline: Errors | None
+    direct: Array | None
+    ridge: float
+    inflation: float
+
+
+def examine(
+    dictionary: Dictionary, settings: Settings, validation: Dictionary | None = None
+) -> Report:
+    """Examine the data. Settings that do not fit the channels raise DpcError; poor data do not."""
+    data = dictionary.for_map(settings.scheduling.map)
+    samples = check_channels(data, settings)
+    assessment = assess(data, settings)
+    predictor, notes, refusal = "", tuple[str, ...](), ""
+    try:
+        controller = Controller(data, settings)
+        predictor, notes = controller.predictor, tuple(controller.notes)
+    except DpcError as error:
+        refusal = str(error)
+    if data is not dictionary:
+        notes += ("The settings' map replaces the scheduling that the dictionary holds.",)
+    folds = [validation_fold(dictionary, validation)] if validation else cross_folds(dictionary)
+    steps = _VALIDATION_RUN if validation else FREE_RUN
+    errors = held_out_errors(folds, settings, steps)
+    baseline = direct = None
+    if errors and samples.n_p:
+        plain = [Fold(f.fitted.without_p(), f.tested.without_p(), f.rows) for f in folds]
+        baseline = held_out_errors(plain, settings.changed({"scheduling.map": []}), steps)
+    if (
+        errors
+        and predictor
+        and (settings.predictor in ("hankel", "regularized") or settings.block > 1)
+    ):
+        direct = Direct(folds, settings).errors(settings)
+    ridge, _ = choose_ridge(folds, settings)
+    return Report(
+        dictionary=data,
+        settings=settings,
+        assessment=assessment,
+        predictor=predictor,
+        notes=notes,
+        refusal=refusal,
+        richness=richness(samples),
+        channels=channels(data, samples, settings),
+        delay=likely_delay(data, settings),
+        folds=folds,
+        free_run_steps=min(steps, max((len(fold.rows) for fold in folds), default=0)),
+        errors=errors,
+        baseline=baseline,
+        direct=direct,
+        ridge=ridge,
+        inflation=inflation(dictionary, settings, ridge) if ridge else 1.0,
+    )
+
+
+def check_channels(dictionary: Dictionary, settings: Settings) -> Samples:
+    """Refuse a map, weights, limits or a reference that were written for another plant."""
+    samples = samples_for(dictionary, settings)
+    spreads = samples.spread[samples.inputs], samples.spread[samples.outputs]
+    Weights(settings.weights, *spreads)
+    Limits(settings.limits, *spreads)
+    per_channel("reference", settings.reference, samples.n_y, 0.0)
+    return samples

@@ -1,0 +1,52 @@
+"""The recursive predictor's ridge.
+
+A smooth input leaves the effect of fast input changes undetermined, and least squares then gives
+it huge coefficients. Held-out samples are just as smooth and cannot tell, but a controller makes
+use of those coefficients, and fails. So take the largest ridge that costs no accuracy.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.one_step import OneStep
+from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.judging.folds import Fold, samples_for, thinned
+from lpvdpc_ros.judging.held_out import Errors, held_out_errors
+
+RIDGES = (0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001)
+_AS_GOOD = 1.01
+
+
+def choose_ridge(
+    folds: Sequence[Fold], settings: Settings, progress: Callable[[str], None] = lambda text: None
+) -> tuple[float, Errors | None]:
+    """Return the largest ridge that predicts about as well as none, and its errors."""
+    plain = held_out_errors(folds, settings.changed({"regularization.ridge": 0.0}))
+    if plain is None or settings.predictor not in ("auto", "recursive"):
+        return 0.0, plain
+    steps = plain.telling_steps
+    for ridge in RIDGES if plain.score(steps) > Errors.EXACT else ():
+        progress(f"ridge {ridge:g}")
+        errors = held_out_errors(folds, settings.changed({"regularization.ridge": ridge}))
+        if (
+            errors is not None
+            and errors.score(steps) <= _AS_GOOD * plain.score(steps)
+            and errors.diverges <= plain.diverges
+        ):
+            return ridge, errors
+    return 0.0, plain
+
+
+def inflation(dictionary: Dictionary, settings: Settings, ridge: float) -> float:
+    """Return how many times larger the inputs' coefficients are as set than with this ridge."""
+
+    def size(chosen: Settings) -> float:
+        samples = samples_for(thinned(dictionary), chosen)
+        model = OneStep.fit(samples)
+        return float(np.linalg.norm(model.regression[model.stack.channel < samples.n_u]))
+
+    return size(settings) / (size(settings.changed({"regularization.ridge": ridge})) or 1.0)

@@ -1,0 +1,81 @@
+"""Recorded commands beside replayed ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.replay.recorded import Recorded
+from lpvdpc_ros.runtime.records import SECOND, Tick
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One row per recorded command, so that in a simulation's bag row k is that of run.csv.
+
+    Attributes:
+        t: seconds since the first recorded command.
+        replayed: NaN where the replay was still filling its window, or had stopped.
+        difference: the largest over the inputs. NaN while filling, and infinite after a stop.
+        stop: why the replayed controller stopped, if it did.
+    """
+
+    t: Array
+    recorded: Array
+    replayed: Array
+    difference: Array
+    tolerance: float
+    stop: str
+
+    @property
+    def differing(self) -> Array:
+        return np.flatnonzero(self.difference > self.tolerance)
+
+    def summary(self) -> str:
+        compared = int(np.sum(~np.isnan(self.difference)))
+        filling = len(self.t) - compared
+        rest = f" {filling} more only filled the window." if filling else ""
+        if not len(self.differing):
+            return (
+                f"The commands match at all {compared} ticks. The largest difference is "
+                f"{np.nanmax(self.difference):.3g}, and the tolerance {self.tolerance:g}.{rest}"
+            )
+        k = int(self.differing[0])
+        i = int(np.nan_to_num(np.abs(self.recorded[k] - self.replayed[k]), nan=math.inf).argmax())
+        now = "no command" if math.isnan(self.replayed[k, i]) else f"{self.replayed[k, i]:.12g}"
+        finite = self.difference[np.isfinite(self.difference)]
+        return (
+            f"The commands differ, first at tick {k} (t = {self.t[k]:.6g} s): u{i} was "
+            f"{self.recorded[k, i]:.12g}, and the replay gives {now}.\n"
+            f"{len(self.differing)} of {compared} ticks differ by more than {self.tolerance:g}. "
+            f"The largest difference is {finite.max(initial=0.0):.3g}.{rest}"
+            + (f"\nThe replayed controller stopped. {self.stop}" if self.stop else "")
+        )
+
+
+def compare(
+    recorded: Sequence[Recorded], replayed: Sequence[Tick | None], tolerance: float
+) -> Comparison:
+    """Compare each recorded command with the replay's answer, which is None after a stop."""
+    pairs = [(old, new) for old, new in zip(recorded, replayed, strict=True) if old.u]
+    old_u = np.array([old.u for old, _ in pairs])
+    new_u, filling = np.full_like(old_u, math.nan), np.zeros(len(pairs), dtype=bool)
+    for k, (_, new) in enumerate(pairs):
+        filling[k] = new is not None and new.status == "filling"
+        if new is not None and new.status not in ("filling", "stopped"):
+            new_u[k] = new.u
+    if filling.all():
+        raise DpcError(
+            f"The bag's {len(pairs)} command(s) end before the controller's window is full, "
+            "so nothing can be compared. Record for longer, without gaps."
+        )
+    difference = np.nan_to_num(np.abs(old_u - new_u), nan=math.inf, posinf=math.inf).max(axis=1)
+    difference[filling] = math.nan
+    times = np.array([old.time - pairs[0][0].time for old, _ in pairs]) / SECOND
+    stop = next((" ".join(new.notes) for new in replayed if new and new.status == "stopped"), "")
+    return Comparison(times, old_u, new_u, difference, tolerance, stop)

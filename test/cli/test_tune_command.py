@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+import yaml
+
+from lpvdpc_ros.cli.main import main
+from lpvdpc_ros.dpc import Controller, Dictionary
+from lpvdpc_ros.judging.folds import validation_fold
+from lpvdpc_ros.judging.held_out import held_out_errors
+from lpvdpc_ros.plants import make_plant
+from lpvdpc_ros.runtime import config
+from support import paper_disc
+from support.judged import linear
+from support.recordings import SHARED, needs_shared_data
+
+GIVEN = """
+/**:
+  ros__parameters: {horizon: 12}
+/robot/controller:
+  ros__parameters:
+    lag: 5
+    limits: {u_max: [4.0]}
+    scheduling: {map: ["y0"], source: local}
+controller_manager:
+  ros__parameters: {update_rate: 100}
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def settings_in(path):
+    return config.controller_settings(config.load(path)["controller"])
+
+
+def test_the_file_keeps_every_other_setting_and_section(tmp_path):
+    linear(200, noise=0).save("plant.npz")
+    (tmp_path / "robot.yaml").write_text(GIVEN)
+    words = "tune plant.npz robot.yaml -p controller:weights.y:=[3.0] --out robot.yaml"
+    assert main(words.split()) == 0
+    expected = yaml.safe_load(GIVEN)
+    expected["/robot/controller"]["ros__parameters"] |= {
+        "dictionary": str(tmp_path / "plant.npz"),
+        "lag": 2,
+        "affine": False,
+        "scheduling": {"source": "local"},
+        "regularization": {"ridge": 0.0},
+        "weights": {"y": [3.0]},
+    }
+    assert yaml.safe_load((tmp_path / "robot.yaml").read_text()) == expected
+
+
+@pytest.mark.ros
+def test_the_node_loads_the_file_as_it_is(tmp_path, graph):
+    paper_disc.record(120).save("disc.npz")
+    assert main(["tune", "disc.npz", "--map", "sinc(y0)", "--out", "tuned.yaml"]) == 0
+    text = (tmp_path / "tuned.yaml").read_text()
+    graph.run("controller", text.replace("controller:", f"{graph.namespace}/controller:"))
+    graph.until(lambda: graph.state() == "active", "the activation")
+    assert graph.get("scheduling.map") == ["sinc(y0)"]
+
+
+def test_nothing_is_written_when_nothing_works(tmp_path, capsys):
+    linear(5).save("plant.npz")
+    assert main(["tune", "plant.npz", "--out", "tuned.yaml"]) == 1
+    assert "5 samples" in capsys.readouterr().out and not (tmp_path / "tuned.yaml").exists()
+    assert main(["tune", "plant.npz", "--out", "plant.npz"]) == 2
+    assert main(["tune", "plant.npz", "--map", "exec(y0)", "--out", "tuned.yaml"]) == 2
+
+
+@pytest.fixture(scope="module")
+def disc():
+    """The measured disc: 28,000 samples to learn from, and 7,000 that only the test sees."""
+    file = np.load(SHARED / "disc" / "measured.npz")
+    data = Dictionary(file["u"], file["th"], dt=0.025)
+    return data.rows(0, 28_000), data.rows(28_000, 35_000)
+
+
+@needs_shared_data
+def test_the_measured_disc_with_lag_3(disc):
+    chosen = settings_in("disc_measured")
+    assert (chosen.lag, chosen.affine, len(chosen.scheduling.map)) == (3, True, 2)
+    errors = held_out_errors([validation_fold(*disc)], chosen).by_step[:, 0]
+    assert errors[0] < 0.0033 and errors[19] < 0.019
+
+
+@needs_shared_data
+def test_tuning_the_measured_disc_predicts_the_rest_and_controls(disc):
+    seen, unseen = disc
+    seen.save("disc.npz")
+    assert main(["tune", "disc.npz", "disc_measured", "--out", "tuned.yaml"]) == 0
+    controller = Controller(seen, settings_in("tuned.yaml"))
+    start = controller.lag + 1
+    controller.reset(u=unseen.u[:start], y=unseen.y[:start])
+    free_run = controller.predict(u=unseen.u[start:]) - unseen.y[start:]
+    assert np.sqrt(np.mean(free_run**2)) <= 0.035
+
+    plant, angles = make_plant("disc_measured"), []
+    controller.reset(u=np.zeros(start), y=np.zeros(start))
+    for _ in range(160):
+        angles.append(plant.measure()[0])
+        plant.step(controller.step(angles[-1], [0.4]).u[0])
+    assert np.sqrt(np.mean((np.array(angles[-60:]) - 0.4) ** 2)) < 0.015
