@@ -68,7 +68,8 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
         "step_time_max": float(np.nanmax(run.step_time)),
     }
     (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
-    draw_run(out / "run.png", run, simulation.plant, controller, _title(summary))
+    typical = dictionary.p.mean(axis=0)
+    draw_run(out / "run.png", run, simulation.plant, controller, typical, _title(summary))
     if animate:
         from lpvdpc_ros.cli.animate import write_gif
 

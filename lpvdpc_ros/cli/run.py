@@ -19,10 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     # A signal only leaves a mark, so that it can never cut a command short.
     received: list[int] = []
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):
-        number = getattr(signal, name, None)
-        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
-            signal.signal(number, lambda number, _: received.append(number))
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    for name in ("SIGHUP", "SIGQUIT"):  # Windows lacks them, and nohup has ruled one out.
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            numbers.append(getattr(signal, name))
+    for number in numbers:
+        signal.signal(number, lambda number, _: received.append(number))
 
     from lpvdpc_ros.dpc.errors import DpcError
     from lpvdpc_ros.runtime.processes import why_no_ros
@@ -32,4 +34,7 @@ def run(args: argparse.Namespace) -> int:
 
     from lpvdpc_ros.nodes.shell import run_node
 
-    return run_node(args.node, args.arguments, ending=lambda: bool(received))
+    status = run_node(args.node, args.arguments, ending=lambda: bool(received))
+    for number in numbers:  # Under launch, Ctrl-C comes twice. The second must not set the status.
+        signal.signal(number, signal.SIG_IGN)
+    return status

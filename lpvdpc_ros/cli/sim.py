@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _LOG_LINE = re.compile(r"\[(\w+)\] \[[\d.]+\] \[(?:[\w.]*\.)?(\w+)\]: (.*)")
 _PROGRESS = ("Collecting:", "Controlling:")
-_ROUTINE = ("Waiting for the collector's dictionary", "The window is full")
+_ROUTINE = ("Started.", "Waiting for the collector's dictionary", "The window is full")
 Say = Callable[[str], None]
 
 

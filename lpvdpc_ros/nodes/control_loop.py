@@ -10,11 +10,11 @@ from std_msgs.msg import Float64MultiArray
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.nodes.driver_link import open_link
-from lpvdpc_ros.nodes.inbox import Inbox
+from lpvdpc_ros.nodes.inbox import RELIABLE, Inbox
 from lpvdpc_ros.nodes.link import Link
 from lpvdpc_ros.nodes.reporter import Reporter
 from lpvdpc_ros.nodes.scheduling_client import SchedulingClient
-from lpvdpc_ros.nodes.watchdog import Watchdog
+from lpvdpc_ros.nodes.watchdog import StallGuard, Watchdog
 from lpvdpc_ros.runtime.pilot import Pilot
 from lpvdpc_ros.runtime.records import Sample, Tick
 
@@ -36,6 +36,8 @@ class ControlLoop:
         self._reporter = Reporter(node)
         self._service = SchedulingClient(inbox)
         self._watchdog = Watchdog(node, math.inf, sim_time)
+        self._stall = StallGuard(self._rescue)
+        self._early: dict[str, Any] = {}  # what the topics brought before there was a pilot
         self._link: Link | None = None
         self._last: Tick | None = None
         self._stop_request = ""
@@ -47,8 +49,9 @@ class ControlLoop:
         self.pilot: Pilot | None = None
         self.running = False
         self.idle_note = "Waiting to be configured."
+        # These may be sent only once, so they must not be lost.
         for topic in ("reference", "scheduling_ahead"):
-            inbox.subscribe(Float64MultiArray, topic, partial(self._look_ahead, topic))
+            inbox.subscribe(Float64MultiArray, topic, partial(self._look_ahead, topic), RELIABLE)
 
     def install(self, pilot: Pilot | None) -> None:
         """Replace the pilot and its link, while not running."""
@@ -59,10 +62,14 @@ class ControlLoop:
             link = open_link(self._node, self._inbox, parameters.signals, dt, timeout)
             self._lock_step = self._sim_time and not parameters.signals.y
             self._watchdog.seconds = math.inf if self._lock_step else timeout * dt
+            all_late = parameters.safety.max_failures * parameters.safety.deadline * dt
+            self._stall.seconds = math.inf if self._sim_time else max(all_late, timeout * dt)
         if self._link is not None:
             self._link.close()
         self.pilot, self._link = pilot, link
         self._service.attach(pilot)
+        while pilot is not None and self._early:
+            self._look_ahead(*self._early.popitem(), 0.0)
 
     def adopt(self, prepared: tuple[Any, ...], new_reference: bool) -> None:
         assert self.pilot is not None
@@ -81,6 +88,10 @@ class ControlLoop:
         """Send the safe command, if the plant is being driven, and stay quiet from then on."""
         if self.running and self.pilot is not None:
             self._end(self.pilot.stop(reason), fault=False)
+
+    def close(self) -> None:
+        self.halt("The node is shutting down.")
+        self._stall.close()
 
     def request_stop(self, reason: str) -> None:
         """Stop over a fault at the next turn. Any thread may ask."""
@@ -114,7 +125,13 @@ class ControlLoop:
             self._reporter.publish(self._last)
             return
         self._service.begin_tick()
-        tick = pilot.answer(sample, superseded=bool(link.ready) and not self._sim_time)
+        self._stall.enter()
+        try:
+            tick = pilot.answer(sample, superseded=bool(link.ready) and not self._sim_time)
+        finally:
+            stalled = self._stall.leave()
+        if stalled:
+            tick = pilot.stop(f"A solve took more than {self._stall.seconds:g} s.", tick.sample)
         if pilot.stopped:
             self._end(tick, fault=True)
             return
@@ -124,6 +141,11 @@ class ControlLoop:
         tick.served = self._service.served and tick.plan is not None
         self._last = pilot.complete(tick)
         self._reporter.add(tick)
+
+    def _rescue(self) -> None:
+        """In the stall guard's thread, while the main one is stuck in a solve."""
+        if self._link is not None and self.pilot is not None:
+            self._link.send_safe(None, self.pilot.guard.safe_command)
 
     def _fault(self, reason: str) -> None:
         if self.running and self.pilot is not None:
@@ -158,7 +180,8 @@ class ControlLoop:
         if not self.running:
             self._reporter.diagnose(now, "inactive", pilot.stopped or "Waiting to be activated.")
         elif pilot.controlling:
-            self._reporter.diagnose(now, "controlling", self._service.trouble, pilot)
+            trouble = f"{self._service.trouble} {link.trouble(now)}".strip()
+            self._reporter.diagnose(now, "controlling", trouble)
         else:
             waiting = "; ".join(self._waiting_for or link.missing(now))
             self._reporter.diagnose(now, "waiting", f"Waiting for {waiting}.")
@@ -174,9 +197,10 @@ class ControlLoop:
         self._driving = not self._waiting_for
 
     def _look_ahead(self, topic: str, message: Any, _: float) -> None:
+        if self.pilot is None:
+            self._early[topic] = message
+            return
         try:
-            if self.pilot is None:
-                raise DpcError(f"{topic} came before the node was configured.")
             intake = self.pilot.intake
             (intake.reference if topic == "reference" else intake.ahead).set(message.data)
         except DpcError as error:

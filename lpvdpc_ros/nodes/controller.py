@@ -105,12 +105,14 @@ class ControllerNode(Shell):
             prepared = pilot.prepare(parameters)
             self._in_main(lambda: self._loop.adopt(prepared, "reference" in changes))
         self.parameters = parameters
+        if "dictionary" in structural and parameters.dictionary:
+            self.executor.create_task(self._start_once)
 
     def on_error(self, error: Exception) -> None:
         self._loop.request_stop(f"An unexpected error: {error!r}.")
 
     def close(self) -> None:
-        self._loop.halt("The node is shutting down.")
+        self._loop.close()
 
     def _receive(self, message: Any) -> None:
         try:

@@ -116,7 +116,8 @@ class DataCollector(Shell):
             missing = self._waiting_for or self._link.missing(now)
             self.log.warning(f"Waiting for {'; '.join(missing)}.")
         elif not self._lock_step:
-            self.log.info(f"Recorded {self._collection.samples} of {self._collection.target}.")
+            counts = f"Recorded {self._collection.samples} of {self._collection.target}."
+            self.log.info(f"{counts} {self._link.trouble(now)}".strip())
 
 
 def _check_writable(path: Path) -> None:

@@ -90,6 +90,9 @@ class DriverLink(Link):
     def too_slow(self) -> str:
         return self._sampler.too_slow()
 
+    def trouble(self, now: float) -> str:
+        return self._sampler.without_feedback(now)
+
     def _advertise(self, topic: str, graph: dict[str, list[str]], signals: list[Signal]) -> None:
         if kind := self._type_of(topic, graph, signals):
             self._messages[topic] = message = kind()

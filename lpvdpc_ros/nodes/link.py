@@ -48,6 +48,10 @@ class Link(ABC):
     def too_slow(self) -> str:
         return ""
 
+    def trouble(self, now: float) -> str:
+        """Say what is amiss, but no reason to stop."""
+        return ""
+
     def claim(self, role: str) -> None:
         """Show every node on the graph that this one drives the command topics."""
         if not self._claims:

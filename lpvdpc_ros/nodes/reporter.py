@@ -11,7 +11,6 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 import lpvdpc_ros.msg as msg
 from lpvdpc_ros.nodes.conversions import write_prediction, write_status
 from lpvdpc_ros.nodes.inbox import RELIABLE
-from lpvdpc_ros.runtime.pilot import Pilot
 from lpvdpc_ros.runtime.records import Tick
 
 _DIAGNOSTICS = 0.5  # seconds between messages, unless the state changes
@@ -70,7 +69,7 @@ class Reporter:
             self._warned[subject] = now
             self._log.warning(text)
 
-    def diagnose(self, now: float, state: str, trouble: str, pilot: Pilot | None = None) -> None:
+    def diagnose(self, now: float, state: str, trouble: str) -> None:
         """Publish /diagnostics if it is time. `trouble` is why all is not well, if it is not."""
         if state != self._state:
             self._state, self._since, self._due = state, now, 0.0
@@ -84,9 +83,10 @@ class Reporter:
         notes = list(dict.fromkeys(note for tick in recent for note in tick.notes))[:3]
         notes += [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
         message = " ".join(filter(None, [trouble, *notes]))
-        if message and state != "inactive" and (pilot or now > self._since + _PATIENCE):
+        overdue = state != "inactive" and now > self._since + _PATIENCE
+        if message and (overdue or state == "controlling"):
             self.warn(state, message)
-        self._measure(recent, pilot)
+        self._measure(recent)
         level = DiagnosticStatus.WARN if message else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if self._fault else level,
@@ -110,9 +110,9 @@ class Reporter:
             **self._figures,
         }
 
-    def _measure(self, recent: list[Tick], pilot: Pilot | None) -> None:
+    def _measure(self, recent: list[Tick]) -> None:
         solved = [tick for tick in recent if tick.plan is not None]
-        if not solved or pilot is None:
+        if not solved:
             return
         times = sorted(tick.step_time for tick in recent if tick.step_time)
         errors = np.array([tick.prediction_error for tick in solved])

@@ -70,6 +70,9 @@ class Shell:
     def run(self, ending: Callable[[], bool]) -> int:
         """Work until `ending` says so or the node is done, and return the exit status."""
         sys.setswitchinterval(_SWITCH_INTERVAL)
+        self.log.info(
+            "Started."
+        )  # rclpy's first line takes tens of milliseconds, so not in a tick.
         settle_memory()
         server = threading.Thread(target=self._serve, daemon=True)
         server.start()
@@ -79,12 +82,15 @@ class Shell:
         finally:
             self._guarded(self.close)
             self.exit_status = self.exit_status or 0
-            self.executor.wake()
+            self.executor.create_task(lambda: None)  # Gets it out of its wait.
             server.join(_LAST_WORDS)
         if server.is_alive():
             # It is in a long transition. Python aborts if it ends under a thread in C++ code.
             rclpy.try_shutdown()
             os._exit(self.exit_status)
+        self.executor.shutdown()
+        self.node.destroy_node()  # Or the graph would show it, and its claims, for 20 s more.
+        gc.unfreeze()
         return self.exit_status
 
     def refuse(self, error: DpcError | OSError) -> None:

@@ -4,6 +4,8 @@ import dataclasses
 import itertools
 from array import array
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,9 @@ import numpy as np
 from lpvdpc_ros.dpc.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.excitation import assess
+from lpvdpc_ros.dpc.samples import Samples
 from lpvdpc_ros.dpc.scheduling.map import SchedulingMap, reads_measured
+from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
 from lpvdpc_ros.runtime.exciter import Exciter
 from lpvdpc_ros.runtime.parameters import CollectorParameters
@@ -101,20 +105,25 @@ class Collection:
             for name, width in zip("uyp", self._widths)
         )
         signals = self._parameters.signals
-        return Dictionary(
+        make = partial(
+            Dictionary,
             u=u,
             y=y,
-            p=p if p.size else None,
             dt=self.dt,
             starts=self._starts,
             map=self._settings.scheduling.map,
             u_names=signals.u,
             y_names=signals.y,
         )
+        # The values of a map over u depend on the delay, which may be set only later.
+        if not p.size and "u" not in self._map.uses:
+            with suppress(DpcError):  # Where the map has no value, the recording is still worth it.
+                p = Samples(make(), Settings()).p
+        return make(p=p if p.size else None)
 
     def _begin(self, *widths: int) -> None:
         self._widths = widths
-        SchedulingMap(self._settings.scheduling.map, *widths)  # Refuse it before anything moves.
+        self._map = SchedulingMap(self._settings.scheduling.map, *widths)
         self.exciter = Exciter(self._parameters, widths[0], widths[1], self.dt)
 
     def _as_recorded(self, sample: Sample) -> Sample:

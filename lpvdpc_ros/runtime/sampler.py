@@ -39,12 +39,14 @@ class _Channel:
 class Sampler:
     """Feed it messages with `offer`, and take the finished samples from `ready`.
 
-    The first output's messages set the pace. The other outputs are waited for if their next
-    value is nearer in time than their last. Scheduling and applied inputs are held.
+    The first output's messages set the pace. Another signal is waited for if its next value is
+    likely nearer in time than its last: an output for half a sample time, and the scheduling or
+    an applied input, which can be held, for a tenth.
     """
 
     def __init__(self, signals: Signals, dt: float, timeout: float) -> None:
         self._dt = dt
+        self._fresh = 1.5 * dt
         self._oldest = timeout * dt
         self._y = [_Channel(text, i in signals.unwrap) for i, text in enumerate(signals.y)]
         self._p = [_Channel(text) for text in signals.p]
@@ -52,6 +54,8 @@ class Sampler:
         self._by_topic: dict[str, list[_Channel]] = {}
         for channel in (*self._y, *self._p, *self._applied):
             self._by_topic.setdefault(channel.signal.topic, []).append(channel)
+        self._awaited = [(channel, dt / 2) for channel in self._y[1:]]
+        self._awaited += [(channel, dt / 10) for channel in self._p + self._applied]
         self._pace = Pace(dt)
         self._due: tuple[int, int, float] | None = None  # index, stamp and arrival
         self.ready: deque[Sample] = deque()
@@ -63,7 +67,13 @@ class Sampler:
     @property
     def deadline(self) -> float:
         """The time at which to call `poll`, if no message comes before."""
-        return math.inf if self._due is None else self._due[2] + self._dt / 2
+        if self._due is None:
+            return math.inf
+        arrival, wait = self._due[2], -math.inf
+        for channel, patience in self._awaited:
+            if arrival - channel.arrival > min(self._dt, channel.period) / 2:
+                wait = max(wait, patience)
+        return arrival + wait
 
     def offer(self, topic: str, message: Any, now: float) -> None:
         """Take one message that arrived at `now`."""
@@ -81,21 +91,22 @@ class Sampler:
 
     def poll(self, now: float) -> None:
         """Finish the due sample, if its signals are there or the wait for them is over."""
-        if self._due is None:
+        if self._due is None or now < self.deadline:
             return
         index, time, arrival = self._due
-        half = self._dt / 2
-        if now < arrival + half:
-            for channel in self._y:
-                if arrival - channel.arrival > min(half, channel.period / 2):
-                    return
         self._due = None
-        if self._stale(self._y, arrival, 3 * half) or self._stale(self._p, arrival, self._oldest):
+        if self._stale(self._y, arrival, self._fresh) or self._stale(
+            self._p, arrival, self._oldest
+        ):
             return
-        if self._stale(self._applied, arrival, self._oldest):
-            return
-        y, p, u = ([c.value for c in group] for group in (self._y, self._p, self._applied))
+        applied = [] if self._stale(self._applied, arrival, self._fresh) else self._applied
+        y, p, u = ([channel.value for channel in group] for group in (self._y, self._p, applied))
         self.ready.append(Sample(index, time, y, u, p))
+
+    def without_feedback(self, now: float) -> str:
+        """Say so if commands have to stand in for the applied input."""
+        stale = self._stale(self._applied, now, self._oldest)
+        return " ".join(f"The command stands in for {self._why(each, now)}." for each in stale)
 
     def too_slow(self) -> str:
         """Say so if the driver cannot give one sample per sample time."""
@@ -110,9 +121,9 @@ class Sampler:
 
     def missing(self, now: float) -> list[str]:
         """Name each signal that has no recent value, and say why."""
-        groups = ((self._y, 1.5 * self._dt), (self._p + self._applied, self._oldest))
+        groups = ((self._y, self._fresh), (self._p, self._oldest))
         return [
-            f"{channel.signal} ({self._why(channel, now)})"
+            self._why(channel, now)
             for channels, age in groups
             for channel in self._stale(channels, now, age)
         ] or (["a new stamp on " + self._y[0].signal.topic] if self._pace.stuck else [])
@@ -120,10 +131,12 @@ class Sampler:
     def _why(self, channel: _Channel, now: float) -> str:
         newest = max(other.arrival for other in self._by_topic[channel.signal.topic])
         if channel.lacking is not None and (newest > channel.arrival or math.isnan(channel.value)):
-            return channel.signal.why_missing(channel.lacking)
-        if math.isnan(channel.value):
-            return "no message has come"
-        return f"no finite value for {now - channel.arrival:.2g} s"
+            why = channel.signal.why_missing(channel.lacking)
+        elif math.isnan(channel.value):
+            why = "no message has come"
+        else:
+            why = f"no finite value for {now - channel.arrival:.2g} s"
+        return f"{channel.signal} ({why})"
 
     @staticmethod
     def _stale(channels: Sequence[_Channel], now: float, age: float) -> list[_Channel]:

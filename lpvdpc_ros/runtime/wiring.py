@@ -66,7 +66,7 @@ def prepare(
         simulator["preview"] = wanted.horizon
     rig = Rig(simulator)
     if wanted.scheme == "ss":
-        _widen_to_state(simulator, controller, rig.plant)
+        widen_to_state(simulator, controller, rig.plant)
     if rig.parameters.lock_step:
         controller.setdefault("scheduling.timeout", _PATIENCE / rig.plant.dt)
     for values in (collector, controller):
@@ -105,7 +105,7 @@ def _collector(own: Values, controller: Values, rig: Rig) -> Values:
     return values
 
 
-def _widen_to_state(simulator: Values, controller: Values, plant: Plant) -> None:
+def widen_to_state(simulator: Values, controller: Values, plant: Plant) -> None:
     """Read what was written for the outputs as meant for the first states.
 
     The other states get a reference of zero and no limits.

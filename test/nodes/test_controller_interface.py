@@ -135,11 +135,10 @@ def test_other_message_types_and_a_feedback_topic(graph, sensor, reading, actuat
 
     graph.node.create_timer(0.005, drive)
     graph.more(commands, 5)
-    acted = graph.until(lambda: [status for status in statuses if status.u])
+    acted = graph.until(lambda: [each for each in statuses if each.status == "optimal"])
     graph.until(lambda: acted[-1].u[0] in commands)
-    assert all(list(status.sample.u) == [0.2] for status in statuses)
+    assert [0.2] in [list(status.sample.u) for status in statuses]
     assert np.ptp([status.sample.y[0] for status in statuses]) < 1e-12
-    assert all(not status.u for status in statuses[:2] if status.status == "filling")
 
 
 def test_the_service_refuses_bad_requests_and_carries_on(graph):

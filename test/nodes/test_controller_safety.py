@@ -75,16 +75,17 @@ def test_failed_solves_follow_the_last_plan_and_then_stop_it(graph):
     assert plant.step().status == "stopped"
 
 
-def test_an_exception_ends_in_the_safe_command(graph):
+@pytest.mark.parametrize("mishap", ["1 / 0", "time.sleep(600)"])
+def test_an_exception_or_a_solve_that_hangs_ends_in_the_safe_command(graph, mishap):
     graph.robot()
     commands = graph.commands()
-    parameters = graph.robot_parameters()
+    parameters = graph.robot_parameters(**{"safety.deadline": 10, "safety.timeout": 50})
     broken = (
-        "import itertools, sys\n"
+        "import itertools, sys, time\n"
         "from lpvdpc_ros.cli.main import main\n"
         "from lpvdpc_ros.dpc import Controller\n"
         "step, calls = Controller.step, itertools.count()\n"
-        "Controller.step = lambda *a, **k: step(*a, **k) if next(calls) < 40 else 1 / 0\n"
+        f"Controller.step = lambda *a, **k: step(*a, **k) if next(calls) < 40 else {mishap}\n"
         "sys.exit(main())"
     )
     words = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
@@ -92,8 +93,12 @@ def test_an_exception_ends_in_the_safe_command(graph):
     controller = graph.start(
         [sys.executable, "-c", broken, "run", "controller", "--ros-args", *words]
     )
-    graph.logged(controller, "ZeroDivisionError")
-    assert stays_stopped(graph, commands)
+    graph.more(commands, 20)
+    graph.until(lambda: commands[-3:] == [[0.0]] * 3, "the safe command")
+    if mishap == "1 / 0":
+        graph.logged(controller, "ZeroDivisionError")
+        assert stays_stopped(graph, commands)
+    controller.popen.kill()
     assert commands[-4][0] > 0.1
 
 

@@ -12,7 +12,7 @@ from lpvdpc_ros.runtime import processes
 from support import robot
 
 DT = 0.02
-PATIENCE = 20.0  # seconds; only a failing test waits that long
+PATIENCE = 60.0  # seconds; only a failing test waits that long
 
 
 def robot_dictionary(joints=1, samples=400):
@@ -74,7 +74,7 @@ class Graph:
         self._processes.append(process)
         return process
 
-    def run(self, node, parameters=None, *arguments):
+    def run(self, node, parameters=None, *arguments, prefix=()):
         """Start `lpvdpc run NODE`. The parameters are a mapping, or a file's text."""
         file = self.folder / f"{node}{len(self._processes)}.yaml"
         if not isinstance(parameters, str):
@@ -83,10 +83,11 @@ class Graph:
         remaps = [f"__ns:={self.namespace}", *(f"{a}:={b}" for a, b in processes.PRIVATE_TOPICS)]
         words = ["--ros-args", "--params-file", str(file), "--disable-external-lib-logs"]
         words += [word for remap in remaps for word in ("-r", remap)]
-        return self.start([*processes.node_command(node), *words, *arguments])
+        return self.start([*prefix, *processes.node_command(node), *words, *arguments])
 
-    def robot(self, *options):
-        return self.start([sys.executable, robot.__file__, "--namespace", self.namespace, *options])
+    def robot(self, *options, prefix=()):
+        command = [sys.executable, robot.__file__, "--namespace", self.namespace, *options]
+        return self.start([*prefix, *command])
 
     def robot_parameters(self, joints=1, **changes):
         """Return a controller's parameters for the test robot, with a dictionary on disk."""

@@ -32,6 +32,7 @@ def main():
     parser.add_argument("--rate", type=float, default=200.0)
     parser.add_argument("--reliable", action="store_true")
     parser.add_argument("--split", action="store_true", help="one message per joint")
+    parser.add_argument("--verbose", action="store_true", help="print the disc's angle")
     options = parser.parse_args()
 
     rclpy.init()
@@ -61,6 +62,8 @@ def main():
 
     def on_command(message):
         voltages.update(zip(JOINTS, message.data))
+        if options.verbose:
+            print(f"angle {states['disc'][0]:.4f} voltage {voltages['disc']:.4f}", flush=True)
 
     node.create_subscription(Float64MultiArray, "commands", on_command, 10)
     node.create_subscription(String, "fault", on_fault, 10)

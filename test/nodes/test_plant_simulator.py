@@ -1,0 +1,50 @@
+"""The simulator in real time, on its own messages and posing as a driver."""
+
+import json
+import time
+
+import numpy as np
+import pytest
+
+from lpvdpc_ros.runtime import config, wiring
+from lpvdpc_ros.runtime.local_loop import simulate
+
+pytestmark = pytest.mark.ros
+
+
+def test_in_real_time_it_keeps_the_pace_and_the_disc_gets_there(graph):
+    from lpvdpc_ros.msg import Sample
+
+    data = wiring.prepare("disc_measured", ["samples:=600", "steps:=1"], graph.folder / "data")
+    assert not simulate(data, print, len)
+    overrides = [f"controller:dictionary:={data.out / 'dictionary.npz'}", "lock_step:=false"]
+    overrides += ["steps:=80", "safety.timeout:=100", "scheduling.source:=local"]
+    simulation = wiring.prepare("disc_measured", overrides, graph.folder / "out")
+    text = simulation.parameter_file.read_text()
+    arrivals = graph.listen(Sample, "sample", lambda _: time.monotonic())
+    simulator = graph.run("plant_simulator", text)
+    graph.run("controller", text)
+    assert graph.ended(simulator) == 0
+    assert np.median(np.diff(arrivals)) == pytest.approx(0.025, rel=0.3)
+    assert json.loads((simulation.out / "summary.json").read_text())["ticks"] == 80
+    run = np.genfromtxt(simulation.out / "run.csv", delimiter=",", names=True)
+    assert run["y0"][-20:].mean() == pytest.approx(0.2, abs=0.05)
+
+
+def test_it_poses_as_a_driver_that_applies_the_last_command_for_ever(graph):
+    from rclpy.qos import qos_profile_sensor_data
+    from sensor_msgs.msg import JointState
+    from std_msgs.msg import Float64MultiArray
+
+    topics = {"driver.state_topic": "states", "driver.command_topic": "commands"}
+    values = config.load("hardware")["plant_simulator"]
+    graph.run("plant_simulator", {**values, **topics, "driver.best_effort": True})
+    states = graph.listen(JointState, "states", qos=qos_profile_sensor_data)
+    publisher = graph.publisher(Float64MultiArray, "commands")
+    graph.more(states, 5)
+    for data in ([1.0], [float("nan")], [2.0, 2.0]):
+        publisher.publish(Float64MultiArray(data=data))
+    graph.until(lambda: states[-1].position[0] > 0.2)
+    assert states[-1].name == ["disc"] and list(states[-1].effort) == [1.0]
+    stamps = [state.header.stamp.nanosec for state in states]
+    assert np.median(np.diff(stamps)) == pytest.approx(5e6, abs=10)
