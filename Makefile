@@ -8,6 +8,9 @@ SOURCES := $(shell find lpvdpc_ros config launch msg scripts srv -name __pycache
 
 # .venv has its own ROS, which must not mix with one that the shell has sourced.
 unexport AMENT_PREFIX_PATH PYTHONPATH ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
+ifdef ROS_DISTRO
+unexport LD_LIBRARY_PATH
+endif
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
 .PHONY: demo test bench measure clean always

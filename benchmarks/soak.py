@@ -75,7 +75,8 @@ class Soak:
         self.faults.update(now)
         self._upset(now)
         self._index, self._clock = self._index + 1, self._clock + 1
-        sample = Sample(self._index, round(self._clock * DT * 1e9), plant.measure(), [self._u])
+        stamp = round(self._clock * DT * 1e9)
+        sample = Sample(self._index, stamp, plant.measure().tolist(), [self._u])
         garbage = random.choice([math.nan, math.inf, -1e300])
         self._burst = 8 if "NaN burst" in now else max(0, self._burst - 1)
         if "NaN" in now or self._burst:

@@ -17,6 +17,7 @@ controller:
     lag: 3
     affine: true
     offset_free: true
+    offset_gain: 0.1
     weights: {y: [100.0], u: [1.0], du: [1.0]}
     limits: {u_min: [-3.0], u_max: [3.0]}
     terminal: {kind: none}

@@ -10,6 +10,7 @@ controller:
     lag: 3
     affine: true
     offset_free: true
+    offset_gain: 0.1
     weights: {y: [100.0], u: [1.0], du: [1.0]}
     terminal: {kind: none}
     scheduling: {map: ["sinc(y0)", "tanh(dy0 / 0.01)"], source: local}

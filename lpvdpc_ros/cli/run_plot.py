@@ -47,14 +47,15 @@ def draw_run(
     axes[rows[-1]].set_xlabel("time (s)")
     if phase:
         _phase_plane(axes["phase"], run, controller, p, outputs)
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in axes.values():
         handles, names = panel.get_legend_handles_labels()
         entries.update(zip(names, handles))
     axes["legend"].axis("off")
     axes["legend"].legend(entries.values(), entries.keys(), loc="center", ncols=len(entries))
     figure.suptitle(title)
-    figure.savefig(path)
+    figure.align_ylabels([axes[row] for row in rows])
+    figure.savefig(path, bbox_inches="tight")
 
 
 def _label(channel: Channel) -> str:

@@ -136,7 +136,7 @@ class ControlLoop:
             self._end(tick, fault=True)
             return
         link.send(sample, tick.mode, tick.u)
-        if pilot.controlling:
+        if pilot.controlling or self._watchdog.expiry < math.inf:  # Also while it fills again.
             self._watchdog.feed()
         tick.served = self._service.served and tick.plan is not None
         self._last = pilot.complete(tick)

@@ -46,7 +46,7 @@ class Shell:
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(node)
         self.exit_status: int | None = None  # set to end the process
-        self.values = self._own_values(entries)
+        self.values = config.node_values(self.kind, node.get_fully_qualified_name(), entries)
         self.parameters = parse_node(self.kind, self.values)
         self.sim_time = self.values.get("use_sim_time", False)
         if not isinstance(self.sim_time, bool):
@@ -110,21 +110,6 @@ class Shell:
         except Exception as error:
             self.on_error(error)
             self.log.error(traceback.format_exc())
-
-    def _own_values(self, entries: Sequence[Entry]) -> config.Values:
-        name = self.node.get_fully_qualified_name()
-        values = config.values_for(self.kind, (e for e in entries if e.applies_to(name)))
-        if self.kind == "data_collector":
-            beside = name.rpartition("/")[0] + "/controller"
-            theirs = config.values_for("controller", (e for e in entries if e.applies_to(beside)))
-            values = {**config.inherited(theirs), **values}
-        if entries and not values and names(self.kind):
-            sections = ", ".join(sorted({entry.pattern for entry in entries}))
-            raise DpcError(
-                f"The parameters are for {sections}, and none is for {name}. Check the spelling "
-                f"and the namespace; `/**/{self.kind}:` fits any namespace."
-            )
-        return values
 
     def _declare(self) -> None:
         node, current = self.node, flatten(self.parameters)

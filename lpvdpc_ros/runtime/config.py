@@ -13,6 +13,7 @@ from lpvdpc_ros.runtime.parameter_file import Entry
 from lpvdpc_ros.runtime.parameters import NODES, has_parameter, names, parse_node
 
 Values = dict[str, Any]
+_NEAR = 0.85  # the likeness at which a node's name counts as misspelt
 
 
 def config_folder() -> Path:
@@ -48,7 +49,7 @@ def load(config: str | Path | None, overrides: Sequence[str] = ()) -> dict[str, 
     entries = parameter_file.read(find(config)) if config else []
     foreign = {entry.node for entry in entries if not entry.shared} - NODES.keys()
     for node in sorted(foreign):
-        if difflib.get_close_matches(node, NODES, cutoff=0.85) or all(
+        if difflib.get_close_matches(node, NODES, cutoff=_NEAR) or all(
             entry.node in foreign for entry in entries
         ):
             raise _unknown_node(node, str(config))
@@ -71,6 +72,23 @@ def controller_settings(values: Values) -> Settings:
     """Check the controller node's parameters, and return the settings among them."""
     settings: Settings = parse_node("controller", values).settings
     return settings
+
+
+def node_values(node: str, full_name: str, entries: Sequence[Entry]) -> Values:
+    """Return the parameters of a node that runs under `full_name`, as ROS would match them."""
+    own = [entry for entry in entries if entry.applies_to(full_name)]
+    namespace, _, name = full_name.rpartition("/")
+    if all(entry.shared for entry in own):
+        for pattern, other in sorted({(entry.pattern, entry.node) for entry in entries}):
+            if difflib.get_close_matches(other, (node, name), cutoff=_NEAR):
+                raise DpcError(
+                    f"The parameters are for {pattern}, but this node is {full_name}. Check the "
+                    f"spelling and the namespace; `/**/{name}:` fits any namespace."
+                )
+    if node != "data_collector":
+        return values_for(node, own)
+    beside = (entry for entry in entries if entry.applies_to(f"{namespace}/controller"))
+    return inherited(values_for("controller", beside)) | values_for(node, own)
 
 
 def values_for(node: str, entries: Iterable[Entry]) -> Values:

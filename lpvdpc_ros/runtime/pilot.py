@@ -15,6 +15,8 @@ from lpvdpc_ros.runtime.intake import Intake
 from lpvdpc_ros.runtime.parameters import ControllerParameters
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick, usable
 
+_MAX_GAP = 20  # samples that a prediction may stand in for, however long the timeout
+
 
 def build_controller(dictionary: Dictionary, parameters: ControllerParameters) -> Controller:
     """Build the controller that these parameters describe."""
@@ -68,7 +70,7 @@ class Pilot:
         except DpcError as error:
             return self.stop(str(error), sample)
         measured = usable(sample.y) and usable(sample.p)
-        if self.controlling and not 0 < steps <= self.parameters.safety.timeout:
+        if self.controlling and not 0 < steps <= min(self.parameters.safety.timeout, _MAX_GAP):
             notes.append("The samples jumped in time, so the window starts again.")
             self._refill()
         if not self.controlling:

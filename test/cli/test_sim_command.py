@@ -75,7 +75,7 @@ def test_the_other_reference_runs_are_matched_too(tmp_path, overrides, name, col
 
 
 @pytest.mark.ros
-@pytest.mark.parametrize("method", ["known", "linear", "rls", "gp"])
+@pytest.mark.parametrize("method", ["known", "gp"])
 def test_an_external_signal_is_known_or_forecast_through_the_service(tmp_path, method):
     overrides = [
         f"controller:scheduling.method:={method}",

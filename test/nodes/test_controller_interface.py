@@ -5,7 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from lpvdpc_ros.dpc import Controller, Dictionary
 from lpvdpc_ros.recordings.signals import Signal
+from support.graph import robot_dictionary
 from support.lock_step import LockStep
 
 pytestmark = pytest.mark.ros
@@ -84,9 +86,7 @@ def test_a_reference_or_a_trajectory_comes_from_the_topic(graph):
 def test_known_scheduling_comes_from_its_topic(graph):
     from std_msgs.msg import Float64MultiArray
 
-    from lpvdpc_ros.dpc import Dictionary
     from lpvdpc_ros.msg import Prediction
-    from support.graph import robot_dictionary
 
     data = robot_dictionary()
     path = graph.folder / "with_p.npz"
@@ -141,7 +141,7 @@ def test_other_message_types_and_a_feedback_topic(graph, sensor, reading, actuat
     assert np.ptp([status.sample.y[0] for status in statuses]) < 1e-12
 
 
-def test_the_service_refuses_bad_requests_and_carries_on(graph):
+def test_the_service_refuses_bad_requests_and_forecasts_as_the_controller_would(graph):
     from lpvdpc_ros.srv import PredictScheduling
 
     graph.run("scheduling_predictor")
@@ -163,3 +163,13 @@ def test_the_service_refuses_bad_requests_and_carries_on(graph):
         reply = ask(**changes)
         assert not reply.success and reply.message, changes
     assert ask().p[0] == pytest.approx(math.sin(0.5) / 0.5)
+
+    data, supply = robot_dictionary(), 1 + 0.3 * np.sin(0.2 * np.arange(400))
+    data = Dictionary(u=data.u, y=data.y, p=supply, dt=data.dt)
+    for method in ("linear", "rls", "gp"):
+        local = Controller(data, {"horizon": 5, "scheduling.method": method}).lookahead
+        history = data.p[: local.history]
+        own = {"expressions": [], "n_measured": 1, "fitted": local.fitted.tolist()}
+        reply = ask(method=method, p=history.ravel().tolist(), **own)
+        assert list(reply.p) == local(data.y[:2], data.u[:1], history).ravel().tolist()
+        assert list(reply.p) == pytest.approx(supply[len(history) - 1 :][:5], abs=0.02)

@@ -88,14 +88,16 @@ def test_a_joint_that_never_comes_is_named(graph):
 def test_a_clock_that_jumps_back_starts_the_window_again(graph):
     graph.robot()
     statuses = graph.statuses()
-    graph.run("controller", graph.robot_parameters())
+    # The window takes longer to fill than the timeout allows for silence.
+    slow = {"safety.timeout": 25, "regularization.ridge": 1e-4}
+    graph.run("controller", graph.robot_parameters(lag=30, horizon=40, **slow))
     graph.settles(statuses, [0.5])
     first = len(statuses)
     graph.fault("rewind")
     graph.until(lambda: any(status.status == "filling" for status in statuses[first:]))
     graph.settles(statuses, [0.5])
     filling = [list(status.u) for status in statuses[first:] if status.status == "filling"]
-    assert len(filling) >= 2 and all(u == [0.0] for u in filling)
+    assert len(filling) >= 30 and all(u == [0.0] for u in filling)
 
 
 def test_loosely_typed_yaml_is_accepted(graph):

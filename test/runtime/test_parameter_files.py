@@ -127,3 +127,15 @@ def test_a_command_line_is_split_between_us_and_ros():
     assert entries == [Entry("/**", "lag", 3)] and rest == ["--ros-args", "-r", "a:=b"]
     with pytest.raises(DpcError, match="Put --ros-args before it"):
         split_arguments(["robot.yaml"])
+
+
+def test_a_running_node_refuses_a_section_that_just_misses_it():
+    entries = [Entry("/controller", "lag", 3), Entry("/**", "use_sim_time", True)]
+    assert config.node_values("controller", "/controller", entries)["lag"] == 3
+    assert config.node_values("data_collector", "/data_collector", entries)["lag"] == 3
+    assert config.node_values("plant_simulator", "/plant_simulator", entries) == {
+        "use_sim_time": True
+    }
+    for name in ("/robot/controller", "/renamed"):
+        with pytest.raises(DpcError, match=f"are for /controller, but this node is {name}"):
+            config.node_values("controller", name, entries)

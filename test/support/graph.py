@@ -139,8 +139,9 @@ class Graph:
     def until(self, condition, what="the condition"):
         deadline = time.monotonic() + PATIENCE
         while not (result := condition()):
-            logs = time.monotonic() > deadline and "".join(p.log for p in self._processes)
-            assert logs is False, f"Waited in vain for {what}.\n{logs}"
+            if time.monotonic() > deadline:
+                logs = "".join(process.log[-3000:] for process in self._processes)
+                raise AssertionError(f"Waited in vain for {what}.\n{logs}")
             self._executor.spin_once(0.01)
         return result
 
