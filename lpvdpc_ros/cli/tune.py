@@ -13,9 +13,9 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from lpvdpc_ros.cli.check import add_subject, figures, read_subject
+from lpvdpc_ros.cli.tuned_file import write_tuned
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.judging.search import Candidate, Trial
-from lpvdpc_ros.judging.tuned_file import write_tuned
 from lpvdpc_ros.judging.tuning import tune
 from lpvdpc_ros.runtime import config, parameter_file
 

@@ -24,8 +24,8 @@ from lpvdpc_ros.runtime import parameter_file, processes
 from lpvdpc_ros.runtime.records import SECOND, Mode, Sample, Tick
 
 _RESEND = 0.05  # seconds. A repeated sample changes nothing, so none is lost to discovery.
-_PATIENCE = 300.0  # seconds for one answer. The first includes the node's start-up.
-_PLAYER_PATIENCE = 30.0  # seconds for a bag player to appear
+_PATIENCE = 100.0  # seconds for one answer. The first includes the node's start-up.
+_DISCOVERY = 30.0  # seconds for the node, or a bag player, to appear
 
 
 class NoAnswer(RuntimeError):
@@ -40,17 +40,20 @@ def replay(script: Script, advance: Callable[[], None], beside: str = "") -> lis
     """
     namespace = beside or processes.private_namespace()
     answers: list[Tick | None] = []
-    with tempfile.TemporaryDirectory(prefix="lpvdpc_") as folder, _node(namespace) as node:
+    with tempfile.TemporaryDirectory(prefix="lpvdpc_") as folder:
         file, log = Path(folder, "replay.yaml"), Path(folder, "controller.log")
         parameter_file.write(file, {"controller": script.controller})
-        feeder = _Feeder(node, log, paced=bool(beside))
         for run in script.recording.runs:
+            # The fork comes first, while this process has none of the middleware's threads.
             with log.open("wb") as output:
                 process = processes.start_node("controller", file, namespace, output)
             try:
-                ticks = list(feeder.feed(run, process, advance))
+                with _node(namespace) as node:
+                    feeder = _Feeder(node, process, log, paced=bool(beside))
+                    ticks = list(feeder.feed(run, advance))
             finally:
                 processes.stop(process)
+            beside = beside if feeder.paced else ""
             if len(ticks) == 1 and ticks[0].status == "stopped":
                 raise DpcError(f"The bag does not fit the controller. {' '.join(ticks[0].notes)}")
             answers += [*ticks, *[None] * (len(run) - len(ticks))]
@@ -74,36 +77,32 @@ def _node(namespace: str) -> Iterator[Any]:
 
 
 class _Feeder:
-    def __init__(self, node: Any, log: Path, paced: bool) -> None:
-        self._node, self._log = node, log
+    def __init__(self, node: Any, process: subprocess.Popen[bytes], log: Path, paced: bool) -> None:
+        self._node, self._process, self._log = node, process, log
         self._inbox = Inbox(node)
         self._publisher = node.create_publisher(msg.Sample, "sample", RELIABLE)
         self._inbox.subscribe(msg.Status, "status", self._on_status, RELIABLE)
         self._newest: Tick | None = None
-        self._paced, self._clock = paced, -1
-        self._player_due = time.monotonic() + _PLAYER_PATIENCE
+        self.paced, self._clock = paced, -1
+        self._player_due = time.monotonic() + _DISCOVERY
         if paced:
             self._inbox.subscribe(Clock, "clock", self._on_clock)
 
-    def feed(
-        self, run: Sequence[Recorded], process: subprocess.Popen[bytes], advance: Callable[[], None]
-    ) -> Iterator[Tick]:
-        self._newest = None
+    def feed(self, run: Sequence[Recorded], advance: Callable[[], None]) -> Iterator[Tick]:
         for recorded in run:
             self._wait_for_the_clock(recorded.time)
-            tick = self._ask(recorded.sample, process)
+            tick = self._ask(recorded.sample)
             advance()
             yield tick
             if tick.status == "stopped":
                 return
 
-    def _ask(self, sample: Sample, process: subprocess.Popen[bytes]) -> Tick:
+    def _ask(self, sample: Sample) -> Tick:
         message = write_sample(msg.Sample(), sample)
-        deadline, resend = time.monotonic() + _PATIENCE, 0.0
+        asked = resend = time.monotonic()
         while self._newest is None or not sample.repeats(self._newest.sample):
             if (now := time.monotonic()) >= resend:
-                if process.poll() is not None or now > deadline:
-                    raise self._failure(process.poll())
+                self._check_on_the_node(now - asked)
                 self._publisher.publish(message)
                 resend = now + _RESEND
             self._inbox.wait(resend - now)
@@ -111,12 +110,12 @@ class _Feeder:
 
     def _wait_for_the_clock(self, moment: int) -> None:
         """Once the player has ended, or if it never comes, go on without it."""
-        while self._paced and self._clock < moment:
+        while self.paced and self._clock < moment:
             self._inbox.wait(_RESEND)
             if self._node.count_publishers("clock"):
                 self._player_due = 0.0
             elif time.monotonic() > self._player_due:
-                self._paced = False
+                self.paced = False
 
     def _on_status(self, message: Any, _: float) -> None:
         self._newest = read_status(message, Mode.CONTROL)
@@ -124,10 +123,17 @@ class _Feeder:
     def _on_clock(self, message: Any, _: float) -> None:
         self._clock = message.clock.sec * SECOND + message.clock.nanosec
 
-    def _failure(self, status: int | None) -> Exception:
+    def _check_on_the_node(self, waited: float) -> None:
+        if (status := self._process.poll()) is not None:
+            trouble = f"ended with exit status {status}"
+        elif waited > _DISCOVERY and not self._node.count_publishers("status"):
+            trouble = f"is not on the ROS graph after {_DISCOVERY:g} s"
+        elif waited > _PATIENCE:
+            trouble = f"gave no answer in {_PATIENCE:g} s"
+        else:
+            return
         text = self._log.read_text(errors="replace").strip()
         errors = re.findall(r"^(?:\[ERROR\].*?\]: |lpvdpc run: )(.*)", text, re.MULTILINE)
         if status == 2 and errors:
-            return DpcError(errors[-1])
-        how = f"gave no answer in {_PATIENCE:g} s" if status is None else f"ended with {status}"
-        return NoAnswer(f"The controller {how}. Its log ends:\n{text[-2000:]}")
+            raise DpcError(errors[-1])
+        raise NoAnswer(f"The controller {trouble}. Its log ends:\n{text[-2000:]}")
