@@ -12,7 +12,7 @@ from lpvdpc_ros.study.loop import Run
 class Panels:
     """A column of two axes under each title, with one legend for them all."""
 
-    def __init__(self, titles: Sequence[str], share_angle: bool = True) -> None:
+    def __init__(self, titles: Sequence[str]) -> None:
         self._figure = Figure(figsize=(10.0, 5.2), dpi=100, layout="constrained")
         self._header, body = self._figure.subfigures(2, height_ratios=[1, 14])
         self._axes: Any = body.subplots(2, len(titles), sharex=True, squeeze=False)
@@ -21,7 +21,7 @@ class Panels:
             voltage.set(xlabel="time (s)", ylim=(-1.15 * AMPLITUDE, 1.15 * AMPLITUDE))
             for limit in (-AMPLITUDE, AMPLITUDE):
                 voltage.axhline(limit, color="C3", ls=":", lw=1.2, label="input limits")
-            if share_angle and angle is not self._axes[0, 0]:
+            if angle is not self._axes[0, 0]:
                 angle.sharey(self._axes[0, 0])
         self._axes[0, 0].set_ylabel("angle (rad)")
         self._axes[1, 0].set_ylabel("voltage (V)")
