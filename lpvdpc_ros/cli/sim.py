@@ -10,6 +10,8 @@ import subprocess
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from lpvdpc_ros.cli.arguments import add_config
+
 if TYPE_CHECKING:
     from lpvdpc_ros.runtime.wiring import Simulation
 
@@ -20,21 +22,7 @@ Say = Callable[[str], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "config",
-        nargs="?",
-        default="disc_io",
-        metavar="CONFIG",
-        help="a ROS parameter file, or the name of one in config/ (default: disc_io)",
-    )
-    parser.add_argument(
-        "-p",
-        dest="overrides",
-        action="append",
-        default=[],
-        metavar="NODE:NAME:=VALUE",
-        help="change a parameter, as in controller:horizon:=30",
-    )
+    add_config(parser, "disc_io")
     parser.add_argument("--out", metavar="DIR", help="where the results go (default: out/CONFIG)")
     parser.add_argument("--no-ros", action="store_true", help="run the same loop in one process")
     parser.add_argument("--animate", action="store_true", help="write run.gif too")

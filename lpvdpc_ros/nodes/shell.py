@@ -29,7 +29,7 @@ from lpvdpc_ros.runtime.parameters import NODES, names, parse_node, plant_option
 
 # Python hands the interpreter from one thread to the other this often. Its default is 5 ms.
 _SWITCH_INTERVAL = 5e-5
-_LAST_WORDS = 0.5  # seconds for the executor to finish a callback, when the process ends
+_LAST_WORDS = 2.0  # seconds for the executor to finish a callback, when the process ends
 
 
 class Shell:
@@ -86,7 +86,6 @@ class Shell:
             server.join(_LAST_WORDS)
         if server.is_alive():
             # It is in a long transition. Python aborts if it ends under a thread in C++ code.
-            rclpy.try_shutdown()
             os._exit(self.exit_status)
         self.executor.shutdown()
         self.node.destroy_node()  # Or the graph would show it, and its claims, for 20 s more.

@@ -3,6 +3,7 @@
 ROS's own reader refuses `[1, 0.5]` and `[]`. This one leaves the types to the schema.
 """
 
+import codecs
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -52,8 +53,11 @@ def read(path: str | Path) -> list[Entry]:
         raise DpcError(f"The parameter file {path} cannot be read: {error.strerror}.") from None
     if len(text) > MAX_BYTES:
         raise DpcError(f"{path} is too large for a parameter file. The limit is {MAX_BYTES} bytes.")
+    leaves = _leaves(_decoded(text, path), str(path))
+    if leaves == [((), None)]:
+        raise DpcError(f"The parameter file {path} is empty.")
     entries = []
-    for keys, value in _leaves(text, str(path)):
+    for keys, value in leaves:
         if _MARK in keys[1:-1]:
             at = keys.index(_MARK, 1)
             pattern = "/" + "/".join(key.strip("/") for key in keys[:at])
@@ -110,7 +114,20 @@ def write(path: str | Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
     Path(path).write_text(text, encoding="utf-8")
 
 
-def _leaves(text: str | bytes, source: str) -> list[tuple[tuple[str, ...], Any]]:
+def _decoded(data: bytes, path: str | Path) -> str:
+    """Decode a file. A comment may be in any code page, but the rest must be as it looks."""
+    wide = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    for number, line in enumerate(text.splitlines(), 1):
+        content = re.split(r"(?:^|\s)#", line)[0]
+        if "\N{REPLACEMENT CHARACTER}" in content:
+            raise DpcError(f"Line {number} of {path} is not UTF-8. Save the file as UTF-8.")
+        if "\N{NO-BREAK SPACE}" in content:
+            raise DpcError(f"Line {number} of {path} has a no-break space. Type a plain one.")
+    return text
+
+
+def _leaves(text: str, source: str) -> list[tuple[tuple[str, ...], Any]]:
     """Flatten YAML. Keys stay text, and a group that stands twice is merged, as in ROS."""
     budget = iter(range(MAX_ENTRIES))
 

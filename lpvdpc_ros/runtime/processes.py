@@ -15,12 +15,13 @@ from typing import IO, Any
 from lpvdpc_ros.runtime.config import config_folder
 
 GRACE = 5.0  # seconds from SIGTERM to SIGKILL
+_FAST_DDS = "FASTRTPS" if os.environ.get("ROS_DISTRO") == "jazzy" else "FASTDDS"
 #: Environment variables that keep ROS on this host, where it then finds its peers quickly.
 LOCAL_ONLY = {
     "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
     "ROS_STATIC_PEERS": "",
     "ROS_DISCOVERY_SERVER": "",
-    "FASTDDS_DEFAULT_PROFILES_FILE": str(config_folder() / "quick_discovery.xml"),
+    f"{_FAST_DDS}_DEFAULT_PROFILES_FILE": str(config_folder() / "quick_discovery.xml"),
 }
 #: Remappings that pull the global topics into a run's own namespace.
 PRIVATE_TOPICS = (("/clock", "clock"), ("/diagnostics", "diagnostics"))

@@ -152,7 +152,7 @@ def test_a_signal_ends_in_the_safe_command_and_status_0(graph, number):
     commands = graph.commands()
     changes = {"safety.command": [-0.25], "limits.du_max": [0.1]}
     controller = graph.run("controller", graph.robot_parameters(**changes))
-    graph.until(lambda: commands and commands[-1][0] > 0.5)
+    graph.until(lambda: len(commands) > 5 and commands[-1][0] > 0.5)
     controller.popen.send_signal(number)
     assert graph.ended(controller) == 0
     graph.wait(0.1)

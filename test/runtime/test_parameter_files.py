@@ -29,10 +29,10 @@ def test_every_shipped_configuration_is_valid(file):
     )
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_node_outranks_a_wildcard_and_an_override_outranks_both(load, encoding):
     text = """
-robot:
+robot:  # Zoë's
   controller:
     ros__parameters:
       lag: 3
@@ -56,6 +56,11 @@ joint_state_broadcaster:
     assert nodes["plant_simulator"] == {"seed": 7, "steps": 5}
 
 
+def test_a_value_in_a_legacy_code_page_is_not_guessed_at(load):
+    with pytest.raises(DpcError, match="Line 1 .* is not UTF-8"):
+        load("controller: {ros__parameters: {dictionary: zoë.npz}}", encoding="cp1252")
+
+
 BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
     f"{new}: &{new} [{','.join([f'*{old}'] * 9)}]\n" for old, new in zip("abcdefgh", "bcdefghi")
 )
@@ -64,6 +69,8 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
 @pytest.mark.parametrize(
     ("text", "overrides", "cause"),
     [
+        ("# nothing else", [], "is empty"),
+        ("controller:\n  ros__parameters:\n    lag:\xa03", [], "Line 3 .* no-break space"),
         ("horizon: 20", [], "not under a node"),
         ("controler: {ros__parameters: {lag: 2}}", [], "Did you mean controller"),
         ("controller: {ros__parameters: {horizn: 2}}", [], "Did you mean horizon"),
@@ -74,9 +81,9 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
         ("/a/controller: &c {ros__parameters: {lag: 2}}\n/b/controller: *c", [], "Keep one"),
         pytest.param(BOMB, [], "over 100000 values", id="aliases"),
         pytest.param("#" * 1_000_001, [], "too large", id="size"),
-        ("", ["horizon=3"], "not NODE:NAME:=VALUE"),
-        ("", ["plant:seed:=3"], "does not have"),
-        ("", ["controller:signals.y:=[/a:b[c]]"], "put quotes around"),
+        ("{}", ["horizon=3"], "not NODE:NAME:=VALUE"),
+        ("{}", ["plant:seed:=3"], "does not have"),
+        ("{}", ["controller:signals.y:=[/a:b[c]]"], "put quotes around"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(load, text, overrides, cause):
