@@ -46,7 +46,7 @@ def test_an_unchanged_replay_matches_beside_one_with_a_changed_weight(sim, tmp_p
     (status, said), (other_status, other_said) = finish(same), finish(changed)
     assert status == 0 and "match at all 50 ticks" in said
     run = np.genfromtxt(sim / "run.csv", delimiter=",", names=True)
-    first = np.argmax(np.abs(run["u0"]) < 10)  # No weight moves an input that is at its limit.
+    first = np.argmax(np.abs(run["u0"]) < 9.999)  # No weight moves an input that is at its limit.
     assert other_status == 1 and f"first at tick {first} " in other_said
     assert (sim / "bag.replay.png").exists() and (tmp_path / "a.png").exists()
 

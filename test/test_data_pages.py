@@ -1,0 +1,77 @@
+"""The examples of docs/own-plant.md and docs/replay.md run, and give what the pages say."""
+
+import json
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lpvdpc_ros.cli.main import main
+from lpvdpc_ros.dpc import Dictionary
+from lpvdpc_ros.plants import make_plant
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.study.loop import record
+from support.recordings import SHARED, command, joint_state, needs_shared_data, write_bag
+
+DOCS = Path(__file__).parents[1] / "docs"
+OWN_PLANT, REPLAY = ((DOCS / f"{name}.md").read_text("utf-8") for name in ("own-plant", "replay"))
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
+
+
+def run(lines):
+    for line in lines:
+        if line.startswith("lpvdpc "):
+            assert main(shlex.split(line)[1:]) == 0, line
+        else:
+            subprocess.run(["sh", "-c", line], check=True, timeout=60)
+
+
+def test_from_a_table_and_from_bags_to_a_parameter_file():
+    data = record(make_plant("disc_measured"), 500, 3.0, 0)
+    t, u, y = data.dt * np.arange(500), data.u[:, 0], data.y[:, 0]
+    np.savetxt("run.csv", np.column_stack([t, u, y]), delimiter=",", header="time,voltage,angle")
+    shutil.copy(config.find("hardware"), "robot.yaml")
+    for name, rows in (("monday", range(100)), ("tuesday", range(100, 200))):
+        messages = [(t[k], "/joint_states", joint_state(t[k], {"disc": y[k]})) for k in rows]
+        write_bag(Path(name), messages + [(t[k], "/commands", command(u[k])) for k in rows])
+    run("".join(blocks(OWN_PLANT, "sh")[:2]).splitlines())
+    tuned = config.controller_settings(config.load("tuned.yaml")["controller"])
+    assert tuned.affine and "tanh(dy0 / 0.01)" in tuned.scheduling.map
+    assert Dictionary.load("both.npz").starts == (0, 100)
+
+
+@needs_shared_data
+def test_the_figures_of_the_measured_disc(capsys):
+    Path("measured.csv").symlink_to(SHARED / "disc" / "measured.csv")
+    *preparation, check = blocks(OWN_PLANT, "sh")[2].splitlines()
+    run(preparation)
+    capsys.readouterr()
+    run([f"{check} --json"])
+    errors = json.loads(capsys.readouterr().out)["held_out"]
+    (first,), *_, (last,) = errors["by_step"]
+    assert f"lag 3 | {first:.4f} | {last:.3f} | {errors['free_run'][0]:.3f} |" in OWN_PLANT
+
+
+@pytest.mark.ros
+def test_a_replay_from_the_shell_and_from_a_users_test(tmp_path):
+    sim, replay = blocks(REPLAY, "sh")[0].splitlines()
+    for line in (f"{sim} --no-ros", replay):  # Both set signal handlers, so not in this process.
+        words = [sys.executable, "-m", "lpvdpc_ros", *shlex.split(line)[1:]]
+        subprocess.run(words, check=True, timeout=120)
+    Path("test_mine.py").write_text(blocks(REPLAY, "python")[0])
+    runpy.run_path(str(tmp_path / "test_mine.py"))["test_the_commands_are_unchanged"](tmp_path)
+    assert (tmp_path / "replay.png").exists()
