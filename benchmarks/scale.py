@@ -20,15 +20,15 @@ _STRETCH = 10_000
 _TABLE = ("u", "y")
 _BAG = ("/joint_states:effort[disc]", "/joint_states:position[disc]")
 _JOB = """
-import resource, sys, time
+import os, resource, sys
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Controller, Dictionary
 import lpvdpc_ros.recordings.importer
 path, u, y, out = sys.argv[1:]
-start = time.process_time()
+start = sum(os.times()[:4])
 assert main(["import", path, "--u", u, "--y", y, "--map", "sinc(y0)", "--out", out]) == 0
 Controller(Dictionary.load(out))
-seconds = time.process_time() - start
+seconds = sum(os.times()[:4]) - start
 if sys.platform == "linux":  # There, ru_maxrss would count the parent's peak too.
     peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 else:

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
+import subprocess
+import sys
+import tempfile
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES, MAX_VALUES
-from lpvdpc_ros.recordings import names
+from lpvdpc_ros.recordings import mat_to_npz, names
 from lpvdpc_ros.recordings.request import Request, Series, Warn
 from lpvdpc_ros.recordings.table import Column, to_series
 
 _MAX_VALUES = 2 * MAX_VALUES  # with the arrays that are not used
+_TOO_LARGE = f"The file holds over {_MAX_VALUES:,} numbers, the limit. Save a part of it."
 _SAMPLE_TIMES = ("dt", "ts", "sample_time")
 
 
@@ -103,10 +105,7 @@ def _load(path: Path) -> dict[str, Array]:
     if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise DpcError("This is a MAT file of version 7.3 (HDF5). Save it with save(..., '-v7').")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", UserWarning)
-            npz = head.startswith(b"PK") or path.suffix.lower() == ".npz"
-            return dict(_flatten("", _npz(path) if npz else _mat(path)))
+        return _npz(path) if head.startswith(b"PK") or path.suffix.lower() == ".npz" else _mat(path)
     except DpcError:
         raise
     except Exception as error:  # A damaged file fails in zipfile, zlib, NumPy or SciPy.
@@ -118,40 +117,27 @@ def _npz(path: Path) -> dict[str, Array]:
     with zipfile.ZipFile(path) as archive:
         if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
             raise DpcError("This is a spreadsheet. Save the sheet as CSV.")
-        _check_size(sum(entry.file_size for entry in archive.infolist()) // 8)
+        if sum(entry.file_size for entry in archive.infolist()) > 8 * _MAX_VALUES:
+            raise DpcError(_TOO_LARGE)
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as file:
                     if re.search(rb"'\|O\d*'", file.read(1024).partition(b"\n")[0]):
                         continue  # Python objects
                     file.seek(0)
-                    arrays[member[:-4]] = np.lib.format.read_array(file, allow_pickle=False)
-    return arrays
+                    value = np.lib.format.read_array(file, allow_pickle=False)
+                parts = {f".{field}": value[field] for field in value.dtype.names or ()}
+                arrays.update({member[:-4] + k: v for k, v in (parts or {"": value}).items()})
+    return {name: value for name, value in arrays.items() if value.dtype.kind in "fiubc"}
 
 
-def _mat(path: Path) -> dict[str, Any]:
-    import scipy.io
-
-    with path.open("rb") as file:
-        _check_size(sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(file)))
-        file.seek(0)
-        variables = scipy.io.loadmat(file, simplify_cells=True)
-    return {name: value for name, value in variables.items() if not name.startswith("__")}
-
-
-def _check_size(values: int) -> None:
-    if values > _MAX_VALUES:
-        raise DpcError(
-            f"The file holds {values:,} numbers. The limit is {_MAX_VALUES:,}. Save a part of it."
-        )
-
-
-def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """Yield the arrays of numbers, and those inside structures under dotted names."""
-    if isinstance(value, np.ndarray) and value.dtype.names:
-        value = {field: value[field] for field in value.dtype.names}
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _flatten(f"{name}.{key}" if name else key, inner)
-    elif isinstance(value, np.ndarray | float | int) and np.asarray(value).dtype.kind in "fiubc":
-        yield name, np.asarray(value)
+def _mat(path: Path) -> dict[str, Array]:
+    with tempfile.TemporaryDirectory(prefix="lpvdpc_") as folder:
+        copy = Path(folder, "copy.npz")
+        line = [sys.executable, mat_to_npz.__file__, str(path), str(copy), str(_MAX_VALUES)]
+        child = subprocess.run(line, capture_output=True, text=True, errors="replace", check=False)
+        if child.returncode == mat_to_npz.TOO_LARGE:
+            raise DpcError(_TOO_LARGE)
+        if child.returncode:
+            raise ValueError(child.stderr.strip().rpartition("\n")[2] or "it crashed the reader")
+        return _npz(copy)

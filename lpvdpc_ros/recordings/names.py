@@ -109,6 +109,7 @@ def find_time(wanted: str | None, names: Sequence[str], taken: Sequence[int]) ->
         temperature = stem == "t" and unit and unit not in SECONDS
         if _TIME_NAME.fullmatch(_joined(stem)) and i not in taken and not temperature:
             found.append(i)
+    found = [i for i in found if names[i] != "T"] or found  # beside a time, T is a temperature
     if len(found) > 1:
         raise DpcError(
             f"The time could be any of the columns {listing(names, found)}. "

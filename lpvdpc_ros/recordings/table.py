@@ -110,7 +110,7 @@ def _timed_rows(time: Column, columns: Sequence[Column], place: Place, warn: War
         if back.mean() > 0.1:
             raise DpcError(
                 f"The time in {time.label} goes back {back.sum()} times, first at {first}. "
-                "Sort the rows by time, or name the true time column with --time."
+                "Sort the rows by time, or name the true time column with --time, or none."
             )
         warn(f"The time goes back {back.sum()} time(s), first at {first}: a gap.")
     return rows

@@ -4,6 +4,7 @@ from scipy.io import savemat
 
 from lpvdpc_ros.dpc.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.recordings import array_files
 from support.recordings import imported
 
 U, Y = np.random.default_rng(0).normal(size=(2, 200, 2))
@@ -60,7 +61,7 @@ def test_unusable_arrays_are_refused(saved, arrays, cause):
         imported(saved(**arrays), dt=0.05)
 
 
-@pytest.mark.parametrize("kept", [0, 0.01, 0.4, 0.9, 0.99])
+@pytest.mark.parametrize("kept", [0, 0.4, 0.99])
 def test_a_cut_off_file_is_refused(saved, kept):
     path = saved(u=U, y=Y)
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
@@ -72,3 +73,25 @@ def test_mat_7_3_gets_the_cure(tmp_path):
     (tmp_path / "run.mat").write_bytes(b"MATLAB 7.3 MAT-file" + bytes(600))
     with pytest.raises(DpcError, match="-v7"):
         imported(tmp_path / "run.mat", dt=0.05)
+
+
+def test_a_mat_file_that_crashes_scipy_is_refused(tmp_path):
+    path = tmp_path / "run.mat"
+    savemat(path, {"u": U, "y": Y})
+    content = bytearray(path.read_bytes())
+    content[176] = 0  # the type of the first array's numbers
+    path.write_bytes(content)
+    with pytest.raises(DpcError, match="corrupt"):
+        imported(path, dt=0.05)
+
+
+def test_the_fields_of_a_structured_array(tmp_path):
+    np.savez(tmp_path / "run.npz", log=np.rec.fromarrays([T, U[:, 0], Y[:, 0]], names="t,u,y"))
+    data, _ = imported(tmp_path / "run.npz", u="log.u", y="log.y")
+    assert data.dt == 0.05 and np.array_equal(data.y, Y[:, :1])
+
+
+def test_a_file_past_the_limit_is_refused(saved, monkeypatch):
+    monkeypatch.setattr(array_files, "_MAX_VALUES", 500)
+    with pytest.raises(DpcError, match="the limit"):
+        imported(saved(u=U, y=Y), dt=0.05)

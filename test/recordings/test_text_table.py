@@ -56,6 +56,7 @@ SAME = {
     "row of units": "t,u,y\ns,V,rad\n" + BODY,
     "empty rows": PLAIN.replace("\n", "\n\n,,\n"),
     "trailing delimiters": PLAIN.replace("\n", ",\n"),
+    "temperature": rows(lambda k, u, y: f"{ROWS[k]},20.5", "time,u,y,T"),
     "index column": rows(lambda k, u, y: f"{k},{ROWS[k]}", ",t,u,y"),
     "notes": rows(lambda k, u, y: ROWS[k] + (',"a, b\nc"' if k % 3 else ""), "t,u,y,note"),
     "minus signs": PLAIN.replace("-", "−"),
