@@ -20,7 +20,7 @@ from lpvdpc_ros.study import example
 
 DT = 0.02
 RATE_LIMIT = 4.0  # V per sample
-MAX_GROWTH = 2.0  # MB, from the end of the first tenth of the run
+MAX_GROWTH = 0.5  # MB over the second half of the run; pools and caches fill during the first
 #: Each fault's chance per tick.
 FAULTS = {
     "NaN": 0.01,
@@ -188,7 +188,7 @@ def main(ticks: int = 200_000, seed: int = 0) -> int:
             # Shared memory is left out: DDS maps that of each service process that comes up.
             memory.append(resident_megabytes(soak.controller, "RssAnon"))
             progress.update(f"Soaking: {tenth + 1}0 %")
-    growth = max(memory) - memory[0]
+    growth = max(memory[4:]) - memory[4]
     for title, counts in (("Faults", soak.faults), ("Ticks", soak.statuses)):
         listed = ", ".join(f"{count} {name}" for name, count in counts.most_common())
         console.print(f"{title}: {counts.total()} ({listed}).")

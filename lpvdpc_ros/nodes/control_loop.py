@@ -20,7 +20,7 @@ from lpvdpc_ros.runtime.records import Sample, Tick
 
 _IDLE = 0.02  # seconds of waiting at most, so that signals and errands are seen soon
 _CHORES = 0.1  # seconds between looks at the graph
-_SERVICE_GRACE = 4.0  # seconds that a run in lock step waits for the service to appear
+_GRACE = 4.0  # seconds from activation in which discovery is sure to have reached every node
 
 
 class ControlLoop:
@@ -190,10 +190,13 @@ class ControlLoop:
         self._waiting_for = link.connect()
         if not self.running:
             return
-        if link.claimed_by("collector"):
-            self._waiting_for.append("the collector to stop driving")
-        if self._lock_step and self._service.absent and now < self._started + _SERVICE_GRACE:
-            self._waiting_for.append("the scheduling service")
+        # A collector gives way as soon as it sees our claim. A claim of its that outlasts the
+        # grace is stale: a killed process leaves one, and discovery can miss a withdrawal.
+        if now < self._started + _GRACE:
+            if not self._lock_step and link.claimed_by("collector"):
+                self._waiting_for.append("the collector to stop driving")
+            if self._lock_step and self._service.absent:
+                self._waiting_for.append("the scheduling service")
         self._driving = not self._waiting_for
 
     def _look_ahead(self, topic: str, message: Any, _: float) -> None:

@@ -8,6 +8,7 @@ from collections import deque
 from typing import Any
 
 from rclpy.duration import Duration
+from rclpy.event_handler import PublisherEventCallbacks
 from std_msgs.msg import Empty
 
 import lpvdpc_ros.msg as msg
@@ -55,8 +56,12 @@ class Link(ABC):
     def claim(self, role: str) -> None:
         """Show every node on the graph that this one drives the command topics."""
         if not self._claims:
-            topics = self._claim_topics(role)
-            self._claims = [self._node.create_publisher(Empty, topic, 1) for topic in topics]
+            # Without event handlers, the executor's thread holds nothing that delays `release`.
+            plain = PublisherEventCallbacks(use_default_callbacks=False)
+            self._claims = [
+                self._node.create_publisher(Empty, topic, 1, event_callbacks=plain)
+                for topic in self._claim_topics(role)
+            ]
 
     def release(self) -> None:
         while self._claims:

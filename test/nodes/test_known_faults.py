@@ -62,7 +62,7 @@ def test_split_and_shuffled_joints_keep_their_own_limits_and_bad_fields_are_skip
     graph.run("controller", graph.robot_parameters(joints=2, **changes))
     graph.settles(statuses, [0.5, -0.3])
     first = len(statuses)
-    for fault in ("nan 5", "empty 5", "silence 5"):
+    for fault in ("nan 9", "empty 9", "silence 9"):
         graph.fault(fault)
         graph.more(statuses, 10)
     assert np.diff([status.sample.index for status in statuses[first:]]).max() > 1
