@@ -15,7 +15,7 @@ import pytest
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Dictionary
 from lpvdpc_ros.plants import make_plant
-from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime import config, processes
 from lpvdpc_ros.study.loop import record
 from support.recordings import SHARED, command, joint_state, needs_shared_data, write_bag
 
@@ -68,10 +68,15 @@ def test_the_figures_of_the_measured_disc(capsys):
 
 @pytest.mark.ros
 def test_a_replay_from_the_shell_and_from_a_users_test(tmp_path):
-    sim, replay = blocks(REPLAY, "sh")[0].splitlines()
-    for line in (f"{sim} --no-ros", replay):  # Both set signal handlers, so not in this process.
-        words = [sys.executable, "-m", "lpvdpc_ros", *shlex.split(line)[1:]]
-        subprocess.run(words, check=True, timeout=120)
+    # Both commands set signal handlers, so they get processes of their own.
+    lines = blocks(REPLAY, "sh")[0].splitlines()
+    sim, replay = ([sys.executable, "-m", "lpvdpc_ros", *shlex.split(line)[1:]] for line in lines)
+    subprocess.run([*sim, "--no-ros"], check=True, timeout=120)
     Path("test_mine.py").write_text(blocks(REPLAY, "python")[0])
-    runpy.run_path(str(tmp_path / "test_mine.py"))["test_the_commands_are_unchanged"](tmp_path)
+    from_the_shell = processes.start(replay)
+    try:
+        runpy.run_path(str(tmp_path / "test_mine.py"))["test_the_commands_are_unchanged"](tmp_path)
+        assert from_the_shell.wait(120) == 0
+    finally:
+        processes.stop(from_the_shell)
     assert (tmp_path / "replay.png").exists()
