@@ -49,7 +49,7 @@ class PrintedProgram:
         # The SS predictor has no input and no scheduling at its last state.
         driven, past_inputs = depth - problem.state, 0 if problem.state else lag
         self._past = cp.Parameter(past_inputs * n_u + lag * n_y)
-        self._p = cp.Parameter((driven, p.shape[1]))
+        self._p = cp.Parameter((driven, max(p.shape[1], 1)))
         self._u, ahead = cp.Variable(horizon * n_u), cp.Variable(horizon * n_y)
         g = cp.Variable(len(u) - depth + 1)
         on_u, on_y = hankel(u, depth)[: driven * n_u], hankel(y, depth)
@@ -96,7 +96,7 @@ class PrintedProgram:
         self._past.value = np.concatenate(
             [np.ravel(u)[: 0 if self.problem.state else None], y.ravel()]
         )
-        self._p.value = p
+        self._p.value = p if p.size else np.zeros(self._p.shape)
         self._program.solve(**options)
         if self._u.value is None:
             raise RuntimeError(f"The printed program ended as {self._program.status}.")

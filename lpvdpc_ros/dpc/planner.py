@@ -14,7 +14,7 @@ from .predictors.base import Predictor
 from .qp.cascade import Cascade
 from .qp.program import Outcome
 from .qp.solver import least
-from .scheduling.lookahead import along
+from .scheduling.lookahead import FORECASTERS, along
 from .targets import Targets
 from .window import NOTHING, Window, Windows
 
@@ -42,7 +42,7 @@ class Planner:
         self.layout = layout = self._cascade.layout
         self.p, self._q_past = self._cascade.q[layout.stages, 1:], self._cascade.q[: layout.lag]
         self._iterative = method == "iterative" and samples.n_p > 0
-        self._forecasts = method in ("linear", "rls", "gp") and samples.n_p > 0
+        self._forecasts = method in FORECASTERS and samples.n_p > 0
         self._direct = samples.map is None or not windows.n_measured  # p= is the scheduling itself
         self._guess = guess = np.ones((layout.depth, samples.width))
         lag, inputs, outputs = layout.lag, samples.inputs, samples.outputs

@@ -79,6 +79,7 @@ class Targets:
         count = self._horizon + (self._design.settings.scheme == "ss")
         y, u = _filled(y, count), None if u is None else _filled(u, count)
         target = self.equilibria.find(y[-1], None if u is None else u[-1], measured, offset)
+        y[(y == y[-1]).all(axis=1)] = target.w[self._n_u :]
         y, q, u_end = (
             y[: self._horizon],
             np.tile(target.q, (self._horizon, 1)),

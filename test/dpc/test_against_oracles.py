@@ -47,6 +47,18 @@ def test_agrees_with_model_based_mpc(scheme, terminal, predictor, seed):
         assert plan.cost == pytest.approx(cost, rel=1e-5, abs=1e-8)
 
 
+@for_seeds(5)
+def test_a_reference_trajectory_with_an_increment_cost(seed):
+    rng = np.random.default_rng(seed)
+    plant = random_plant(rng, 2, 2, 1, 2, units=True)
+    u_ref, y_ref = rng.uniform(-0.5, 0.5, (2, 8, 2))
+    settings = plant.settings(1.0, du=0.5, horizon=8, terminal__kind="none")
+    loop = Loop(plant, Controller(plant.record(rng), settings), rng)
+    u, _ = loop.oracle(u_max=1.0, du=0.5, u_ref=u_ref, y_ref=y_ref)
+    plan = loop.step(y_ref, u_reference=u_ref * plant.u_unit)
+    assert np.abs(plan.u / plant.u_unit - u).max() < 1e-6
+
+
 @for_seeds(10)
 def test_each_channel_keeps_its_own_limits_at_every_step(seed):
     rng = np.random.default_rng(seed)

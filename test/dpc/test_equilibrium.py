@@ -17,6 +17,8 @@ def test_an_unreachable_reference_gets_the_nearest_reachable_one(limits, nearest
     plan = disc.controller(start=nearest, limits=limits).step(nearest, 1.2)
     assert plan.status == "unreachable" and plan.y_target == pytest.approx(nearest)
     assert plan.u[0] == pytest.approx(disc.holding(nearest), abs=1e-6)
+    as_rows = disc.controller(start=nearest, limits=limits).step(nearest, np.full(20, 1.2))
+    assert as_rows.status == "unreachable" and as_rows.u == pytest.approx(plan.u, abs=1e-6)
 
 
 def test_a_moving_state_is_no_equilibrium_but_noise_does_not_make_rest_unreachable():

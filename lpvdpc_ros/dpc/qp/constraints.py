@@ -47,8 +47,17 @@ class Constraints:
             np.concatenate([np.resize(group[side], len(group[1])) for group in groups])
             for side in (2, 3)
         )
+        self._band = np.flatnonzero(self.kinds == BAND)
         margin = _MARGIN * (self.kinds == INPUT) * (upper - lower > 4 * _MARGIN)
         self.bounds = np.concatenate([upper - margin, -lower - margin])
+
+    def centre_band(self, path: Array) -> None:
+        """Make the terminal equality's band follow a reference's distance from its goal."""
+        centre = self.rows[self._band].dot(path)
+        self.bounds[self._band], self.bounds[self._band + len(self.rows)] = (
+            _BAND + centre,
+            _BAND - centre,
+        )
 
     def resize(self, radius: float) -> None:
         """Scale the terminal set, and keep an artificial equilibrium far enough inside for it."""

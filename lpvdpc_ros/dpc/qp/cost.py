@@ -14,8 +14,11 @@ _SOFT_WEIGHT = 1e3
 _SOFT_SET_FACTOR = 100.0
 
 
-def cost_rows(design: Design, layout: Layout, soft: bool) -> Array:
-    """Return W, so that the cost is typical · ‖W z‖². The heaviest rows come first, for QR."""
+def cost_rows(design: Design, layout: Layout, soft: bool) -> tuple[Array, int]:
+    """Return W, so that the cost is typical · ‖W z‖². The heaviest rows come first, for QR.
+
+    Also return how many of its first rows measure from the reference, and so follow its path.
+    """
     weights, settings, stages = design.weights, design.settings, layout.stages
     inputs = layout.u[stages]
     on_input = weights.firm(weights.u + weights.du, design.u_spread) - weights.du
@@ -25,12 +28,13 @@ def cost_rows(design: Design, layout: Layout, soft: bool) -> Array:
         layout.rows(root(on_input), inputs, layout.u_goal),
         layout.rows(root(weights.du), inputs, layout.u[stages.start - 1 : stages.stop - 1]),
     ]
+    tracking = sum(map(len, blocks[:3]))
     if settings.artificial_equilibrium:
         pull = root(settings.weights.equilibrium * weights.firm_y)
         blocks.append(layout.rows(pull, layout.y_goal, layout.y_wanted))
         blocks.append(layout.rows(root(weights.firm_u), layout.u_goal, layout.u_wanted))
     blocks.append(np.zeros((1, layout.size)))  # QR needs a row more than there are variables
-    return np.asarray(np.vstack(blocks) / weights.typical**0.5)
+    return np.vstack(blocks) / weights.typical**0.5, tracking
 
 
 def _terminal_rows(design: Design, layout: Layout, soft: bool) -> Array:

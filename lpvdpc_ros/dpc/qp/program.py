@@ -54,7 +54,8 @@ class Program:
         )
         first = layout.depth - len(predictor.forms)
         self._respond = predictor.attach(grid[:, first:], q[first:])
-        self._weights = _compact(cost_rows(design, layout, soft).T)
+        weights, self._tracking = cost_rows(design, layout, soft)
+        self._weights = _compact(weights.T)
         self._constraints = Constraints(design, layout, soft)
         rows, self._imposed = self._constraints.rows, self._constraints.kinds != BAND
         self._rows, self._both_sides = _compact(rows.T), _compact(np.vstack([rows, -rows]))
@@ -89,11 +90,12 @@ class Program:
         self.set_goal(target.w[None])
         self.target, self._radius = target, radius
         self._constraints.resize(radius)
-        self._shift = None
+        self._shift, z = None, np.zeros(layout.size)
         if target.path is not None:
-            z = np.zeros(layout.size)
             z[np.hstack([layout.u, layout.y])[layout.stages]] = target.path - target.w
             self._shift = z @ self._weights
+            self._shift[self._tracking :] = 0.0
+        self._constraints.centre_band(z)
 
     def set_goal(self, goal: Array) -> None:
         """Set the equilibrium (u, y): the last row, plus any mix of the rows before it."""

@@ -15,7 +15,7 @@ from .linear import Linear
 from .map import SchedulingMap
 from .rls import Rls
 
-_FORECASTERS: dict[str, type[Forecaster]] = {"linear": Linear, "rls": Rls, "gp": Gp}
+FORECASTERS: dict[str, type[Forecaster]] = {"linear": Linear, "rls": Rls, "gp": Gp}
 
 
 class Lookahead:
@@ -36,7 +36,7 @@ class Lookahead:
         fitted: Sequence[float] | Array,
         function: SchedulingMap | None = None,
     ) -> None:
-        if method not in ("gs", "iterative", "known", *_FORECASTERS):
+        if method not in ("gs", "iterative", "known", *FORECASTERS):
             raise DpcError(f"There is no scheduling.method {method!r:.40}.")
         if not 0 < horizon <= MAX_HORIZON or max(n_u, n_y, n_measured) > MAX_CHANNELS:
             raise DpcError(f"The limits are horizon {MAX_HORIZON} and {MAX_CHANNELS} channels.")
@@ -46,8 +46,8 @@ class Lookahead:
         self._map = SchedulingMap(expressions, n_u, n_y, n_measured) if expressions else function
         self._forecaster, self.history = None, 1
         signals = n_measured or (self._map.n_p if self._map else 0)
-        if method in _FORECASTERS and signals:
-            self._forecaster = _FORECASTERS[method](self.fitted, signals, horizon)
+        if method in FORECASTERS and signals:
+            self._forecaster = FORECASTERS[method](self.fitted, signals, horizon)
             self.history = self._forecaster.history
 
     @classmethod
@@ -60,9 +60,9 @@ class Lookahead:
                 "scheduling.map. Give a map, or use gs, known or a forecaster."
             )
         fitted = np.zeros(0)
-        if method in _FORECASTERS:
+        if method in FORECASTERS:
             signals = measured if measured.size else samples.p
-            fitted = _FORECASTERS[method].fit(samples, signals, settings.scheduling)
+            fitted = FORECASTERS[method].fit(samples, signals, settings.scheduling)
         texts = () if samples.map is None else samples.map.expressions
         counts = (samples.n_u, samples.n_y, measured.shape[1])
         return cls(method, texts, settings.horizon, *counts, fitted, samples.map)

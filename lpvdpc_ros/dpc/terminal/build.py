@@ -13,9 +13,12 @@ from ..settings import Terminal
 from ..weights import Weights
 from .ingredients import Ingredients, largest_radius
 from .polytope import maximal_invariant, support
-from .synthesis import Problem, at, synthesise
+from .synthesis import Problem, at, synthesise, unstabilisable
 from .verify import verify
 
+# In stage costs. A state that no input reaches still has a gain of rounding size in the data,
+# through which an enormous feedback would seem to stabilise it.
+_MAX_COST = 1e12
 MAX_LIFTED_STATES = 24  # states × scheduling signals. The multiplier is four times as wide.
 
 
@@ -41,6 +44,10 @@ def build_ingredients(
     a, b = terms[:, :, samples.outputs], terms[:, :, samples.inputs]
     problem = Problem(a, b, weights.firm_y, weights.firm_u, vertices, on_u, on_x)
     result = Ingredients(settings.kind, *synthesise(problem, settings), faces=on_x[:0])
+    x_size, u_size = samples.spread[samples.outputs] ** 2, samples.spread[samples.inputs] ** 2
+    stage = np.diag(problem.q) @ x_size + np.diag(problem.r) @ u_size
+    if not np.diag(result.P) @ x_size < _MAX_COST * stage:
+        raise unstabilisable(settings.kind == "polytope")
     verify(problem, replace(result, kind="cost"))
     if not (len(on_u) or len(on_x)):
         return result

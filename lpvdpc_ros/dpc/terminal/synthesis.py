@@ -117,7 +117,7 @@ def _solve(problem: Problem, constant: bool, trace: Array | None) -> tuple[Array
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an inaccurate result meets the verification next
-            program.solve(solver=cp.CLARABEL, accept_unknown=True)
+            program.solve(solver=cp.CLARABEL)
     except cp.SolverError:
         return None
     if z.value is None or np.linalg.eigvalsh(z.value)[0] < 1e-7:
