@@ -111,7 +111,7 @@ def recording(samples: int = example.SAMPLES, **options: Any) -> Dictionary:
 def ours(changes: dict[str, Any], data: Dictionary | None = None, **entry: Any) -> Entry:
     """Return the example's controller with some settings changed."""
     settings: Settings = example.SETTINGS.changed(changes)
-    options = {"output": "state"} if settings.scheme == "ss" else {}
+    options: dict[str, Any] = {"output": "state"} if settings.scheme == "ss" else {}
     data = recording(106 if options else example.SAMPLES, **options) if data is None else data
     return Entry(Ours(Controller(data, settings)), example.disc(**options), **entry)
 

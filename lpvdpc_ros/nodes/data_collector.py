@@ -39,7 +39,10 @@ class DataCollector(Shell):
         self._link = open_link(
             self.node, self.inbox, parameters.signals, parameters.dt, parameters.safety.timeout
         )
-        self._link.claim("collector")
+        # In lock step no controller looks for the claim, and withdrawing a publisher in mid-run
+        # can deadlock the other nodes' discovery in Fast DDS.
+        if not self._lock_step:
+            self._link.claim("collector")
         self._publisher = self.node.create_publisher(msg.Dictionary, "dictionary", LATCHED)
         self._watchdog = Watchdog(self.node, math.inf, self.sim_time)
         self._starts = time.monotonic() + (0.0 if self._lock_step else _LOOK_AROUND)
