@@ -11,25 +11,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dtrsm, dtrsv
-from scipy.linalg.lapack import dgeqrf, dgeqrt, dtrtrs
 
 from ..arrays import Array
 from ..design import Design
 from ..equilibrium import Target
-from ..predictors.base import Predictor
+from ..predictors.base import Predictor, Response
 from ..weights import root
 from .constraints import BAND, INPUT, OUTPUT, Constraints
 from .cost import cost_rows
 from .ellipsoid import solve_in_ellipsoid
 from .layout import Layout
+from .optimum import ConstantOptimum, Optimum
 from .solver import least, make_solver, row_squares
 
-Outcome = tuple[
-    Array, float, bool
-]  # the grid of samples, its cost, and whether anything was softened
+Outcome = tuple[Array, float, bool]  # the grid of samples, its cost, and whether it is softened
 
 _SPARSE_FROM = 40_000  # entries
-_BLOCKED_FROM = 32  # variables
 _NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, or its violation
 _VIOLATION_WEIGHT = 1e6  # on a softened output limit, in typical stage costs
 
@@ -47,13 +44,8 @@ class Program:
         self._design, self._layout, self._soft = design, layout, soft
         self._solver = make_solver(settings.solver)
         self._build_basis(predictor.variables)
-        grid = self._basis[:, : layout.grid_size].reshape(len(self._basis), layout.depth, -1)
-        self._past, self._now = (
-            grid[-1, : layout.lag],
-            grid[-1, layout.lag, len(layout.u_goal) : -1],
-        )
-        first = layout.depth - len(predictor.forms)
-        self._respond = predictor.attach(grid[:, first:], q[first:])
+        known = layout.grid(self._basis[-1])
+        self._past, self._now = known[: layout.lag], known[layout.lag, len(layout.u_goal) : -1]
         weights, self._tracking = cost_rows(design, layout, soft)
         self._weights = _compact(weights.T)
         self._constraints = Constraints(design, layout, soft)
@@ -65,7 +57,20 @@ class Program:
         self._typical, self._radius = design.weights.typical, math.inf
         self.target: Target | None = None
         self._shift: Array | None = None
-        self._last = np.eye(len(self._basis))[-1]
+
+        def attach(basis: Array) -> Response:
+            grids = basis[:, : layout.grid_size].reshape(len(basis), layout.depth, -1)
+            return predictor.attach(grids[:, -len(predictor.forms) :], q[-len(predictor.forms) :])
+
+        varies = (
+            predictor.samples.n_p
+            or predictor.variables
+            or settings.artificial_equilibrium
+            or settings.offset_free
+            or settings.online.kind != "none"
+        )
+        kind = Optimum if varies else ConstantOptimum
+        self._optimum = kind(self._basis, self._weights, attach, self._typical**-0.5)
 
     def _build_basis(self, own: int) -> None:
         """One variable per free input, in units of its spread. The equality fixes the last ones."""
@@ -75,8 +80,8 @@ class Program:
         equality = settings.terminal.kind == "equality" and not self._soft
         free = len(inputs) - layout.lag * (equality and (increments or settings.scheme == "io"))
         self._fixed = inputs[len(inputs) if increments else free :]
-        self._count = own + free * n_u + n_u * settings.artificial_equilibrium
-        self._basis: Array = np.zeros((self._count + 1, layout.size))
+        count = own + free * n_u + n_u * settings.artificial_equilibrium
+        self._basis: Array = np.zeros((count + 1, layout.size))
         variables = own + np.arange(free * n_u).reshape(free, n_u)
         self._basis[variables, inputs[:free]] = design.u_spread
         if increments:
@@ -110,32 +115,20 @@ class Program:
     def solve(self, window: Array, y: Array, bias: Array | None) -> Outcome | None:
         """Solve from the window's samples and the newest output. None means no solution."""
         self._past[...], self._now[...] = window, y
-        terms, basis, count = self._respond(bias), self._basis, self._count
-        weighted = basis @ self._weights
-        if self._shift is not None:
-            weighted[-1] -= self._shift
-        if terms is not None:
-            weighted = np.concatenate((terms / self._typical**0.5, weighted), axis=1)
-        if count < _BLOCKED_FROM:
-            factor = dgeqrf(weighted.T, count + 1, 1)[0]
-        else:
-            factor = dgeqrt(8, weighted.T, 1)[0]
-        miss = factor.item(count, count)
-        factor[count, count] = 1.0
-        v, singular = dtrtrs(factor, self._last)
-        z = v.dot(basis)
-        if singular or not math.isfinite(z.dot(z) + miss):
+        z, cost = self._optimum.solve(bias, self._shift)
+        if not math.isfinite(z.dot(z) + cost):
             return None
         room = self._constraints.bounds - self._both_sides.dot(z)
         if least(room) >= 0.0:
             end = None if self._ellipsoid is None else self._ellipsoid.dot(z)
             if end is None or end.dot(end) <= self._radius**2:
-                return self._layout.grid(z), miss * miss * self._typical, self._soft
-        return self._constrained(np.asfortranarray(factor[:count, :count]), z, miss * miss, room)
+                return self._layout.grid(z), cost * self._typical, self._soft
+        return self._constrained(z, cost, room)
 
-    def _constrained(self, factor: Array, z: Array, cost: float, room: Array) -> Outcome | None:
+    def _constrained(self, z: Array, cost: float, room: Array) -> Outcome | None:
         """Find the cheapest step x = factor @ Δv from the free optimum z into the limits."""
         kinds, moves = self._constraints.kinds, self._basis[:-1]
+        factor = np.asfortranarray(self._optimum.factor[: len(moves), : len(moves)])
         upper, lower = room[: len(kinds)], -room[len(kinds) :]
         effect = (moves @ self._rows).T
         movable = row_squares(effect) > _NEGLIGIBLE**2

@@ -1,5 +1,6 @@
 """The scheduling over the horizon, as a pure function that a service can compute as well."""
 
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -83,7 +84,7 @@ class Lookahead:
             return p
         if len(u) == 1 == len(p):
             before, now = y.tolist()
-            dy = [new - old for new, old in zip(now, before, strict=True)]
+            dy = list(map(operator.sub, now, before))
             return np.array([self._map.at(now, u[0].tolist(), dy, p[0].tolist())])
         return along(self._map, y, u, p)
 
