@@ -14,7 +14,8 @@ class Panels:
 
     def __init__(self, titles: Sequence[str]) -> None:
         self._figure = Figure(figsize=(10.0, 5.2), dpi=100, layout="constrained")
-        self._header, body = self._figure.subfigures(2, height_ratios=[1, 14])
+        parts: Any = self._figure.subfigures(2, height_ratios=[1, 14])
+        self._header, body = parts
         self._axes: Any = body.subplots(2, len(titles), sharex=True, squeeze=False)
         for title, (angle, voltage) in zip(titles, self._axes.T):
             angle.set_title(title, fontsize=11)
