@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import growth, nodes, scale, soak, step
+from benchmarks import growth, nodes, parts, scale, soak, step
 from benchmarks.race import Timing
 from lpvdpc_ros.dpc.arrays import Array
 
@@ -38,6 +38,7 @@ def draw(timings: dict[str, Timing], grown: dict[str, Array]) -> None:
 def main() -> int:
     draw(step.main(), growth.main())
     print(f"The plot is {PLOT}.")
+    parts.main()
     scale.main()
     nodes.main()
     return soak.main()

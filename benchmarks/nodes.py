@@ -80,6 +80,11 @@ class Driver:
 
 
 def _controller(on: Stand, name: str, dt: float, source: str) -> Any:
+    """Start the controller with this source of scheduling, or the bare echo in its place."""
+    if source == "echo":
+        echo = str(Path(__file__).with_name("echo.py"))
+        on.processes.append(processes.start([sys.executable, echo, on.namespace(name)]))
+        return on.processes[-1]
     if source == "service":
         on.start("scheduling_predictor", name, {})
     changes = {
@@ -116,9 +121,7 @@ def _rested(driver: Driver) -> float:
 def latencies(on: Stand, ticks: int) -> dict[str, Any]:
     """Time the echo and the controllers by turns, so that all see the same machine."""
     drivers = {name: Driver(on, name, 0.02) for name in ("echo", "local", "service")}
-    echo = str(Path(__file__).with_name("echo.py"))
-    on.processes.append(processes.start([sys.executable, echo, on.namespace("echo")]))
-    for source in ("local", "service"):
+    for source in drivers:
         _controller(on, source, 0.02, source)
     for driver in drivers.values():
         driver.connect()
@@ -180,10 +183,10 @@ def main(ticks: int = 5000, seconds: float = 60.0) -> None:
             f"Start-up to the first command: {seconds_to_start:.2f} s. First solve: "
             f"{1e3 * first:.2f} ms. Resident memory: {megabytes:.0f} MB."
         )
-        for source in ("local", "service") if seconds else ():
+        for source in labels if seconds else ():
             best = highest_rate(on, source, seconds)
             found = f"{best[0]} Hz, missing {best[1]:.3%}" if best else "none of those tried"
-            console.print(f"Highest rate over {seconds:g} s, {source} scheduling: {found}.")
+            console.print(f"Highest rate over {seconds:g} s, {labels[source]}: {found}.")
 
 
 if __name__ == "__main__":

@@ -116,6 +116,11 @@ def ours(changes: dict[str, Any], data: Dictionary | None = None, **entry: Any) 
     return Entry(Ours(Controller(data, settings)), example.disc(**options), **entry)
 
 
+def binding_ellipsoid() -> Entry:
+    """Return the ticks on which the ellipsoid binds. With the other SS run's weights, none does."""
+    return ours(STATE | {"terminal.kind": "ellipsoid", "weights.y": 1}, counts=_binds)
+
+
 def _binds(policy: Ours) -> bool:
     plan, terminal = policy.plan, policy.controller.terminal
     assert terminal is not None
@@ -155,10 +160,7 @@ def measure() -> dict[str, Timing]:
         "gs, 100 samples": ours({}, recording(100)),
         "gs, 100,000 samples": ours({}, recording(100_000)),
         "SS polytope": ours(STATE | {"terminal.kind": "polytope"}),
-        # With the weights of the other SS run, the set never binds.
-        "SS ellipsoid, binding": ours(
-            STATE | {"terminal.kind": "ellipsoid", "weights.y": 1}, counts=_binds
-        ),
+        "SS ellipsoid, binding": binding_ellipsoid(),
         "regularised": ours({"predictor": "regularized", "regularization": ROBUST}, noisy),
         "printed regularised": Entry(Printed(noisy, **ROBUST), example.disc(), rounds=1),
         "printed program": Entry(Printed(recording()), example.disc(), rounds=3),
