@@ -12,6 +12,15 @@
             </leaseAnnouncement>
           </discovery_config>
         </builtin>
+        <!-- Endpoints then match by their type's name, and wait for no look-up of its definition. -->
+        <propertiesPolicy>
+          <properties>
+            <property>
+              <name>fastdds.type_propagation</name>
+              <value>registration_only</value>
+            </property>
+          </properties>
+        </propertiesPolicy>
       </rtps>
     </participant>
   </profiles>
