@@ -18,7 +18,7 @@ from setuptools.command.build_py import build_py
 NAME = "lpvdpc_ros"
 REQUIRES = [
     "cvxpy>=1.5",
-    "daqp>=0.7",
+    "daqp>=0.11",
     "matplotlib>=3.6",
     "numpy>=1.26",
     "osqp>=1.0",
