@@ -1,6 +1,7 @@
 """The controller: checks what it is given, plans, and only then changes its own state."""
 
 import contextlib
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,6 +27,8 @@ from .settings import Settings
 from .sizes import MAX_SAMPLES
 from .terminal.ingredients import Ingredients
 from .window import Window, Windows
+
+_GLITCH = 10.0  # times the data's spread: a one-step error that is a bad sample, and no load
 
 
 class Controller:
@@ -66,6 +69,14 @@ class Controller:
         self._previous: Array | None = None
         self._target: Target | None = None
         self._offset = np.zeros(self.n_y)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Controller":
+        """A plain deep copy would cut the planner's views loose from their arrays."""
+        twin = copy.copy(self)
+        memo[id(self._samples)], memo[id(self._fitted)] = self._samples, self._fitted
+        twin._predictor, twin._learner = copy.deepcopy((self._predictor, self._learner), memo)
+        twin.adopt(twin.retune(self._settings))
+        return twin
 
     def _fit(self, excitation: Excitation) -> OneStep:
         """The study's model-based baselines put exact equations in here."""
@@ -118,7 +129,9 @@ class Controller:
         given = p if p.ndim == 1 else p[0]
         window, offset = self._current(applied, y, given), self._offset
         if settings.offset_free and self._window is not None:
-            offset = offset + settings.offset_gain * (y - model.next(window.w, window.q) - offset)
+            change = y - model.next(window.w, window.q) - offset
+            if (np.abs(change) <= _GLITCH * self._samples.spread[self._samples.outputs]).all():
+                offset = offset + settings.offset_gain * change
         start, y_start = window, y
         if settings.delay:
             start, y_start, p = windows.past_delay(window, y, p, model, offset)

@@ -36,7 +36,9 @@ class Learner:
         self._whiten = axes[kept].T / sizes[kept] * stack.windows**0.5
         self._norms = stack.norms[: -samples.n_y]
         self._unit = stack.norms[-samples.n_y :] / np.diag(samples.w_transform)[samples.outputs]
-        self._plausible = _PLAUSIBLE * samples.increments().std(axis=0)
+        increment = samples.increments().std(axis=0)
+        self._plausible = _PLAUSIBLE * increment
+        self._glitch = np.maximum(increment, 10 * model.noise)  # a larger error is a bad sample
         self._least_move = settings.threshold * samples.spread[samples.outputs]
         self._size = int(kept.sum())
         self._products = np.zeros((self._size + samples.n_y,) * 2)
@@ -51,7 +53,10 @@ class Learner:
         """Offer a window and the output after it. Return the new predictor, if there is one."""
         if self._last is None:
             self._last = y.copy()
-        error = np.clip((y - self._model.next(w, q)) / (self._base.noise + 1e-100), -10, 10)
+        error = y - self._model.next(w, q)
+        if not (np.abs(error) <= self._glitch).all():
+            return None
+        error = np.clip(error / (self._base.noise + 1e-100), -10, 10)
         self._errors += _GAIN * (np.array([error, error**2]) - self._errors)
         if (np.abs(self._errors) <= _ALARMS).all():
             return None
@@ -59,7 +64,7 @@ class Learner:
             return None
         lifted = self._base.stack.samples.lift(w, q).ravel()[self._rows] / self._norms
         sample = np.concatenate([lifted @ self._whiten, y - self._base.next(w, q)])
-        if not np.abs(sample[: self._size]).max() < 1e4:  # a glitch, far outside all data
+        if not np.abs(sample[: self._size]).max() < 1e4:  # far outside all data
             return None
         self._last = y.copy()
         self._enter(sample)

@@ -1,5 +1,7 @@
 """The window, refusals, softening and live changes."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -124,6 +126,25 @@ def test_wild_measurements_never_give_a_bad_command(predictor, solver):
     assert all(np.isfinite(plan.y).all() and np.abs(plan.u).max() <= 1 for plan in plans)
     assert np.abs(np.diff([plan.u[0, 0] for plan in plans], prepend=0)).max() <= 0.5 + 1e-15
     assert "failed" in disc.statuses(plans) and plans[-1].status == "optimal"
+
+
+@pytest.mark.parametrize("changes", [{"offset_free": True}, {"online__kind": "window"}])
+@pytest.mark.parametrize("glitch", [1.0, 50.0, 1e6, 1e29])
+def test_one_glitch_does_not_spoil_what_is_learned(changes, glitch):
+    control, x = disc.controller(**changes), np.zeros(2)
+    for k in range(200):
+        plan = control.step(x[0] + glitch * (k == 60), 0.3)
+        x = disc.advance(x, plan.u[0, 0])
+    assert plan.status == "optimal" and x[0] == pytest.approx(0.3, abs=1e-3)
+
+
+@pytest.mark.parametrize("changes", [{}, {"online__kind": "window", "offset_free": True}])
+def test_a_deep_copy_runs_on_by_itself(changes):
+    control = disc.controller(**changes)
+    control.step(0.0)
+    twin = copy.deepcopy(control)
+    runs = [disc.run(each, gravity=1.3 * disc.GRAVITY)[0] for each in (control, twin)]
+    assert (runs[0] == runs[1]).all()
 
 
 def test_polyhedral_limits_hold():
