@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.race import Entry, race
 from benchmarks.step import binding_ellipsoid, ours
 from lpvdpc_ros.dpc import Controller
+from lpvdpc_ros.dpc.problem.targets import Targets
 from lpvdpc_ros.dpc.qp import optimum, program, solver
 from lpvdpc_ros.dpc.scheduling.lookahead import Lookahead
-from lpvdpc_ros.dpc.targets import Targets
 
 # Each part is charged its own time, without that of the parts that it calls.
 PARTS: dict[str, list[tuple[Any, str]]] = {

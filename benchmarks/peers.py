@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.plants import make_plant
 from lpvdpc_ros.plants.disc import Disc

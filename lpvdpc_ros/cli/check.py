@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 
 from lpvdpc_ros.cli.arguments import add_config
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.judging.held_out import Errors
 from lpvdpc_ros.judging.report import Report, examine

@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from lpvdpc_ros.dpc.data.rank_condition import assess
     from lpvdpc_ros.dpc.errors import DpcError
-    from lpvdpc_ros.dpc.excitation import assess
     from lpvdpc_ros.dpc.settings import Settings
     from lpvdpc_ros.recordings.importer import import_recordings
     from lpvdpc_ros.recordings.request import Request

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.runtime.parameters import parse_node
 from lpvdpc_ros.runtime.pilot import build_controller
 from lpvdpc_ros.runtime.wiring import Simulation

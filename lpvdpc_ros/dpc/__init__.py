@@ -1,7 +1,7 @@
 """LPV data-driven predictive control, in NumPy and without ROS."""
 
 from .controller import Controller
-from .dictionary import Dictionary
+from .data.dictionary import Dictionary
 from .errors import DpcError
 from .plan import Plan
 from .settings import Settings

@@ -9,19 +9,19 @@ import numpy as np
 
 from . import open_loop
 from .arrays import Array, as_table, as_vector
-from .design import Design
-from .dictionary import Dictionary
-from .equilibrium import Target
+from .data.dictionary import Dictionary
+from .data.equations import OneStep
+from .data.online import Learner
+from .data.rank_condition import Excitation
+from .data.training import Samples
 from .errors import DpcError
-from .excitation import Excitation
-from .limits import Limits
-from .one_step import OneStep
-from .online import Learner
 from .plan import Plan
 from .planner import Look, Planner
 from .predictors import choose_predictor
 from .predictors.recursive import Recursive
-from .samples import Samples
+from .problem.control_problem import Design
+from .problem.equilibrium import Target
+from .problem.limits import Limits
 from .scheduling.lookahead import Lookahead
 from .settings import Settings
 from .sizes import MAX_SAMPLES

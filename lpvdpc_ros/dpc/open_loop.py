@@ -3,8 +3,8 @@
 import numpy as np
 
 from .arrays import Array
+from .data.equations import OneStep
 from .errors import DpcError
-from .one_step import OneStep
 from .predictors.base import Predictor
 from .scheduling.lookahead import along
 from .scheduling.map import SchedulingMap

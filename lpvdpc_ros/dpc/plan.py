@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from .arrays import Array
 
 if TYPE_CHECKING:
-    from .equilibrium import Target
-    from .one_step import OneStep
+    from .data.equations import OneStep
+    from .problem.equilibrium import Target
     from .scheduling.region import SchedulingRegion
     from .window import Window
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .design import Design
-from .equilibrium import Target
+from .data.equations import OneStep
 from .errors import DpcError
-from .one_step import OneStep
 from .predictors.base import Predictor
-from .qp.cascade import Cascade
+from .problem.control_problem import Design
+from .problem.equilibrium import Target
+from .problem.targets import Targets
 from .qp.program import Outcome
+from .qp.softening import Cascade
 from .qp.solver import least
 from .scheduling.lookahead import FORECASTERS, along
-from .targets import Targets
 from .window import NOTHING, Window, Windows
 
 Look = Callable[[Array, Array, Array], Array]

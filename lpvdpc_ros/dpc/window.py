@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Array, as_sample_or_rows, as_table
+from .data.equations import OneStep
+from .data.training import Samples
 from .errors import DpcError
-from .one_step import OneStep
-from .samples import Samples
 
 NOTHING = np.zeros(0)
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.dictionary import Dictionary
-from lpvdpc_ros.dpc.limits import per_channel
-from lpvdpc_ros.dpc.samples import Samples
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.training import Samples
+from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.settings import Settings
 
 NO_RICHNESS = 1e-4

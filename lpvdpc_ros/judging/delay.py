@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from lpvdpc_ros.dpc.dictionary import Dictionary
-from lpvdpc_ros.dpc.one_step import OneStep
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.equations import OneStep
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_HORIZON
 from lpvdpc_ros.judging.coverage import NO_RICHNESS, richness

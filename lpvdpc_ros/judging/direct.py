@@ -14,12 +14,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.data.rank_condition import Excitation
+from lpvdpc_ros.dpc.data.training import Samples
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.excitation import Excitation
-from lpvdpc_ros.dpc.limits import per_channel
 from lpvdpc_ros.dpc.predictors import choose_predictor
 from lpvdpc_ros.dpc.predictors.base import Predictor
-from lpvdpc_ros.dpc.samples import Samples
+from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.judging.folds import Fold, samples_for
 from lpvdpc_ros.judging.held_out import Tally

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.dictionary import Dictionary
-from lpvdpc_ros.dpc.samples import Samples
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.training import Samples
 from lpvdpc_ros.dpc.settings import Settings
 
 FOLDS = 4

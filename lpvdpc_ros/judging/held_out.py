@@ -10,8 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.one_step import OneStep
-from lpvdpc_ros.dpc.samples import Samples
+from lpvdpc_ros.dpc.data.equations import OneStep
+from lpvdpc_ros.dpc.data.training import Samples
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.judging.folds import Fold, samples_for
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.rank_condition import Assessment, assess
+from lpvdpc_ros.dpc.data.training import Samples
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.excitation import Assessment, assess
-from lpvdpc_ros.dpc.limits import Limits, per_channel
-from lpvdpc_ros.dpc.samples import Samples
+from lpvdpc_ros.dpc.problem.limits import Limits, per_channel
+from lpvdpc_ros.dpc.problem.weights import Weights
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.dpc.weights import Weights
 from lpvdpc_ros.judging.coverage import Channel, channels, richness
 from lpvdpc_ros.judging.delay import Delay, likely_delay
 from lpvdpc_ros.judging.direct import Direct

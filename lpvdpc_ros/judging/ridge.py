@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lpvdpc_ros.dpc.dictionary import Dictionary
-from lpvdpc_ros.dpc.one_step import OneStep
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.equations import OneStep
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.judging.folds import Fold, samples_for, thinned
 from lpvdpc_ros.judging.held_out import Errors, held_out_errors

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.hankel_stack import row_count
+from lpvdpc_ros.dpc.data.rank_condition import assess
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.excitation import assess
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
-from lpvdpc_ros.dpc.stack import row_count
 from lpvdpc_ros.judging.delay import likely_delay
 from lpvdpc_ros.judging.folds import cross_folds, samples_for, thinned
 from lpvdpc_ros.judging.held_out import Errors, held_out_errors

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lpvdpc_ros.dpc.controller import Controller
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.judging.coverage import NO_RICHNESS, richness

@@ -12,7 +12,7 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 import lpvdpc_ros.msg as msg
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe, flatten
 from lpvdpc_ros.nodes.control_loop import ControlLoop

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import lpvdpc_ros.msg as msg
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.messages import stamp
 from lpvdpc_ros.runtime.records import SECOND, Mode, Sample, Tick

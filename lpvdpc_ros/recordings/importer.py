@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.training import Samples
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.samples import Samples
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS, MAX_SAMPLES

@@ -4,7 +4,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.limits import Limits, per_channel
+from lpvdpc_ros.dpc.problem.limits import Limits, per_channel
 from lpvdpc_ros.runtime.excitation import excitation
 from lpvdpc_ros.runtime.guard import Guard
 from lpvdpc_ros.runtime.parameters import CollectorParameters

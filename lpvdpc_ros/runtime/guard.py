@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.limits import Limits, per_channel
+from lpvdpc_ros.dpc.problem.limits import Limits, per_channel
 from lpvdpc_ros.runtime.records import Numbers, usable
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.runtime.collection import Collection
 from lpvdpc_ros.runtime.parameters import parse_node
 from lpvdpc_ros.runtime.pilot import Pilot

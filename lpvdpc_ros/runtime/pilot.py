@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from lpvdpc_ros.dpc.controller import Controller
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.limits import Limits, per_channel
+from lpvdpc_ros.dpc.problem.limits import Limits, per_channel
 from lpvdpc_ros.runtime.guard import Guard
 from lpvdpc_ros.runtime.intake import Intake
 from lpvdpc_ros.runtime.parameters import ControllerParameters

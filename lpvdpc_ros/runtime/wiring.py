@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.dpc.settings import Limits

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.plants.plant import Array, Plant
 
 #: The samples at the end of a run over which its final error is taken.

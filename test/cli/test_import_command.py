@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.cli.main import main
-from lpvdpc_ros.dpc.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from support.recordings import SHARED, needs_shared_data
 
 TABLE = np.column_stack([0.02 * np.arange(200), np.random.default_rng(0).normal(size=(200, 3))])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Controller, Dictionary, DpcError
-from lpvdpc_ros.dpc.excitation import assess
+from lpvdpc_ros.dpc.data.rank_condition import assess
 from support import paper_disc as disc
 from support.lpv import random_plant
 

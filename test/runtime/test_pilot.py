@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lpvdpc_ros.dpc import Dictionary, DpcError
-from lpvdpc_ros.dpc.limits import Limits
+from lpvdpc_ros.dpc.problem.limits import Limits
 from lpvdpc_ros.dpc.settings import Limits as LimitSettings
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.guard import Guard

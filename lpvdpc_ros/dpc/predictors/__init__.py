@@ -2,11 +2,11 @@
 
 import math
 
+from ..data.hankel_stack import Stack, row_count
+from ..data.rank_condition import Assessment, Excitation
 from ..errors import DpcError
-from ..excitation import Assessment, Excitation
 from ..settings import Settings
 from ..sizes import MAX_GROWTH, MAX_PLAN_SIZE
-from ..stack import Stack, row_count
 from .base import Predictor, check_size
 from .hankel import Hankel
 from .recursive import Recursive

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
+from ..data.training import Samples
 from ..errors import DpcError
-from ..samples import Samples
 from ..sizes import MAX_COEFFICIENTS
 
 Response = Callable[[Array | None], Array | None]

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import svd
 
 from ..arrays import Array
-from ..one_step import RANK_TOLERANCE
+from ..data.equations import RANK_TOLERANCE
+from ..data.hankel_stack import Stack
 from ..settings import Regularization
-from ..stack import Stack
 from .base import Predictor, Response
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..design import Design
+from ..problem.control_problem import Design
 from .layout import Layout
 
 INPUT, OUTPUT, SET, BAND = range(4)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..design import Design
-from ..weights import root
+from ..problem.control_problem import Design
+from ..problem.weights import root
 from .layout import Layout
 
 # In units of the typical stage cost. The first is an equality for all purposes, and still leaves

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..samples import Samples
+from ..data.training import Samples
 from ..settings import Settings
 
 

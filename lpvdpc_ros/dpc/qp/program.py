@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.linalg.blas import dtrsm, dtrsv
 
 from ..arrays import Array
-from ..design import Design
-from ..equilibrium import Target
 from ..predictors.base import Predictor, Response
-from ..weights import root
+from ..problem.control_problem import Design
+from ..problem.equilibrium import Target
+from ..problem.weights import root
 from .constraints import BAND, INPUT, OUTPUT, Constraints
 from .cost import cost_rows
 from .ellipsoid import solve_in_ellipsoid

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..arrays import Array
+from ..data.training import Samples
 from ..errors import DpcError
-from ..samples import Samples
 from ..settings import Scheduling
 
 _OVERSHOOT = 0.1  # of the range seen so far: how far a forecast may leave it

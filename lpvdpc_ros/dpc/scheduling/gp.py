@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..samples import Samples
+from ..data.training import Samples
 from ..settings import Scheduling
 from .forecaster import Forecaster, whole
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
+from ..data.training import Samples
 from ..errors import DpcError
-from ..samples import Samples
 from ..settings import Scheduling
 from .forecaster import Forecaster, run_on, whole
 

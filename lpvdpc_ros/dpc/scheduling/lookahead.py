@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, as_numbers
+from ..data.training import Samples
 from ..errors import DpcError
-from ..samples import Samples
 from ..settings import Settings
 from ..sizes import MAX_CHANNELS, MAX_HORIZON
 from .forecaster import Forecaster

@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from ..arrays import Array
 from ..errors import DpcError
-from ..limits import per_channel
+from ..problem.limits import per_channel
 from ..settings import Scheduling
 
 MAX_VERTICES = 64

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
-from ..samples import Samples
+from ..data.training import Samples
 from ..settings import Scheduling
 from .forecaster import Forecaster, run_on, whole
 

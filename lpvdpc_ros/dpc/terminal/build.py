@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..arrays import Array
+from ..data.equations import OneStep
 from ..errors import DpcError
-from ..limits import Limits
-from ..one_step import OneStep
+from ..problem.limits import Limits
+from ..problem.weights import Weights
 from ..settings import Terminal
-from ..weights import Weights
 from .ingredients import Ingredients, largest_radius
 from .polytope import maximal_invariant, support
 from .synthesis import Problem, at, synthesise, unstabilisable

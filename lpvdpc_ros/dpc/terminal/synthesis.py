@@ -14,8 +14,8 @@ from scipy.linalg import solve_discrete_are
 
 from ..arrays import Array
 from ..errors import DpcError
+from ..problem.weights import root
 from ..settings import Terminal
-from ..weights import root
 
 _MARGIN = 1e-6  # of V: keeps the decrease strict under the solver's tolerance
 

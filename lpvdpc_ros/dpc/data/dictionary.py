@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array, as_numbers, as_table
+from ..errors import DpcError
+from ..scheduling.map import reads_measured
+from ..sizes import MAX_CHANNELS, MAX_SAMPLES, MAX_VALUES
 from . import dictionary_file
-from .arrays import Array, as_numbers, as_table
-from .errors import DpcError
-from .scheduling.map import reads_measured
-from .sizes import MAX_CHANNELS, MAX_SAMPLES, MAX_VALUES
 
 
 class Dictionary:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import solve_triangular, svdvals
 from scipy.linalg.lapack import dgeqrt
 
-from .arrays import Array
-from .errors import DpcError
-from .samples import Samples
-from .sizes import MAX_STACK_ROWS
+from ..arrays import Array
+from ..errors import DpcError
+from ..sizes import MAX_STACK_ROWS
+from .training import Samples
 
 _CHUNK_VALUES = 200_000
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
+from ..errors import DpcError
+from ..scheduling.map import FunctionMap, SchedulingMap, reads_measured
+from ..settings import Settings
 from .dictionary import Dictionary
-from .errors import DpcError
-from .scheduling.map import FunctionMap, SchedulingMap, reads_measured
-from .settings import Settings
 
 
 class Samples:

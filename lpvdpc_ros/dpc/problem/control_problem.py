@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .errors import DpcError
+from ..data.equations import OneStep
+from ..errors import DpcError
+from ..scheduling.region import SchedulingRegion
+from ..schema import describe, flatten
+from ..settings import Settings
+from ..terminal.ingredients import Ingredients
 from .limits import Limits
-from .one_step import OneStep
-from .scheduling.region import SchedulingRegion
-from .schema import describe, flatten
-from .settings import Settings
-from .terminal.ingredients import Ingredients
 from .weights import Weights
 
 
@@ -38,7 +38,7 @@ class Design:
         ):
             self.terminal = earlier.terminal
         elif settings.terminal.kind not in ("none", "equality"):
-            from .terminal.build import build_ingredients  # loads cvxpy
+            from ..terminal.build import build_ingredients  # loads cvxpy
 
             self.terminal = build_ingredients(
                 model, settings.terminal, self.weights, self.limits, self.region.vertices()

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
-from .arrays import Array
-from .design import Design
-from .one_step import OneStep
-from .qp.daqp import Daqp
-from .stack import triangle
+from ..arrays import Array
+from ..data.equations import OneStep
+from ..data.hankel_stack import triangle
+from ..qp.daqp import Daqp
+from .control_problem import Design
 from .weights import root
 
 _EXACT = 1e-10  # of the data's spread, as are the next two

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array
-from .samples import Samples
-from .stack import Stack
+from ..arrays import Array
+from .hankel_stack import Stack
+from .training import Samples
 
 RANK_TOLERANCE = 1e-11
 

@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from .arrays import Array
-from .one_step import OneStep
-from .settings import Online
+from ..arrays import Array
+from ..settings import Online
+from .equations import OneStep
 
 _GATE = 5.0  # times the noise: an output that moves less has not moved
 _PLAUSIBLE = 0.05  # of an output's typical increment: how far the dictionary is taken to be off

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import DpcError
-from .sizes import MAX_SAMPLES, MAX_VALUES
+from ..errors import DpcError
+from ..sizes import MAX_SAMPLES, MAX_VALUES
 
 VERSION = 1
 _TEXTS = ("map", "u_names", "y_names")

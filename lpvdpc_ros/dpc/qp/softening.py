@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..design import Design
-from ..equilibrium import Target
 from ..predictors.base import Predictor
-from ..targets import Targets
+from ..problem.control_problem import Design
+from ..problem.equilibrium import Target
+from ..problem.targets import Targets
 from .layout import Layout
 from .program import Outcome, Program
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Array
-from .errors import DpcError
-from .settings import Weights as WeightSettings
+from ..arrays import Array
+from ..errors import DpcError
+from ..settings import Weights as WeightSettings
 
 
 class Weights:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
-from .errors import DpcError
-from .qp.daqp import Daqp
-from .settings import Limits as LimitSettings
+from ..arrays import Array
+from ..errors import DpcError
+from ..qp.daqp import Daqp
+from ..settings import Limits as LimitSettings
 
 
 def per_channel(name: str, values: tuple[float, ...], count: int, default: float) -> Array:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, as_sample_or_rows
-from .design import Design
+from ..arrays import Array, as_sample_or_rows
+from ..data.equations import OneStep
+from ..errors import DpcError
+from .control_problem import Design
 from .equilibrium import Equilibria, Target
-from .errors import DpcError
 from .limits import per_channel
-from .one_step import OneStep
 
 
 class Targets:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import svdvals
 
-from .arrays import Array
+from ..arrays import Array
+from ..settings import Settings
+from ..sizes import MAX_STACK_ROWS
 from .dictionary import Dictionary
-from .one_step import RANK_TOLERANCE, OneStep
-from .samples import Samples
-from .settings import Settings
-from .sizes import MAX_STACK_ROWS
-from .stack import Stack, free_per_sample, row_count
+from .equations import RANK_TOLERANCE, OneStep
+from .hankel_stack import Stack, free_per_sample, row_count
+from .training import Samples
 
 _CLEAN = 1e-10  # the largest one-step residual that counts as rounding
 _AUTO_WORK = 5e10  # samples × rows², some seconds: past it, auto spares the start-up

@@ -1,0 +1,1 @@
+"""The dictionary, and what is learned from it."""
