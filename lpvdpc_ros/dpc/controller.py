@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from . import open_loop
 from .arrays import Array, as_table, as_vector
 from .data.dictionary import Dictionary
-from .data.equations import OneStep
+from .data.equations import Equations
 from .data.online import Learner
-from .data.rank_condition import Excitation
-from .data.training import Samples
+from .data.rank_condition import RankCondition
+from .data.training import TrainingData
 from .errors import DpcError
+from .open_loop import predict_open_loop
 from .plan import Plan
 from .planner import Look, Planner
 from .predictors import choose_predictor
 from .predictors.recursive import Recursive
-from .problem.control_problem import Design
+from .problem.control_problem import ControlProblem
 from .problem.equilibrium import Target
-from .problem.limits import Limits
+from .problem.limits import ChannelLimits
 from .scheduling.lookahead import Lookahead
 from .settings import Settings
 from .sizes import MAX_SAMPLES
@@ -52,10 +52,10 @@ class Controller:
                 f"{dictionary!r:.60} is no Dictionary. Read a file with Dictionary.load."
             )
         settings = Settings.from_mapping(settings)
-        samples = self._samples = Samples(dictionary, settings)
+        samples = self._samples = TrainingData(dictionary, settings)
         self.dt, self.lag = dictionary.dt, samples.lag
         self.n_u, self.n_y, self.n_p = samples.n_u, samples.n_y, samples.n_p
-        excitation = Excitation(samples)
+        excitation = RankCondition(samples)
         self._model = self._fitted = model = self._fit(excitation)
         self._predictor, notes = choose_predictor(excitation, settings)
         self.predictor, self.notes = self._predictor.name, (*notes, *excitation.warnings())
@@ -64,7 +64,7 @@ class Controller:
         self._windows = Windows(samples, settings.delay, settings.delay_recorded, lookahead.history)
         self.window_length, self.n_measured = self._windows.length, self._windows.n_measured
         self._learner = None if settings.online.kind == "none" else Learner(model, settings.online)
-        self.adopt(Planner(model, self._predictor, Design(model, settings), self._windows))
+        self.adopt(Planner(model, self._predictor, ControlProblem(model, settings), self._windows))
         self._window: Window | None = None
         self._previous: Array | None = None
         self._target: Target | None = None
@@ -78,7 +78,7 @@ class Controller:
         twin.adopt(twin.retune(self._settings))
         return twin
 
-    def _fit(self, excitation: Excitation) -> OneStep:
+    def _fit(self, excitation: RankCondition) -> Equations:
         """The study's model-based baselines put exact equations in here."""
         return excitation.model
 
@@ -87,7 +87,7 @@ class Controller:
         return self._settings
 
     @property
-    def limits(self) -> Limits:
+    def limits(self) -> ChannelLimits:
         return self._planner.design.limits
 
     @property
@@ -172,7 +172,7 @@ class Controller:
         if self._settings.offset_free and self._target is not None:
             bias = self._predictor.bias(self._target.rest, self._target.q)
         predictor = None if plain else self._predictor
-        return open_loop.predict(self._model, predictor, window, u, p, self._offset, bias)
+        return predict_open_loop(self._model, predictor, window, u, p, self._offset, bias)
 
     def retune(self, settings: Settings | Mapping[str, Any]) -> Planner:
         """Prepare other weights, limits or a reference for `adopt`. This changes nothing.
@@ -182,7 +182,7 @@ class Controller:
         """
         if not isinstance(settings, Settings):
             settings = self._settings.changed(settings)
-        design = Design(self._fitted, settings, self._planner.design)
+        design = ControlProblem(self._fitted, settings, self._planner.design)
         return Planner(self._model, self._predictor, design, self._windows)
 
     def adopt(self, tuning: Planner) -> None:
@@ -222,7 +222,7 @@ class Controller:
             f"The window is empty. Call reset with the last {self.lag} sample(s) first."
         )
 
-    def _use(self, model: OneStep | None) -> None:
+    def _use(self, model: Equations | None) -> None:
         if model is not None and isinstance(self._predictor, Recursive):
             self._model = model
             self._predictor.repeat(model.equations)

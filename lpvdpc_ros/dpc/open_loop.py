@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Array
-from .data.equations import OneStep
+from .data.equations import Equations
 from .errors import DpcError
 from .predictors.base import Predictor
 from .scheduling.lookahead import along
@@ -11,8 +11,8 @@ from .scheduling.map import SchedulingMap
 from .window import Window
 
 
-def predict(
-    model: OneStep,
+def predict_open_loop(
+    model: Equations,
     predictor: Predictor | None,
     window: Window,
     u: Array,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from .arrays import Array
 
 if TYPE_CHECKING:
-    from .data.equations import OneStep
+    from .data.equations import Equations
     from .problem.equilibrium import Target
     from .scheduling.region import SchedulingRegion
     from .window import Window
@@ -37,7 +37,7 @@ class Plan:
     _grid: Array = field(repr=False)
     _target: "Target" = field(repr=False)
     _region: "SchedulingRegion" = field(repr=False)
-    _model: "OneStep" = field(repr=False)
+    _model: "Equations" = field(repr=False)
     _before: "Window" = field(repr=False)
     _after: "Window" = field(repr=False)
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .data.equations import OneStep
+from .data.equations import Equations
 from .errors import DpcError
 from .predictors.base import Predictor
-from .problem.control_problem import Design
+from .problem.control_problem import ControlProblem
 from .problem.equilibrium import Target
 from .problem.targets import Targets
 from .qp.program import Outcome
-from .qp.softening import Cascade
+from .qp.softening import Softening
 from .qp.solver import least
 from .scheduling.lookahead import FORECASTERS, along
 from .window import NOTHING, Window, Windows
@@ -33,12 +33,12 @@ class Planner:
     """
 
     def __init__(
-        self, model: OneStep, predictor: Predictor, design: Design, windows: Windows
+        self, model: Equations, predictor: Predictor, design: ControlProblem, windows: Windows
     ) -> None:
         samples, method = model.stack.samples, design.settings.scheduling.method
         self.design, self.targets = design, Targets(model, design)
         self._samples, self._windows = samples, windows
-        self._cascade = Cascade(design, predictor, self.targets)
+        self._cascade = Softening(design, predictor, self.targets)
         self.layout = layout = self._cascade.layout
         self.p, self._q_past = self._cascade.q[layout.stages, 1:], self._cascade.q[: layout.lag]
         self._iterative = method == "iterative" and samples.n_p > 0

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Array, as_sample_or_rows, as_table
-from .data.equations import OneStep
-from .data.training import Samples
+from .data.equations import Equations
+from .data.training import TrainingData
 from .errors import DpcError
 
 NOTHING = np.zeros(0)
@@ -35,7 +35,7 @@ class Window(NamedTuple):
 class Windows:
     """Makes windows and moves them on."""
 
-    def __init__(self, samples: Samples, delay: int, commands: bool, history: int) -> None:
+    def __init__(self, samples: TrainingData, delay: int, commands: bool, history: int) -> None:
         self._samples, self._map = samples, samples.map
         self._delay, self._history = delay, history
         self._commands = commands or not delay  # whether callers' inputs are before the delay
@@ -127,7 +127,7 @@ class Windows:
         return Window(w, q, before, history, queue, self._direct and len(given) > 0)
 
     def past_delay(
-        self, window: Window, y: Array, p: Array, model: OneStep, offset: Array
+        self, window: Window, y: Array, p: Array, model: Equations, offset: Array
     ) -> tuple[Window, Array, Array]:
         """Run on through the commands under way. Return the window, y and p of that sample."""
         queue, window = window.queue, window._replace(queue=window.queue[:0])

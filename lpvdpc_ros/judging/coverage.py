@@ -10,7 +10,7 @@ from scipy.linalg import svdvals
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.training import Samples
+from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.settings import Settings
 
@@ -34,7 +34,7 @@ class Channel:
     saturated: float
 
 
-def channels(dictionary: Dictionary, samples: Samples, settings: Settings) -> list[Channel]:
+def channels(dictionary: Dictionary, samples: TrainingData, settings: Settings) -> list[Channel]:
     """Describe each input, output and scheduling signal."""
     limits, scheduling = settings.limits, settings.scheduling
     p_min, p_max = scheduling.min, scheduling.max
@@ -67,7 +67,7 @@ def channels(dictionary: Dictionary, samples: Samples, settings: Settings) -> li
     ]
 
 
-def richness(samples: Samples) -> float:
+def richness(samples: TrainingData) -> float:
     """Return the inputs' weakest direction over three samples, as a share of their strongest.
 
     White noise gives nearly 1. A constant, a single sine or two inputs that move as one give 0.

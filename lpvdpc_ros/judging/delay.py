@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.equations import OneStep
+from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_HORIZON
 from lpvdpc_ros.judging.coverage import NO_RICHNESS, richness
@@ -74,7 +74,7 @@ def _shifted(data: Dictionary, shift: int, most: int) -> Dictionary:
 def _one_step_error(data: Dictionary, settings: Settings) -> float:
     """Return the error as a share of the outputs' spread, averaged in the logarithm."""
     samples = samples_for(data, settings)
-    model = OneStep.fit(samples)
+    model = Equations.fit(samples)
     if model.spare < 5:
         return math.inf
     shares = np.maximum(model.noise / samples.spread[samples.outputs], _EXACT)

@@ -14,8 +14,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.data.rank_condition import Excitation
-from lpvdpc_ros.dpc.data.training import Samples
+from lpvdpc_ros.dpc.data.rank_condition import RankCondition
+from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.predictors import choose_predictor
 from lpvdpc_ros.dpc.predictors.base import Predictor
@@ -34,7 +34,7 @@ class Direct:
     """Judges predictors that share one lag, map and horizon, so that each fold is fitted once."""
 
     def __init__(self, folds: Sequence[Fold], settings: Settings) -> None:
-        self._folds = [(fold, Excitation(samples_for(fold.fitted, settings))) for fold in folds]
+        self._folds = [(fold, RankCondition(samples_for(fold.fitted, settings))) for fold in folds]
         self._samples = samples_for(folds[0].tested, settings)
 
     def errors(self, settings: Settings) -> Array | None:
@@ -82,7 +82,7 @@ def choose_regularization(
 
 
 def _planner(
-    predictor: Predictor, samples: Samples, settings: Settings
+    predictor: Predictor, samples: TrainingData, settings: Settings
 ) -> Callable[[Array], Array]:
     """Return a function from a window's rows to the outputs that the program would plan."""
     lag, n_y = samples.lag, samples.n_y

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.training import Samples
+from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.settings import Settings
 
 FOLDS = 4
@@ -24,7 +24,7 @@ class Fold:
     tested: Dictionary
     rows: range
 
-    def windows(self, samples: Samples, steps: int, every: int = 1) -> tuple[Array, Array]:
+    def windows(self, samples: TrainingData, steps: int, every: int = 1) -> tuple[Array, Array]:
         """Return the rows of the windows, (count, lag + steps), and which steps are held out.
 
         A window that meets a gap or the fold's end repeats its last row from there on.
@@ -41,9 +41,9 @@ class Fold:
         return np.minimum(rows, end - 1), (rows < end)[:, samples.lag :]
 
 
-def samples_for(dictionary: Dictionary, settings: Settings) -> Samples:
+def samples_for(dictionary: Dictionary, settings: Settings) -> TrainingData:
     """Resolve the scheduling as the controller node does."""
-    return Samples(dictionary.for_map(settings.scheduling.map), settings)
+    return TrainingData(dictionary.for_map(settings.scheduling.map), settings)
 
 
 def thinned(dictionary: Dictionary, limit: int = MAX_JUDGED) -> Dictionary:

@@ -10,8 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.data.equations import OneStep
-from lpvdpc_ros.dpc.data.training import Samples
+from lpvdpc_ros.dpc.data.equations import Equations
+from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.judging.folds import Fold, samples_for
 
@@ -64,7 +64,7 @@ class Errors:
 class Tally:
     """Sums squared errors per step and output."""
 
-    def __init__(self, samples: Samples, steps: int) -> None:
+    def __init__(self, samples: TrainingData, steps: int) -> None:
         self._cap = _DIVERGED * np.maximum(np.ptp(samples.y, axis=0), 1e-30)
         self._squares = np.zeros((steps, samples.n_y))
         self._counts = np.zeros(steps)
@@ -101,7 +101,7 @@ def held_out_errors(
         rows, held_out = fold.windows(
             samples, settings.horizon, math.ceil(len(fold.rows) * len(folds) / _WINDOWS)
         )
-        model = OneStep.fit(samples_for(fold.fitted, settings))
+        model = Equations.fit(samples_for(fold.fitted, settings))
         if not len(rows) or model.spare < 2:
             continue
         measured = samples.y[rows[:, samples.lag :]]
@@ -120,7 +120,7 @@ def held_out_errors(
     return Errors(steps.by_step(), blind.by_step(), free.overall(), spread, growth, example)
 
 
-def _roll_out(model: OneStep, samples: Samples, rows: Array, blind: bool = False) -> Array:
+def _roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool = False) -> Array:
     past, ahead = rows[:, : samples.lag], rows[:, samples.lag :]
     u = samples.u[rows]
     if blind:
@@ -129,7 +129,7 @@ def _roll_out(model: OneStep, samples: Samples, rows: Array, blind: bool = False
     return model.roll_out(u, samples.y[past], p, samples.measured[ahead])
 
 
-def _growth(model: OneStep, samples: Samples, windows: Array) -> Array:
+def _growth(model: Equations, samples: TrainingData, windows: Array) -> Array:
     """Return the spectral radius of the dynamics, with each window's scheduling frozen."""
     q = np.concatenate([np.ones((*windows.shape, 1)), samples.p[windows]], axis=2)
     on_outputs = np.einsum("wlq,lqio->woli", q, model.coefficients[:, :, samples.outputs])

@@ -8,10 +8,10 @@ from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.rank_condition import Assessment, assess
-from lpvdpc_ros.dpc.data.training import Samples
+from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import Limits, per_channel
-from lpvdpc_ros.dpc.problem.weights import Weights
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
+from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.judging.coverage import Channel, channels, richness
 from lpvdpc_ros.judging.delay import Delay, likely_delay
@@ -104,11 +104,11 @@ def examine(
     )
 
 
-def check_channels(dictionary: Dictionary, settings: Settings) -> Samples:
+def check_channels(dictionary: Dictionary, settings: Settings) -> TrainingData:
     """Refuse a map, weights, limits or a reference that were written for another plant."""
     samples = samples_for(dictionary, settings)
     spreads = samples.spread[samples.inputs], samples.spread[samples.outputs]
-    Weights(settings.weights, *spreads)
-    Limits(settings.limits, *spreads)
+    CostMatrices(settings.weights, *spreads)
+    ChannelLimits(settings.limits, *spreads)
     per_channel("reference", settings.reference, samples.n_y, 0.0)
     return samples

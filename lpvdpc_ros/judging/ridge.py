@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.equations import OneStep
+from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.judging.folds import Fold, samples_for, thinned
 from lpvdpc_ros.judging.held_out import Errors, held_out_errors
@@ -46,7 +46,7 @@ def inflation(dictionary: Dictionary, settings: Settings, ridge: float) -> float
 
     def size(chosen: Settings) -> float:
         samples = samples_for(thinned(dictionary), chosen)
-        model = OneStep.fit(samples)
+        model = Equations.fit(samples)
         return float(np.linalg.norm(model.regression[model.stack.channel < samples.n_u]))
 
     return size(settings) / (size(settings.changed({"regularization.ridge": ridge})) or 1.0)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.training import Samples
+from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
@@ -68,7 +68,7 @@ def _with_map(data: Dictionary, expressions: Sequence[str]) -> Dictionary:
     if not expressions:
         return data
     data = Dictionary(**{**vars(data), "map": expressions})
-    samples = Samples(data, Settings())
+    samples = TrainingData(data, Settings())
     return data if data.p.size else Dictionary(**{**vars(data), "p": samples.p})
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.rank_condition import assess
-from lpvdpc_ros.dpc.data.training import Samples
+from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import SchedulingMap, reads_measured
 from lpvdpc_ros.dpc.settings import Settings
@@ -118,7 +118,7 @@ class Collection:
         # The values of a map over u depend on the delay, which may be set only later.
         if not p.size and "u" not in self._map.uses:
             with suppress(DpcError):  # Where the map has no value, the recording is still worth it.
-                p = Samples(make(), Settings()).p
+                p = TrainingData(make(), Settings()).p
         return make(p=p if p.size else None)
 
     def _begin(self, *widths: int) -> None:

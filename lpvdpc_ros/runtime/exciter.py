@@ -4,7 +4,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import Limits, per_channel
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.runtime.excitation import excitation
 from lpvdpc_ros.runtime.guard import Guard
 from lpvdpc_ros.runtime.parameters import CollectorParameters
@@ -17,7 +17,7 @@ class Exciter:
     """Show it each output with `watch`, then ask for the `command`."""
 
     def __init__(self, parameters: CollectorParameters, n_u: int, n_y: int, dt: float) -> None:
-        limits = Limits(parameters.limits, np.ones(n_u), np.ones(n_y))
+        limits = ChannelLimits(parameters.limits, np.ones(n_u), np.ones(n_y))
         self.guard = Guard(limits, parameters.safety.command)
         wanted, feedback = parameters.excitation, parameters.feedback
         offset = wanted.offset or tuple(self.guard.safe_command)

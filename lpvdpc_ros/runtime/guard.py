@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import Limits, per_channel
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.runtime.records import Numbers, usable
 
 
@@ -13,7 +13,7 @@ class Guard:
     `last` is the newest command that it let out, or None.
     """
 
-    def __init__(self, limits: Limits, safe: tuple[float, ...]) -> None:
+    def __init__(self, limits: ChannelLimits, safe: tuple[float, ...]) -> None:
         self._limits = limits
         self._box = list(zip(limits.u_min.tolist(), limits.u_max.tolist(), limits.du_max.tolist()))
         wanted = per_channel("safety.command", safe, len(self._box), 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import Limits, per_channel
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.runtime.guard import Guard
 from lpvdpc_ros.runtime.intake import Intake
 from lpvdpc_ros.runtime.parameters import ControllerParameters
@@ -101,7 +101,7 @@ class Pilot:
         """Check live changes and do their slow part. It changes nothing, in any thread."""
         controller = self.controller
         per_channel("reference", parameters.reference, controller.n_y, 0.0)
-        limits = Limits(parameters.limits, np.ones(controller.n_u), np.ones(controller.n_y))
+        limits = ChannelLimits(parameters.limits, np.ones(controller.n_u), np.ones(controller.n_y))
         guard = Guard(limits, parameters.safety.command)
         return parameters, guard, controller.retune(parameters.settings)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lpvdpc_ros.dpc import Controller, Dictionary
-from lpvdpc_ros.dpc.data.equations import OneStep
-from lpvdpc_ros.dpc.data.rank_condition import Excitation
+from lpvdpc_ros.dpc.data.equations import Equations
+from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.plants.disc import Disc
 from lpvdpc_ros.plants.plant import Array
@@ -31,7 +31,7 @@ class _OnModel(Controller):
         self._given = model
         super().__init__(scales, settings.changed({"predictor": "recursive"}))
 
-    def _fit(self, excitation: Excitation) -> OneStep:
+    def _fit(self, excitation: RankCondition) -> Equations:
         equations = np.zeros_like(excitation.model.equations)
         equations[:-1, :, :2, 0] = -self._given
         equations[-1, 0, 1, 0] = 1.0

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lpvdpc_ros.dpc import Dictionary, DpcError
-from lpvdpc_ros.dpc.problem.limits import Limits
-from lpvdpc_ros.dpc.settings import Limits as LimitSettings
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits
+from lpvdpc_ros.dpc.settings import Limits
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.guard import Guard
 from lpvdpc_ros.runtime.parameters import parse_node
@@ -110,8 +110,8 @@ def test_parameters_that_do_not_fit_the_dictionary_are_refused(changes, cause):
 @given(st.lists(st.lists(st.floats(), min_size=1, max_size=3), max_size=12), st.booleans())
 def test_the_guard_lets_out_only_finite_commands_within_every_limit(commands, slanted):
     extra = {"u_matrix": [1.0, 1.0], "u_bound": [2.5]} if slanted else {}
-    box = LimitSettings(u_min=[-1.0, 0.5], u_max=[2.0, 3.0], du_max=[0.5, 0.25], **extra)
-    guard = Guard(Limits(box, np.ones(2), np.ones(1)), safe=())
+    box = Limits(u_min=[-1.0, 0.5], u_max=[2.0, 3.0], du_max=[0.5, 0.25], **extra)
+    guard = Guard(ChannelLimits(box, np.ones(2), np.ones(1)), safe=())
     before = guard.safe()
     assert before == [0.0, 0.5]
     for command in commands:

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from .hankel_stack import Stack
-from .training import Samples
+from .hankel_stack import HankelStack
+from .training import TrainingData
 
 RANK_TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class OneStep:
+class Equations:
     """y[k] = Σ over the last `lag` samples of coefficients · (q ⊗ w).
 
     Attributes:
@@ -23,16 +23,16 @@ class OneStep:
         spare: the windows in the data beyond the unknowns. With few, `noise` means little.
     """
 
-    stack: Stack
+    stack: HankelStack
     regression: Array
     noise: Array
     residual: float
     spare: int
 
     @classmethod
-    def fit(cls, samples: Samples) -> "OneStep":
+    def fit(cls, samples: TrainingData) -> "Equations":
         """Fit on every window. Where regressors repeat, take the smallest coefficients."""
-        stack = Stack(samples, samples.lag + 1, ends_with_outputs=True)
+        stack = HankelStack(samples, samples.lag + 1, ends_with_outputs=True)
         n_y = samples.n_y
         regressors, targets = stack.factor[:, :-n_y], stack.factor[:, -n_y:]
         regressors = regressors * ~_echoes(stack)[:-n_y]
@@ -49,7 +49,7 @@ class OneStep:
             stack, regression, error * unit / max(spare, 1) ** 0.5, float(error.max()), spare
         )
 
-    def corrected(self, change: Array) -> "OneStep":
+    def corrected(self, change: Array) -> "Equations":
         """Return the predictor with `change` added to the regression on the window's rows."""
         regression = self.regression.copy()
         regression[: len(change)] += change
@@ -123,7 +123,7 @@ class OneStep:
         return w[:, lag:, outputs].copy()
 
 
-def _echoes(stack: Stack) -> Array:
+def _echoes(stack: HankelStack) -> Array:
     """Mark the rows p · 1 that only repeat plain signals, as under `affine` with the map y0.
 
     Least squares would share the plain signal's coefficient with them, and `gs` would then hold

@@ -9,22 +9,22 @@ from scipy.linalg.lapack import dgeqrt
 from ..arrays import Array
 from ..errors import DpcError
 from ..sizes import MAX_STACK_ROWS
-from .training import Samples
+from .training import TrainingData
 
 _CHUNK_VALUES = 200_000
 
 
-def free_per_sample(samples: Samples) -> int:
+def free_per_sample(samples: TrainingData) -> int:
     """Count the lifted signals that act as inputs: u, p ⊗ u, p ⊗ y and, if affine, p."""
     return samples.n_u + samples.n_p * (samples.n_u + samples.n_y + samples.affine)
 
 
-def row_count(samples: Samples, depth: int) -> int:
+def row_count(samples: TrainingData, depth: int) -> int:
     """Count the rows of a stack of this depth."""
     return depth * (samples.n_y + free_per_sample(samples)) + samples.affine
 
 
-class Stack:
+class HankelStack:
     """The stack H of a given depth, as a triangle with H H' = factor' factor.
 
     Nothing here grows with the number of samples. Each row of H has unit norm and is a column of
@@ -38,7 +38,7 @@ class Stack:
         windows: the number of columns of H.
     """
 
-    def __init__(self, samples: Samples, depth: int, ends_with_outputs: bool = False) -> None:
+    def __init__(self, samples: TrainingData, depth: int, ends_with_outputs: bool = False) -> None:
         if (rows := row_count(samples, depth)) > MAX_STACK_ROWS:
             raise DpcError(
                 f"The Hankel matrices of depth {depth} would have {rows} rows. The limit is "

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..settings import Online
-from .equations import OneStep
+from .equations import Equations
 
 _GATE = 5.0  # times the noise: an output that moves less has not moved
 _PLAUSIBLE = 0.05  # of an output's typical increment: how far the dictionary is taken to be off
@@ -26,7 +26,7 @@ class Learner:
     The regressors are whitened by the dictionary, so that its weight is a count of samples.
     """
 
-    def __init__(self, model: OneStep, settings: Online) -> None:
+    def __init__(self, model: Equations, settings: Online) -> None:
         stack, samples = model.stack, model.stack.samples
         self._base, self._settings = model, settings
         self._rows = stack.index[: -samples.n_y]
@@ -49,7 +49,7 @@ class Learner:
         self._last: Array | None = None
         self._model, self._errors = model, np.zeros((2, samples.n_y))
 
-    def learn(self, w: Array, q: Array, y: Array) -> OneStep | None:
+    def learn(self, w: Array, q: Array, y: Array) -> Equations | None:
         """Offer a window and the output after it. Return the new predictor, if there is one."""
         if self._last is None:
             self._last = y.copy()

@@ -11,9 +11,9 @@ from ..arrays import Array
 from ..settings import Settings
 from ..sizes import MAX_STACK_ROWS
 from .dictionary import Dictionary
-from .equations import RANK_TOLERANCE, OneStep
-from .hankel_stack import Stack, free_per_sample, row_count
-from .training import Samples
+from .equations import RANK_TOLERANCE, Equations
+from .hankel_stack import HankelStack, free_per_sample, row_count
+from .training import TrainingData
 
 _CLEAN = 1e-10  # the largest one-step residual that counts as rounding
 _AUTO_WORK = 5e10  # samples × rows², some seconds: past it, auto spares the start-up
@@ -38,19 +38,19 @@ class Assessment:
         return not self.reason
 
 
-class Excitation:
+class RankCondition:
     """Judges one dictionary for the one-step predictor, and for those of any depth."""
 
-    def __init__(self, samples: Samples) -> None:
+    def __init__(self, samples: TrainingData) -> None:
         self.samples = samples
-        self.model = OneStep.fit(samples)
+        self.model = Equations.fit(samples)
         self.clean = self.model.residual < _CLEAN and self.model.spare >= 3
-        self._stacks: dict[int, Stack] = {}
+        self._stacks: dict[int, HankelStack] = {}
 
-    def stack(self, steps: int) -> Stack:
+    def stack(self, steps: int) -> HankelStack:
         """Return the stack of depth lag + steps."""
         if steps not in self._stacks:
-            self._stacks[steps] = Stack(self.samples, self.samples.lag + steps)
+            self._stacks[steps] = HankelStack(self.samples, self.samples.lag + steps)
         return self._stacks[steps]
 
     @cached_property
@@ -226,15 +226,15 @@ class Excitation:
         p = np.where(np.abs(p) < 1e30, p, 0.0)
         stand_in = copy.copy(samples)
         stand_in.u, stand_in.y, stand_in.p, stand_in.segments = u, y, p, [slice(0, count)]
-        return _free_ranks(Stack(stand_in, samples.lag + 1, ends_with_outputs=True))
+        return _free_ranks(HankelStack(stand_in, samples.lag + 1, ends_with_outputs=True))
 
 
-def _free_rows(stack: Stack) -> tuple[Array, Array]:
+def _free_rows(stack: HankelStack) -> tuple[Array, Array]:
     free = ~stack.is_output
     return free, free & (stack.time == stack.depth - 2)
 
 
-def _free_ranks(stack: Stack) -> tuple[int, int]:
+def _free_ranks(stack: HankelStack) -> tuple[int, int]:
     """Return the rank of the free rows, and the rank that the newest of them add to the window.
 
     The second shows inputs that are pure feedback.
@@ -250,7 +250,7 @@ def assess(dictionary: Dictionary, settings: Settings) -> Assessment:
 
     For `auto`, clean data are held to the paper's condition and others to the recursive one's.
     """
-    excitation = Excitation(Samples(dictionary, settings))
+    excitation = RankCondition(TrainingData(dictionary, settings))
     if settings.predictor in ("hankel", "regularized") or (
         settings.predictor == "auto" and not excitation.against_hankel(settings)
     ):

@@ -15,7 +15,7 @@ from ..settings import Settings
 from .dictionary import Dictionary
 
 
-class Samples:
+class TrainingData:
     """The rows `u`, `y` and `p` that predictors are fitted on.
 
     Attributes:

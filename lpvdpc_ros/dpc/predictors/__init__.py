@@ -2,8 +2,8 @@
 
 import math
 
-from ..data.hankel_stack import Stack, row_count
-from ..data.rank_condition import Assessment, Excitation
+from ..data.hankel_stack import HankelStack, row_count
+from ..data.rank_condition import Assessment, RankCondition
 from ..errors import DpcError
 from ..settings import Settings
 from ..sizes import MAX_GROWTH, MAX_PLAN_SIZE
@@ -16,7 +16,7 @@ _AUTO_ERROR = 1e-7  # auto takes the Hankel predictor only where it is this exac
 _WARNING_ERROR = 1e-3
 
 
-def choose_predictor(excitation: Excitation, settings: Settings) -> tuple[Predictor, list[str]]:
+def choose_predictor(excitation: RankCondition, settings: Settings) -> tuple[Predictor, list[str]]:
     """Return the predictor that the settings ask for, and notes on it. Refuse poor data."""
     samples, horizon, name = excitation.samples, settings.horizon, settings.predictor
     _check_horizon(excitation, horizon)
@@ -34,7 +34,7 @@ def choose_predictor(excitation: Excitation, settings: Settings) -> tuple[Predic
     if name == "regularized":
         check_size(samples, horizon, row_count(samples, stack.depth))
         if settings.scheme == "ss":
-            stack = Stack(samples, stack.depth, ends_with_outputs=True)
+            stack = HankelStack(samples, stack.depth, ends_with_outputs=True)
         return Regularized(stack, settings.regularization), notes
     if excitation.kernel_error(horizon) > _WARNING_ERROR:
         notes.append(
@@ -44,7 +44,7 @@ def choose_predictor(excitation: Excitation, settings: Settings) -> tuple[Predic
     return Hankel(samples, stack.equations(samples.lag, excitation.model.residual)), notes
 
 
-def _check_horizon(excitation: Excitation, horizon: int) -> None:
+def _check_horizon(excitation: RankCondition, horizon: int) -> None:
     samples = excitation.samples
     if horizon * (channels := max(samples.n_u, samples.n_y)) > MAX_PLAN_SIZE:
         raise DpcError(
@@ -61,7 +61,7 @@ def _check_horizon(excitation: Excitation, horizon: int) -> None:
         )
 
 
-def _shortfall(excitation: Excitation, horizon: int) -> str:
+def _shortfall(excitation: RankCondition, horizon: int) -> str:
     found = excitation.for_steps(horizon)
     if found.samples < found.minimum_samples:
         return f"hankel needs {found.minimum_samples} samples and there are {found.samples}"
@@ -72,7 +72,7 @@ def _shortfall(excitation: Excitation, horizon: int) -> str:
     return ""
 
 
-def _recursive(excitation: Excitation, settings: Settings) -> Recursive:
+def _recursive(excitation: RankCondition, settings: Settings) -> Recursive:
     samples = excitation.samples
     steps = settings.horizon - (settings.scheme == "io")
     _require(excitation.for_one_step())

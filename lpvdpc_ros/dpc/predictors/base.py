@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..data.training import Samples
+from ..data.training import TrainingData
 from ..errors import DpcError
 from ..sizes import MAX_COEFFICIENTS
 
@@ -24,7 +24,7 @@ class Predictor(ABC):
     name: str
     variables = 0
 
-    def __init__(self, samples: Samples, forms: Array) -> None:
+    def __init__(self, samples: TrainingData, forms: Array) -> None:
         self.samples = samples
         self.forms = np.ascontiguousarray(forms)
         self.steps = len(forms) - samples.lag
@@ -52,7 +52,7 @@ class Predictor(ABC):
         return lambda: np.matmul(rows, forms, out=result), result.reshape(depth, width, count)
 
 
-def check_size(samples: Samples, steps: int, count: int) -> None:
+def check_size(samples: TrainingData, steps: int, count: int) -> None:
     """Refuse forms that would not fit in memory."""
     size = (samples.lag + steps) * (1 + samples.n_p) * samples.width * count
     if size > MAX_COEFFICIENTS:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..data.training import Samples
+from ..data.training import TrainingData
 from .hankel import Hankel
 
 
@@ -16,7 +16,7 @@ class Recursive(Hankel):
 
     name = "recursive"
 
-    def __init__(self, samples: Samples, block: Array, steps: int) -> None:
+    def __init__(self, samples: TrainingData, block: Array, steps: int) -> None:
         forms = np.zeros((samples.lag + steps, *block.shape[1:3], steps * samples.n_y))
         super().__init__(samples, forms)
         self.repeat(block)

@@ -11,7 +11,7 @@ from scipy.linalg import svd
 
 from ..arrays import Array
 from ..data.equations import RANK_TOLERANCE
-from ..data.hankel_stack import Stack
+from ..data.hankel_stack import HankelStack
 from ..settings import Regularization
 from .base import Predictor, Response
 
@@ -25,7 +25,7 @@ class Regularized(Predictor):
 
     name = "regularized"
 
-    def __init__(self, stack: Stack, weights: Regularization) -> None:
+    def __init__(self, stack: HankelStack, weights: Regularization) -> None:
         samples = stack.samples
         rows = np.eye(len(stack.index))
         slack = (stack.term > 0) & (stack.channel >= samples.n_u)

@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from ..data.equations import OneStep
+from ..data.equations import Equations
 from ..errors import DpcError
 from ..scheduling.region import SchedulingRegion
 from ..schema import describe, flatten
 from ..settings import Settings
 from ..terminal.ingredients import Ingredients
-from .limits import Limits
-from .weights import Weights
+from .limits import ChannelLimits
+from .weights import CostMatrices
 
 
-class Design:
+class ControlProblem:
     """Checks the settings against the channels. Given `earlier`, it reuses what still holds."""
 
-    def __init__(self, model: OneStep, settings: Settings, earlier: "Design | None" = None) -> None:
+    def __init__(
+        self, model: Equations, settings: Settings, earlier: "ControlProblem | None" = None
+    ) -> None:
         samples = model.stack.samples
         if earlier:
             _require_live(earlier.settings, settings)
@@ -23,11 +25,11 @@ class Design:
         self.u_spread = samples.spread[samples.inputs]
         self.y_spread = samples.spread[samples.outputs]
         # An unstable plant's recording can be far wider than its limits, which then set the unit.
-        box = Limits(settings.limits, self.u_spread, self.y_spread)
+        box = ChannelLimits(settings.limits, self.u_spread, self.y_spread)
         width = box.y_max - box.y_min
         self.y_spread = np.where(width > 0, np.minimum(self.y_spread, width), self.y_spread)
-        self.weights = Weights(settings.weights, self.u_spread, self.y_spread)
-        self.limits = Limits(settings.limits, self.u_spread, self.y_spread)
+        self.weights = CostMatrices(settings.weights, self.u_spread, self.y_spread)
+        self.limits = ChannelLimits(settings.limits, self.u_spread, self.y_spread)
         self.region: SchedulingRegion = (
             earlier.region if earlier else SchedulingRegion(settings.scheduling, samples.p)
         )

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
 from ..arrays import Array
-from ..data.equations import OneStep
+from ..data.equations import Equations
 from ..data.hankel_stack import triangle
 from ..qp.daqp import Daqp
-from .control_problem import Design
+from .control_problem import ControlProblem
 from .weights import root
 
 _EXACT = 1e-10  # of the data's spread, as are the next two
@@ -43,7 +43,7 @@ class Target:
 class Equilibria:
     """Solves the one-step equations for constant signals, in units of the data's spread."""
 
-    def __init__(self, model: OneStep, design: Design) -> None:
+    def __init__(self, model: Equations, design: ControlProblem) -> None:
         self._samples = samples = model.stack.samples
         self._n_u = samples.n_u
         self._spread = np.concatenate([design.u_spread, design.y_spread, [1.0]])

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DpcError
 from ..qp.daqp import Daqp
-from ..settings import Limits as LimitSettings
+from ..settings import Limits
 
 
 def per_channel(name: str, values: tuple[float, ...], count: int, default: float) -> Array:
@@ -39,10 +39,10 @@ class Region:
         return np.vstack([self.rows, -self.rows])[finite], bounds[finite]
 
 
-class Limits:
+class ChannelLimits:
     """The boxes as arrays, infinite where unset, and with the polyhedra as `inputs`, `outputs`."""
 
-    def __init__(self, settings: LimitSettings, u_spread: Array, y_spread: Array) -> None:
+    def __init__(self, settings: Limits, u_spread: Array, y_spread: Array) -> None:
         self.u_min, self.u_max, self.inputs = _region("u", settings, u_spread)
         self.y_min, self.y_max, self.outputs = _region("y", settings, y_spread)
         self.du_max = per_channel("limits.du_max", settings.du_max, len(u_spread), np.inf)
@@ -74,7 +74,7 @@ class Limits:
         return self.admit(np.zeros_like(u)) if start is None else start
 
 
-def _region(signal: str, settings: LimitSettings, spread: Array) -> tuple[Array, Array, Region]:
+def _region(signal: str, settings: Limits, spread: Array) -> tuple[Array, Array, Region]:
     count, name = len(spread), f"limits.{signal}"
     low = per_channel(f"{name}_min", getattr(settings, f"{signal}_min"), count, -np.inf)
     high = per_channel(f"{name}_max", getattr(settings, f"{signal}_max"), count, np.inf)

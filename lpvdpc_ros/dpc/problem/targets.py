@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, as_sample_or_rows
-from ..data.equations import OneStep
+from ..data.equations import Equations
 from ..errors import DpcError
-from .control_problem import Design
+from .control_problem import ControlProblem
 from .equilibrium import Equilibria, Target
 from .limits import per_channel
 
@@ -16,7 +16,7 @@ from .limits import per_channel
 class Targets:
     """Finds targets for one design. `model` may be replaced between calls."""
 
-    def __init__(self, model: OneStep, design: Design) -> None:
+    def __init__(self, model: Equations, design: ControlProblem) -> None:
         settings, samples = design.settings, model.stack.samples
         self._design, self._horizon = design, settings.horizon
         self._n_u, self._n_y = samples.n_u, samples.n_y
@@ -35,7 +35,7 @@ class Targets:
         )
         self.use(model)
 
-    def use(self, model: OneStep) -> None:
+    def use(self, model: Equations) -> None:
         """Take the equilibria from this predictor from now on."""
         self.model, self.equilibria = model, Equilibria(model, self._design)
         self._key: object = None

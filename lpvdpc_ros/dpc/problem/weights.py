@@ -4,10 +4,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import DpcError
-from ..settings import Weights as WeightSettings
+from ..settings import Weights
 
 
-class Weights:
+class CostMatrices:
     """The matrices `y`, `u` and `du`.
 
     Attributes:
@@ -16,7 +16,7 @@ class Weights:
         firm_y, firm_u: `y` and `u`, made positive definite by a trace of `typical`.
     """
 
-    def __init__(self, settings: WeightSettings, u_spread: Array, y_spread: Array) -> None:
+    def __init__(self, settings: Weights, u_spread: Array, y_spread: Array) -> None:
         self.y = _matrix("weights.y", settings.y or (1.0,), len(y_spread))
         self.u = _matrix("weights.u", settings.u or (1.0,), len(u_spread))
         self.du = _matrix("weights.du", settings.du or (0.0,), len(u_spread))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..problem.control_problem import Design
+from ..problem.control_problem import ControlProblem
 from .layout import Layout
 
 INPUT, OUTPUT, SET, BAND = range(4)
@@ -20,7 +20,7 @@ class Constraints:
     `bounds` is (upper, -lower), so that one product with (rows, -rows) checks everything.
     """
 
-    def __init__(self, design: Design, layout: Layout, soft: bool) -> None:
+    def __init__(self, design: ControlProblem, layout: Layout, soft: bool) -> None:
         groups = _limit_groups(design, layout)
         terminal, final = design.terminal, layout.y[layout.final]
         if design.settings.terminal.kind == "equality" and not soft:
@@ -65,7 +65,7 @@ class Constraints:
         self.bounds[end - len(self._room) : end] = self._room - min(radius, 1e30) * self._growth
 
 
-def _limit_groups(design: Design, layout: Layout) -> list[_Group]:
+def _limit_groups(design: ControlProblem, layout: Layout) -> list[_Group]:
     limits, inputs = design.limits, layout.u[layout.stages]
     groups = [
         (kind, layout.rows(region.rows, signal), region.lower, region.upper)

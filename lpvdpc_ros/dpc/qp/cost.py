@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..problem.control_problem import Design
+from ..problem.control_problem import ControlProblem
 from ..problem.weights import root
 from .layout import Layout
 
@@ -14,7 +14,7 @@ _SOFT_WEIGHT = 1e3
 _SOFT_SET_FACTOR = 100.0
 
 
-def cost_rows(design: Design, layout: Layout, soft: bool) -> tuple[Array, int]:
+def cost_rows(design: ControlProblem, layout: Layout, soft: bool) -> tuple[Array, int]:
     """Return W, so that the cost is typical · ‖W z‖². The heaviest rows come first, for QR.
 
     Also return how many of its first rows measure from the reference, and so follow its path.
@@ -37,7 +37,7 @@ def cost_rows(design: Design, layout: Layout, soft: bool) -> tuple[Array, int]:
     return np.vstack(blocks) / weights.typical**0.5, tracking
 
 
-def _terminal_rows(design: Design, layout: Layout, soft: bool) -> Array:
+def _terminal_rows(design: ControlProblem, layout: Layout, soft: bool) -> Array:
     matrix = np.zeros((0, len(design.y_spread)))
     if design.terminal is not None:
         dropped = soft and design.terminal.kind != "cost"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..data.training import Samples
+from ..data.training import TrainingData
 from ..settings import Settings
 
 
@@ -23,7 +23,7 @@ class Layout:
         final: the samples whose outputs the terminal ingredient acts on.
     """
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
+    def __init__(self, samples: TrainingData, settings: Settings) -> None:
         state = settings.scheme == "ss"
         self.lag, n_u = samples.lag, samples.n_u
         self.depth = self.lag + settings.horizon + state

@@ -14,7 +14,7 @@ from scipy.linalg.blas import dtrsm, dtrsv
 
 from ..arrays import Array
 from ..predictors.base import Predictor, Response
-from ..problem.control_problem import Design
+from ..problem.control_problem import ControlProblem
 from ..problem.equilibrium import Target
 from ..problem.weights import root
 from .constraints import BAND, INPUT, OUTPUT, Constraints
@@ -38,7 +38,7 @@ class Program:
     """
 
     def __init__(
-        self, design: Design, predictor: Predictor, layout: Layout, q: Array, soft: bool
+        self, design: ControlProblem, predictor: Predictor, layout: Layout, q: Array, soft: bool
     ) -> None:
         settings, terminal = design.settings, design.terminal
         self._design, self._layout, self._soft = design, layout, soft

@@ -6,17 +6,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..predictors.base import Predictor
-from ..problem.control_problem import Design
+from ..problem.control_problem import ControlProblem
 from ..problem.equilibrium import Target
 from ..problem.targets import Targets
 from .layout import Layout
 from .program import Outcome, Program
 
 
-class Cascade:
+class Softening:
     """`q` is the scheduling (1, p) over the layout's grid. The caller fills it before `solve`."""
 
-    def __init__(self, design: Design, predictor: Predictor, targets: Targets) -> None:
+    def __init__(self, design: ControlProblem, predictor: Predictor, targets: Targets) -> None:
         settings = design.settings
         self._design, self._predictor, self._targets = design, predictor, targets
         self.layout = Layout(predictor.samples, settings)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..arrays import Array
-from ..data.training import Samples
+from ..data.training import TrainingData
 from ..errors import DpcError
 from ..settings import Scheduling
 
@@ -32,7 +32,7 @@ class Forecaster(ABC):
         self._horizon = horizon
 
     @classmethod
-    def fit(cls, samples: Samples, signals: Array, settings: Scheduling) -> Array:
+    def fit(cls, samples: TrainingData, signals: Array, settings: Scheduling) -> Array:
         """Return `fitted` for the dictionary's `signals`."""
         rows = [[x.min(), x.max(), *cls._fit_one(samples, x, settings)] for x in signals.T]
         return np.ravel(rows)
@@ -54,7 +54,7 @@ class Forecaster(ABC):
 
     @staticmethod
     @abstractmethod
-    def _fit_one(samples: Samples, signal: Array, settings: Scheduling) -> list[float]:
+    def _fit_one(samples: TrainingData, signal: Array, settings: Scheduling) -> list[float]:
         """Return the method's own numbers for one signal."""
 
     @abstractmethod

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..data.training import Samples
+from ..data.training import TrainingData
 from ..settings import Scheduling
 from .forecaster import Forecaster, whole
 
@@ -29,7 +29,7 @@ class Gp(Forecaster):
         self._kernels = {length: _kernels(length, horizon) for length in lengths}
 
     @staticmethod
-    def _fit_one(samples: Samples, signal: Array, settings: Scheduling) -> list[float]:
+    def _fit_one(samples: TrainingData, signal: Array, settings: Scheduling) -> list[float]:
         return [settings.history]
 
     def _continue(self, signal: Array, own: Array, size: float) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..data.training import Samples
+from ..data.training import TrainingData
 from ..errors import DpcError
 from ..settings import Scheduling
 from .forecaster import Forecaster, run_on, whole
@@ -17,7 +17,7 @@ class Linear(Forecaster):
         self.history = whole(self._own.shape[1] - 1, 1, 30)
 
     @staticmethod
-    def _fit_one(samples: Samples, signal: Array, settings: Scheduling) -> list[float]:
+    def _fit_one(samples: TrainingData, signal: Array, settings: Scheduling) -> list[float]:
         starts = samples.starts(settings.order + 1)
         if len(starts) <= settings.order:
             raise DpcError(

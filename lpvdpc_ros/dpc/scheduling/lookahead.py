@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, as_numbers
-from ..data.training import Samples
+from ..data.training import TrainingData
 from ..errors import DpcError
 from ..settings import Settings
 from ..sizes import MAX_CHANNELS, MAX_HORIZON
@@ -52,7 +52,7 @@ class Lookahead:
             self.history = self._forecaster.history
 
     @classmethod
-    def fit(cls, samples: Samples, settings: Settings) -> "Lookahead":
+    def fit(cls, samples: TrainingData, settings: Settings) -> "Lookahead":
         """Build the lookahead that the settings ask for."""
         method, measured = settings.scheduling.method, samples.measured
         if method == "iterative" and samples.map is None and samples.n_p:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
-from ..data.training import Samples
+from ..data.training import TrainingData
 from ..settings import Scheduling
 from .forecaster import Forecaster, run_on, whole
 
@@ -25,7 +25,7 @@ class Rls(Forecaster):
         self._fading = np.clip(forgetting, 0.5, 1.0) ** np.arange(self.history)[::-1]
 
     @staticmethod
-    def _fit_one(samples: Samples, signal: Array, settings: Scheduling) -> list[float]:
+    def _fit_one(samples: TrainingData, signal: Array, settings: Scheduling) -> list[float]:
         return [max(settings.history, 4 * settings.order), settings.order, settings.forgetting]
 
     def _continue(self, signal: Array, own: Array, size: float) -> Array:

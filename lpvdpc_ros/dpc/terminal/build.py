@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..arrays import Array
-from ..data.equations import OneStep
+from ..data.equations import Equations
 from ..errors import DpcError
-from ..problem.limits import Limits
-from ..problem.weights import Weights
+from ..problem.limits import ChannelLimits
+from ..problem.weights import CostMatrices
 from ..settings import Terminal
 from .ingredients import Ingredients, largest_radius
 from .polytope import maximal_invariant, support
@@ -23,7 +23,11 @@ MAX_LIFTED_STATES = 24  # states × scheduling signals. The multiplier is four t
 
 
 def build_ingredients(
-    model: OneStep, settings: Terminal, weights: Weights, limits: Limits, vertices: Array
+    model: Equations,
+    settings: Terminal,
+    weights: CostMatrices,
+    limits: ChannelLimits,
+    vertices: Array,
 ) -> Ingredients:
     """Synthesise around the origin, or around the limits' middle where they exclude the origin."""
     samples = model.stack.samples
