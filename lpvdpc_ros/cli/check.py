@@ -17,10 +17,10 @@ from rich.table import Table
 from lpvdpc_ros.cli.arguments import add_config
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.judging.held_out import Errors
-from lpvdpc_ros.judging.report import Report, examine
-from lpvdpc_ros.judging.verdict import Verdict, judge
 from lpvdpc_ros.runtime import config
+from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.report import Report, examine
+from lpvdpc_ros.tuning.verdict import Verdict, judge
 
 
 def add_subject(parser: argparse.ArgumentParser) -> None:

@@ -15,9 +15,9 @@ from rich.table import Table
 from lpvdpc_ros.cli.check import add_subject, figures, read_subject
 from lpvdpc_ros.cli.tuned_file import write_tuned
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.judging.search import Candidate, Trial
-from lpvdpc_ros.judging.tuning import tune
 from lpvdpc_ros.runtime import config, parameter_file
+from lpvdpc_ros.tuning.search import Candidate, Trial
+from lpvdpc_ros.tuning.tuning import tune
 
 _SHOWN = 8
 

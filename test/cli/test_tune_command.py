@@ -4,10 +4,10 @@ import yaml
 
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Controller, Dictionary
-from lpvdpc_ros.judging.folds import validation_fold
-from lpvdpc_ros.judging.held_out import held_out_errors
 from lpvdpc_ros.plants import make_plant
 from lpvdpc_ros.runtime import config
+from lpvdpc_ros.tuning.folds import validation_fold
+from lpvdpc_ros.tuning.held_out import held_out_errors
 from support import paper_disc
 from support.judged import linear
 from support.recordings import SHARED, needs_shared_data

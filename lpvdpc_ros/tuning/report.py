@@ -13,12 +13,12 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.judging.coverage import Channel, channels, richness
-from lpvdpc_ros.judging.delay import Delay, likely_delay
-from lpvdpc_ros.judging.direct import Direct
-from lpvdpc_ros.judging.folds import Fold, cross_folds, samples_for, validation_fold
-from lpvdpc_ros.judging.held_out import FREE_RUN, Errors, held_out_errors
-from lpvdpc_ros.judging.ridge import choose_ridge, inflation
+from lpvdpc_ros.tuning.coverage import Channel, channels, richness
+from lpvdpc_ros.tuning.delay import Delay, likely_delay
+from lpvdpc_ros.tuning.direct import Direct
+from lpvdpc_ros.tuning.folds import Fold, cross_folds, samples_for, validation_fold
+from lpvdpc_ros.tuning.held_out import FREE_RUN, Errors, held_out_errors
+from lpvdpc_ros.tuning.ridge import choose_ridge, inflation
 
 _VALIDATION_RUN = 10_000
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Controller, Dictionary
-from lpvdpc_ros.judging import search
-from lpvdpc_ros.judging.tuning import tune
+from lpvdpc_ros.tuning import search
+from lpvdpc_ros.tuning.tuning import tune
 from support import lpv, paper_disc
 from support.judged import SINC, balanced, linear, settings
 

@@ -13,7 +13,7 @@ from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.judging.folds import Fold, samples_for
+from lpvdpc_ros.tuning.folds import Fold, samples_for
 
 FREE_RUN = 500  # steps from each start
 _WINDOWS = 8000  # over all folds

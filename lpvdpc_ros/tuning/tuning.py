@@ -12,14 +12,14 @@ from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.judging.coverage import NO_RICHNESS, richness
-from lpvdpc_ros.judging.direct import choose_regularization
-from lpvdpc_ros.judging.folds import samples_for
-from lpvdpc_ros.judging.held_out import Errors
-from lpvdpc_ros.judging.report import check_channels
-from lpvdpc_ros.judging.ridge import choose_ridge
-from lpvdpc_ros.judging.search import Candidate, Search, Trial
-from lpvdpc_ros.judging.verdict import ONE_NOTE, USABLE, error_shares, inputs_show
+from lpvdpc_ros.tuning.coverage import NO_RICHNESS, richness
+from lpvdpc_ros.tuning.direct import choose_regularization
+from lpvdpc_ros.tuning.folds import samples_for
+from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.report import check_channels
+from lpvdpc_ros.tuning.ridge import choose_ridge
+from lpvdpc_ros.tuning.search import Candidate, Search, Trial
+from lpvdpc_ros.tuning.verdict import ONE_NOTE, USABLE, error_shares, inputs_show
 
 _MOST_BUILDS = 10
 _FEWEST_STEPS = 4

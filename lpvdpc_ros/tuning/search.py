@@ -14,9 +14,9 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
-from lpvdpc_ros.judging.delay import likely_delay
-from lpvdpc_ros.judging.folds import cross_folds, samples_for, thinned
-from lpvdpc_ros.judging.held_out import Errors, held_out_errors
+from lpvdpc_ros.tuning.delay import likely_delay
+from lpvdpc_ros.tuning.folds import cross_folds, samples_for, thinned
+from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
 
 LAGS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 _MOST_UNKNOWNS = 400  # per output, past the lag that the settings give

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpvdpc_ros.judging.coverage import NO_RICHNESS
-from lpvdpc_ros.judging.held_out import Errors
-from lpvdpc_ros.judging.report import Report
+from lpvdpc_ros.tuning.coverage import NO_RICHNESS
+from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.report import Report
 
 GOOD = 0.1  # The RMS error over the horizon, as a share of the output's spread.
 USABLE = 0.5
