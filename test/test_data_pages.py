@@ -13,11 +13,10 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.cli.main import main
-from lpvdpc_ros.dpc import Dictionary
 from lpvdpc_ros.plants import make_plant
 from lpvdpc_ros.runtime import config, processes
 from lpvdpc_ros.study.loop import record
-from support.recordings import SHARED, command, joint_state, needs_shared_data, write_bag
+from support.recordings import SHARED, needs_shared_data
 
 DOCS = Path(__file__).parents[1] / "docs"
 OWN_PLANT, REPLAY = ((DOCS / f"{name}.md").read_text("utf-8") for name in ("own-plant", "replay"))
@@ -40,24 +39,20 @@ def run(lines):
             subprocess.run(["sh", "-c", line], check=True, timeout=60)
 
 
-def test_from_a_table_and_from_bags_to_a_parameter_file():
+def test_from_a_table_to_a_parameter_file():
     data = record(make_plant("disc_measured"), 500, 3.0, 0)
     t, u, y = data.dt * np.arange(500), data.u[:, 0], data.y[:, 0]
     np.savetxt("run.csv", np.column_stack([t, u, y]), delimiter=",", header="time,voltage,angle")
     shutil.copy(config.find("hardware"), "robot.yaml")
-    for name, rows in (("monday", range(100)), ("tuesday", range(100, 200))):
-        messages = [(t[k], "/joint_states", joint_state(t[k], {"disc": y[k]})) for k in rows]
-        write_bag(Path(name), messages + [(t[k], "/commands", command(u[k])) for k in rows])
-    run("".join(blocks(OWN_PLANT, "sh")[:2]).splitlines())
+    run(blocks(OWN_PLANT, "sh")[0].splitlines())
     tuned = config.controller_settings(config.load("tuned.yaml")["controller"])
     assert tuned.affine and "tanh(dy0 / 0.01)" in tuned.scheduling.map
-    assert Dictionary.load("both.npz").starts == (0, 100)
 
 
 @needs_shared_data
 def test_the_figures_of_the_measured_disc(capsys):
     Path("measured.csv").symlink_to(SHARED / "disc" / "measured.csv")
-    *preparation, check = blocks(OWN_PLANT, "sh")[2].splitlines()
+    *preparation, check = blocks(OWN_PLANT, "sh")[1].splitlines()
     run(preparation)
     capsys.readouterr()
     run([f"{check} --json"])
