@@ -12,7 +12,7 @@ import numpy as np
 from scipy.io import savemat
 
 from lpvdpc_ros.plants import make_plant
-from lpvdpc_ros.recordings.bag_writer import BagWriter
+from lpvdpc_ros.recordings.bags.writer import BagWriter
 from lpvdpc_ros.study.loop import record
 
 SIZES = (100_000, 1_000_000)

@@ -15,13 +15,13 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS, MAX_SAMPLES
-from lpvdpc_ros.recordings.array_files import read_array_file
-from lpvdpc_ros.recordings.bag_reader import is_bag
-from lpvdpc_ros.recordings.bag_series import read_bag
-from lpvdpc_ros.recordings.grid import resample
+from lpvdpc_ros.recordings.arrays.files import read_array_file
+from lpvdpc_ros.recordings.bags.reader import is_bag
+from lpvdpc_ros.recordings.bags.series import read_bag
+from lpvdpc_ros.recordings.grid.resample import resample
+from lpvdpc_ros.recordings.grid.timing import GAP, ticks_every, typical_step
 from lpvdpc_ros.recordings.request import MAX_FILE_BYTES, Request, Series, Warn
-from lpvdpc_ros.recordings.text_table import read_text_table
-from lpvdpc_ros.recordings.timing import GAP, ticks_every, typical_step
+from lpvdpc_ros.recordings.tables.text_table import read_text_table
 
 _MAX_RESETS = 1000
 

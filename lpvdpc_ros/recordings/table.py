@@ -11,10 +11,10 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
-from lpvdpc_ros.recordings.cells import Place
+from lpvdpc_ros.recordings.grid.timing import typical_step
 from lpvdpc_ros.recordings.names import SECONDS
 from lpvdpc_ros.recordings.request import Series, Warn
-from lpvdpc_ros.recordings.timing import typical_step
+from lpvdpc_ros.recordings.tables.cells import Place
 
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings.bag_reader import Bag
-from lpvdpc_ros.recordings.bag_series import Track, read_tracks
-from lpvdpc_ros.recordings.timing import typical_step
+from lpvdpc_ros.recordings.bags.reader import Bag
+from lpvdpc_ros.recordings.bags.series import Track, read_tracks
+from lpvdpc_ros.recordings.grid.timing import typical_step
 from lpvdpc_ros.replay.recorded import Recorded, Recording
 from lpvdpc_ros.runtime.parameters import Signals
 from lpvdpc_ros.runtime.records import SECOND, Sample

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lpvdpc_ros.recordings.bag_reader import Bag
+from lpvdpc_ros.recordings.bags.reader import Bag
 
 _HEAD_START = "3"  # seconds for the controller to come up
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings.bag_reader import Bag
+from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.recordings.messages import stamp
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample
 

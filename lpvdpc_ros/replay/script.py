@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings.bag_reader import Bag
+from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.replay.foreign import foreign_recording
 from lpvdpc_ros.replay.recorded import Recording, own_recording
 from lpvdpc_ros.runtime import config, wiring

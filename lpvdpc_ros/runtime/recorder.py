@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lpvdpc_ros.recordings.bag_writer import BagWriter
+from lpvdpc_ros.recordings.bags.writer import BagWriter
 from lpvdpc_ros.runtime.config import config_folder
 from lpvdpc_ros.runtime.records import SECOND, Sample, Tick
 

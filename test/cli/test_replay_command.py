@@ -6,7 +6,7 @@ import pytest
 
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Dictionary
-from lpvdpc_ros.recordings.bag_reader import Bag
+from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.runtime import processes
 from support import paper_disc
 from support.recordings import command, imported, joint_state, write_bag

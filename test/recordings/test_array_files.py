@@ -4,7 +4,7 @@ from scipy.io import savemat
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings import array_files
+from lpvdpc_ros.recordings.arrays import files as array_files
 from support.recordings import imported
 
 U, Y = np.random.default_rng(0).normal(size=(2, 200, 2))

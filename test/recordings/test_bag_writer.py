@@ -2,7 +2,7 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings.bag_writer import BagWriter
+from lpvdpc_ros.recordings.bags.writer import BagWriter
 
 HEADER = {"stamp": {"sec": 1, "nanosec": 2}, "frame_id": ""}
 JOINTS = {"header": HEADER, "name": ["a"], "position": [], "velocity": [], "effort": [2.5]}

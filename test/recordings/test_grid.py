@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings.timing import typical_step
+from lpvdpc_ros.recordings.grid.timing import typical_step
 from support.recordings import imported
 
 U, Y = np.random.default_rng(0).normal(size=(2, 400))

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings import text_table
+from lpvdpc_ros.recordings.tables import text_table
 from support.recordings import imported
 
 U, Y = np.random.default_rng(0).normal(size=(2, 30)).round(4) * [[1000], [1]]

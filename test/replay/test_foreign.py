@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import DpcError
-from lpvdpc_ros.recordings.bag_reader import Bag
+from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.replay.foreign import foreign_recording
 from lpvdpc_ros.replay.player import play_command
 from lpvdpc_ros.runtime.parameters import Signals

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from lpvdpc_ros.dpc import DpcError
-from lpvdpc_ros.recordings.bag_reader import Bag
-from lpvdpc_ros.recordings.bag_writer import BagWriter
+from lpvdpc_ros.recordings.bags.reader import Bag
+from lpvdpc_ros.recordings.bags.writer import BagWriter
 from lpvdpc_ros.replay.comparison import compare
 from lpvdpc_ros.replay.recorded import Recorded, own_recording
 from lpvdpc_ros.runtime.records import Mode, Sample, Tick

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings import names
-from lpvdpc_ros.recordings.cells import is_missing, is_value, proven_marks
 from lpvdpc_ros.recordings.request import Warn
+from lpvdpc_ros.recordings.tables.cells import is_missing, is_value, proven_marks
 
 MAX_LINE = 2**18
 _HEAD_LINES = 400

@@ -16,7 +16,8 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES, MAX_VALUES
-from lpvdpc_ros.recordings import mat_to_npz, names
+from lpvdpc_ros.recordings import names
+from lpvdpc_ros.recordings.arrays import mat_to_npz
 from lpvdpc_ros.recordings.request import Request, Series, Warn
 from lpvdpc_ros.recordings.table import Column, to_series
 

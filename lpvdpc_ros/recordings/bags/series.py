@@ -13,7 +13,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
-from lpvdpc_ros.recordings.bag_reader import Bag
+from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.recordings.messages import stamp
 from lpvdpc_ros.recordings.request import Request, Series, Warn
 from lpvdpc_ros.recordings.signals import Signal

@@ -11,10 +11,11 @@ from pathlib import Path
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES, MAX_VALUES
-from lpvdpc_ros.recordings import cells, names
+from lpvdpc_ros.recordings import names
 from lpvdpc_ros.recordings.request import Request, Series, Warn
 from lpvdpc_ros.recordings.table import Column, to_series
-from lpvdpc_ros.recordings.text_layout import (
+from lpvdpc_ros.recordings.tables import cells
+from lpvdpc_ros.recordings.tables.text_layout import (
     Layout,
     Row,
     find_layout,

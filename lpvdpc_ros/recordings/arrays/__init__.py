@@ -1,0 +1,1 @@
+"""MAT, HDF5 and NPZ files."""
