@@ -45,7 +45,7 @@ class Soak:
         from rcl_interfaces.srv import SetParametersAtomically
 
         import lpvdpc_ros.msg as msg
-        from lpvdpc_ros.nodes.inbox import RELIABLE
+        from lpvdpc_ros.nodes.transport.inbox import RELIABLE
 
         self._on, self._random = on, np.random.default_rng(seed)
         changes = {"use_sim_time": True, "limits.du_max": [RATE_LIMIT], "scheduling.timeout": 2.0}
@@ -128,7 +128,7 @@ class Soak:
 
     def _ask(self, sample: Sample) -> Any:
         """Send a sample until its status is back, and its command if it has one."""
-        from lpvdpc_ros.nodes.conversions import write_sample
+        from lpvdpc_ros.nodes.transport.conversions import write_sample
 
         write_sample(self._message, sample)
         self._status = None

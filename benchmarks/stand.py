@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from lpvdpc_ros.dpc import Dictionary
-from lpvdpc_ros.runtime import config, parameter_file, processes
+from lpvdpc_ros.runtime import config, processes
+from lpvdpc_ros.runtime.config import parameter_file
 from lpvdpc_ros.study import example
 from lpvdpc_ros.study.loop import record
 
@@ -21,7 +22,7 @@ class Stand:
     def __init__(self, folder: Path) -> None:
         import rclpy
 
-        from lpvdpc_ros.nodes.inbox import Inbox
+        from lpvdpc_ros.nodes.transport.inbox import Inbox
 
         self.folder = folder
         self.node = rclpy.create_node("stand", namespace=processes.private_namespace())

@@ -5,8 +5,9 @@ from launch_ros.actions import Node
 
 from lpvdpc_ros.cli.report import write_report
 from lpvdpc_ros.nodes import launching
-from lpvdpc_ros.runtime import processes, wiring
+from lpvdpc_ros.runtime import processes
 from lpvdpc_ros.runtime.config import config_folder
+from lpvdpc_ros.runtime.simulation import wiring
 
 
 def setup(config, out, rviz):

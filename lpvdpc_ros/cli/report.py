@@ -11,9 +11,9 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.runtime.parameters import parse_node
-from lpvdpc_ros.runtime.pilot import build_controller
-from lpvdpc_ros.runtime.wiring import Simulation
+from lpvdpc_ros.runtime.config.parameters import parse_node
+from lpvdpc_ros.runtime.control.supervisor import build_controller
+from lpvdpc_ros.runtime.simulation.wiring import Simulation
 
 
 @dataclass(frozen=True)

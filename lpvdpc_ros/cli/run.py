@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     if reason := why_no_ros():
         raise DpcError(f"A node needs ROS 2. {reason}")
 
-    from lpvdpc_ros.nodes.shell import run_node
+    from lpvdpc_ros.nodes.process import run_node
 
     status = run_node(args.node, args.arguments, ending=lambda: bool(received))
     for number in numbers:  # Under launch, Ctrl-C comes twice. The second must not set the status.

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from lpvdpc_ros.cli.arguments import add_config
 
 if TYPE_CHECKING:
-    from lpvdpc_ros.runtime.wiring import Simulation
+    from lpvdpc_ros.runtime.simulation.wiring import Simulation
 
 _LOG_LINE = re.compile(r"\[(\w+)\] \[[\d.]+\] \[(?:[\w.]*\.)?(\w+)\]: (.*)")
 _PROGRESS = ("Collecting:", "Controlling:")
@@ -32,7 +32,8 @@ def run(args: argparse.Namespace) -> int:
     from rich.console import Console
 
     from lpvdpc_ros.cli.report import write_report
-    from lpvdpc_ros.runtime import local_loop, processes, wiring
+    from lpvdpc_ros.runtime import processes
+    from lpvdpc_ros.runtime.simulation import local_loop, wiring
 
     console = Console(markup=False, highlight=False, soft_wrap=True)
     simulation = wiring.prepare(args.config, args.overrides, args.out)

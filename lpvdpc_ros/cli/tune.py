@@ -15,7 +15,8 @@ from rich.table import Table
 from lpvdpc_ros.cli.check import add_subject, figures, read_subject
 from lpvdpc_ros.cli.tuned_file import write_tuned
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.runtime import config, parameter_file
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime.config import parameter_file
 from lpvdpc_ros.tuning.search import Candidate, Trial
 from lpvdpc_ros.tuning.tuning import tune
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from lpvdpc_ros.runtime.parameter_file import Entry
+from lpvdpc_ros.runtime.config.parameter_file import Entry
 
 
 def write_tuned(

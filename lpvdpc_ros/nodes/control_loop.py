@@ -9,13 +9,13 @@ from typing import Any
 from std_msgs.msg import Float64MultiArray
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.nodes.driver_link import open_link
-from lpvdpc_ros.nodes.inbox import RELIABLE, Inbox
-from lpvdpc_ros.nodes.link import Link
 from lpvdpc_ros.nodes.reporter import Reporter
-from lpvdpc_ros.nodes.scheduling_client import SchedulingClient
+from lpvdpc_ros.nodes.transport.driver_link import open_link
+from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
+from lpvdpc_ros.nodes.transport.link import Link
+from lpvdpc_ros.nodes.transport.scheduling_client import SchedulingClient
 from lpvdpc_ros.nodes.watchdog import StallGuard, Watchdog
-from lpvdpc_ros.runtime.pilot import Pilot
+from lpvdpc_ros.runtime.control.supervisor import Supervisor
 from lpvdpc_ros.runtime.records import Sample, Tick
 
 _IDLE = 0.02  # seconds of waiting at most, so that signals and errands are seen soon
@@ -37,7 +37,7 @@ class ControlLoop:
         self._service = SchedulingClient(inbox)
         self._watchdog = Watchdog(node, math.inf, sim_time)
         self._stall = StallGuard(self._rescue)
-        self._early: dict[str, Any] = {}  # what the topics brought before there was a pilot
+        self._early: dict[str, Any] = {}  # what the topics brought before there was a supervisor
         self._link: Link | None = None
         self._last: Tick | None = None
         self._stop_request = ""
@@ -46,18 +46,18 @@ class ControlLoop:
         self._lock_step = False
         self._started = 0.0
         self._driving = False  # running, and connected to the plant
-        self.pilot: Pilot | None = None
+        self.supervisor: Supervisor | None = None
         self.running = False
         self.idle_note = "Waiting to be configured."
         # These may be sent only once, so they must not be lost.
         for topic in ("reference", "scheduling_ahead"):
             inbox.subscribe(Float64MultiArray, topic, partial(self._look_ahead, topic), RELIABLE)
 
-    def install(self, pilot: Pilot | None) -> None:
-        """Replace the pilot and its link, while not running."""
+    def install(self, supervisor: Supervisor | None) -> None:
+        """Replace the supervisor and its link, while not running."""
         link = None
-        if pilot is not None:
-            parameters, dt = pilot.parameters, pilot.controller.dt
+        if supervisor is not None:
+            parameters, dt = supervisor.parameters, supervisor.controller.dt
             timeout = parameters.safety.timeout
             link = open_link(self._node, self._inbox, parameters.signals, dt, timeout)
             self._lock_step = self._sim_time and not parameters.signals.y
@@ -66,18 +66,18 @@ class ControlLoop:
             self._stall.seconds = math.inf if self._sim_time else max(all_late, timeout * dt)
         if self._link is not None:
             self._link.close()
-        self.pilot, self._link = pilot, link
-        self._service.attach(pilot)
-        while pilot is not None and self._early:
+        self.supervisor, self._link = supervisor, link
+        self._service.attach(supervisor)
+        while supervisor is not None and self._early:
             self._look_ahead(*self._early.popitem(), 0.0)
 
     def adopt(self, prepared: tuple[Any, ...], new_reference: bool) -> None:
-        assert self.pilot is not None
-        self.pilot.adopt(prepared, new_reference)
+        assert self.supervisor is not None
+        self.supervisor.adopt(prepared, new_reference)
 
     def start(self) -> None:
-        assert self.pilot is not None and self._link is not None
-        self.pilot.start()
+        assert self.supervisor is not None and self._link is not None
+        self.supervisor.start()
         self._reporter.restart()
         self._link.claim("controller")
         self._last, self._stop_request, self._chores_due = None, "", 0.0
@@ -86,8 +86,8 @@ class ControlLoop:
 
     def halt(self, reason: str) -> None:
         """Send the safe command, if the plant is being driven, and stay quiet from then on."""
-        if self.running and self.pilot is not None:
-            self._end(self.pilot.stop(reason), fault=False)
+        if self.running and self.supervisor is not None:
+            self._end(self.supervisor.stop(reason), fault=False)
 
     def close(self) -> None:
         self.halt("The node is shutting down.")
@@ -99,26 +99,26 @@ class ControlLoop:
 
     def turn(self) -> None:
         """Wait briefly, answer the samples that have come, and do the chores that are due."""
-        link, pilot = self._link, self.pilot
+        link, supervisor = self._link, self.supervisor
         if self._stop_request:
             reason, self._stop_request = self._stop_request, ""
             self._fault(reason)
         now = time.monotonic()
         due = min(now + _IDLE, self._watchdog.expiry, link.poll(now) if link else math.inf)
         self._inbox.wait(0.0 if link and link.ready else due - now)
-        if link is not None and pilot is not None:
+        if link is not None and supervisor is not None:
             while link.ready:
-                self._answer(link, pilot, link.ready.popleft())
+                self._answer(link, supervisor, link.ready.popleft())
             # `now` is from before the wait: whatever had arrived by then has been answered.
             if self._watchdog.expired(now):
                 self._fault(f"Measurements stopped. Missing: {'; '.join(link.missing(now))}.")
         if now >= self._chores_due:
             self._chores(time.monotonic())
 
-    def _answer(self, link: Link, pilot: Pilot, sample: Sample) -> None:
+    def _answer(self, link: Link, supervisor: Supervisor, sample: Sample) -> None:
         if not self._driving:
-            if pilot.stopped and self._lock_step:
-                self._reporter.publish(Tick(sample, "stopped", notes=(pilot.stopped,)))
+            if supervisor.stopped and self._lock_step:
+                self._reporter.publish(Tick(sample, "stopped", notes=(supervisor.stopped,)))
             return
         if self._last is not None and sample.repeats(self._last.sample):
             link.send(sample, self._last.mode, self._last.u)
@@ -127,29 +127,31 @@ class ControlLoop:
         self._service.begin_tick()
         self._stall.enter()
         try:
-            tick = pilot.answer(sample, superseded=bool(link.ready) and not self._sim_time)
+            tick = supervisor.answer(sample, superseded=bool(link.ready) and not self._sim_time)
         finally:
             stalled = self._stall.leave()
         if stalled:
-            tick = pilot.stop(f"A solve took more than {self._stall.seconds:g} s.", tick.sample)
-        if pilot.stopped:
+            tick = supervisor.stop(
+                f"A solve took more than {self._stall.seconds:g} s.", tick.sample
+            )
+        if supervisor.stopped:
             self._end(tick, fault=True)
             return
         link.send(sample, tick.mode, tick.u)
-        if pilot.controlling or self._watchdog.expiry < math.inf:  # Also while it fills again.
+        if supervisor.controlling or self._watchdog.expiry < math.inf:  # Also while it fills again.
             self._watchdog.feed()
         tick.served = self._service.served and tick.plan is not None
-        self._last = pilot.complete(tick)
+        self._last = supervisor.complete(tick)
         self._reporter.add(tick)
 
     def _rescue(self) -> None:
         """In the stall guard's thread, while the main one is stuck in a solve."""
-        if self._link is not None and self.pilot is not None:
-            self._link.send_safe(None, self.pilot.guard.safe_command)
+        if self._link is not None and self.supervisor is not None:
+            self._link.send_safe(None, self.supervisor.limiter.safe_command)
 
     def _fault(self, reason: str) -> None:
-        if self.running and self.pilot is not None:
-            self._end(self.pilot.stop(reason), fault=True)
+        if self.running and self.supervisor is not None:
+            self._end(self.supervisor.stop(reason), fault=True)
 
     def _end(self, tick: Tick, fault: bool) -> None:
         assert self._link is not None
@@ -167,9 +169,9 @@ class ControlLoop:
         self._chores_due = 0.0
 
     def _chores(self, now: float) -> None:
-        link, pilot = self._link, self.pilot
+        link, supervisor = self._link, self.supervisor
         self._chores_due = now + (_IDLE if self.running and not self._driving else _CHORES)
-        if link is None or pilot is None:
+        if link is None or supervisor is None:
             self._reporter.diagnose(now, "unconfigured", self.idle_note)
             return
         self._service.look_after(now)
@@ -178,8 +180,10 @@ class ControlLoop:
         if self._driving and (slow := link.too_slow()):
             self._fault(slow)
         if not self.running:
-            self._reporter.diagnose(now, "inactive", pilot.stopped or "Waiting to be activated.")
-        elif pilot.controlling:
+            self._reporter.diagnose(
+                now, "inactive", supervisor.stopped or "Waiting to be activated."
+            )
+        elif supervisor.controlling:
             trouble = f"{self._service.trouble} {link.trouble(now)}".strip()
             self._reporter.diagnose(now, "controlling", trouble)
         else:
@@ -200,11 +204,11 @@ class ControlLoop:
         self._driving = not self._waiting_for
 
     def _look_ahead(self, topic: str, message: Any, _: float) -> None:
-        if self.pilot is None:
+        if self.supervisor is None:
             self._early[topic] = message
             return
         try:
-            intake = self.pilot.intake
-            (intake.reference if topic == "reference" else intake.ahead).set(message.data)
+            reader = self.supervisor.reader
+            (reader.reference if topic == "reference" else reader.ahead).set(message.data)
         except DpcError as error:
             self._reporter.warn(topic, f"{error} It is ignored.")

@@ -16,12 +16,12 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe, flatten
 from lpvdpc_ros.nodes.control_loop import ControlLoop
-from lpvdpc_ros.nodes.conversions import read_dictionary
-from lpvdpc_ros.nodes.inbox import LATCHED
-from lpvdpc_ros.nodes.shell import Shell, settle_memory
-from lpvdpc_ros.runtime.parameter_file import Entry
-from lpvdpc_ros.runtime.parameters import START_ONLY, ControllerParameters, names, parse_node
-from lpvdpc_ros.runtime.pilot import Pilot
+from lpvdpc_ros.nodes.process import NodeProcess, settle_memory
+from lpvdpc_ros.nodes.transport.conversions import read_dictionary
+from lpvdpc_ros.nodes.transport.inbox import LATCHED
+from lpvdpc_ros.runtime.config.parameter_file import Entry
+from lpvdpc_ros.runtime.config.parameters import START_ONLY, ControllerParameters, names, parse_node
+from lpvdpc_ros.runtime.control.supervisor import Supervisor
 
 _LIVE = {spec.name for spec in describe(ControllerParameters) if spec.live}
 
@@ -56,7 +56,7 @@ class _Node(LifecycleNode):
         return self._try("clean up")
 
 
-class ControllerNode(Shell):
+class ControllerNode(NodeProcess):
     kind = "controller"
     changeable = frozenset(names(kind)) - START_ONLY
 
@@ -93,16 +93,16 @@ class ControllerNode(Shell):
         parameters = parse_node(self.kind, {**flatten(self.parameters), **changes})
         old, new = flatten(self.parameters), flatten(parameters)
         structural = sorted(name for name in changes.keys() - _LIVE if new[name] != old[name])
-        pilot = self._loop.pilot
+        supervisor = self._loop.supervisor
         if structural and self._active:
             raise DpcError(
                 f"{', '.join(structural)} is read-only while the node is active. "
                 f"Deactivate it first."
             )
-        if pilot is not None and structural:
+        if supervisor is not None and structural:
             self._configure(parameters)
-        elif pilot is not None:
-            prepared = pilot.prepare(parameters)
+        elif supervisor is not None:
+            prepared = supervisor.prepare(parameters)
             self._in_main(lambda: self._loop.adopt(prepared, "reference" in changes))
         self.parameters = parameters
         if "dictionary" in structural and parameters.dictionary:
@@ -126,7 +126,7 @@ class ControllerNode(Shell):
         if not self._autostart:
             return
         self._autostart = False
-        if self._loop.pilot is None:
+        if self._loop.supervisor is None:
             success = TransitionCallbackReturn.SUCCESS
             if self.node.trigger_configure() != success or self.node.trigger_activate() != success:
                 self.exit_status = 2
@@ -135,9 +135,9 @@ class ControllerNode(Shell):
         data = Dictionary.load(parameters.dictionary) if parameters.dictionary else self._collected
         if data is None:
             raise DpcError("There is no dictionary yet. Set dictionary, or run the collector.")
-        pilot = Pilot(data, parameters, real_time=not self.sim_time)
-        self._in_main(lambda: self._loop.install(pilot))
-        for note in pilot.notes:
+        supervisor = Supervisor(data, parameters, real_time=not self.sim_time)
+        self._in_main(lambda: self._loop.install(supervisor))
+        for note in supervisor.notes:
             self.log.info(note)
 
     def _activate(self) -> None:

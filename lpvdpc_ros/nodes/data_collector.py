@@ -11,13 +11,13 @@ from rclpy.node import Node
 
 import lpvdpc_ros.msg as msg
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.nodes.conversions import dictionary_message
-from lpvdpc_ros.nodes.driver_link import open_link
-from lpvdpc_ros.nodes.inbox import LATCHED
-from lpvdpc_ros.nodes.shell import Shell
+from lpvdpc_ros.nodes.process import NodeProcess
+from lpvdpc_ros.nodes.transport.conversions import dictionary_message
+from lpvdpc_ros.nodes.transport.driver_link import open_link
+from lpvdpc_ros.nodes.transport.inbox import LATCHED
 from lpvdpc_ros.nodes.watchdog import Watchdog
-from lpvdpc_ros.runtime.collection import Collection
-from lpvdpc_ros.runtime.parameter_file import Entry
+from lpvdpc_ros.runtime.collection.collection import Collection
+from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
 
 # Seconds for discovery to show a controller, before the first command. Fast DDS announces every 3.
@@ -25,7 +25,7 @@ _LOOK_AROUND = 4.0
 _REPORT = 5.0  # seconds between lines in the log
 
 
-class DataCollector(Shell):
+class DataCollector(NodeProcess):
     """With `signals` it ends when it is done. Otherwise it stays, to hand out the dictionary."""
 
     kind = "data_collector"
@@ -98,7 +98,7 @@ class DataCollector(Shell):
         self._watchdog.rest()
         try:
             if self._answered is not None and collection.exciter is not None:
-                link.send_safe(self._answered[0], collection.exciter.guard.safe())
+                link.send_safe(self._answered[0], collection.exciter.limiter.safe())
             link.release()
         finally:
             self.log.info(collection.save())

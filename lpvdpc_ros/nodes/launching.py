@@ -10,8 +10,9 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from lpvdpc_ros.recordings.signals import Signal
-from lpvdpc_ros.runtime import config, parameter_file, processes
-from lpvdpc_ros.runtime.parameters import parse_node
+from lpvdpc_ros.runtime import config, processes
+from lpvdpc_ros.runtime.config import parameter_file
+from lpvdpc_ros.runtime.config.parameters import parse_node
 
 Remappings = Sequence[tuple[str, str]]
 

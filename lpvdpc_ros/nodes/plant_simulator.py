@@ -12,40 +12,42 @@ from rosgraph_msgs.msg import Clock
 
 import lpvdpc_ros.msg as msg
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.nodes.conversions import read_status, rows, set_time, write_sample
-from lpvdpc_ros.nodes.inbox import ANY_PUBLISHER, RELIABLE
 from lpvdpc_ros.nodes.markers import PlantView
 from lpvdpc_ros.nodes.posing_driver import PosingDriver
-from lpvdpc_ros.nodes.shell import Shell
+from lpvdpc_ros.nodes.process import NodeProcess
+from lpvdpc_ros.nodes.transport.conversions import read_status, rows, set_time, write_sample
+from lpvdpc_ros.nodes.transport.inbox import ANY_PUBLISHER, RELIABLE
 from lpvdpc_ros.recordings.messages import stamp
-from lpvdpc_ros.runtime.parameter_file import Entry
-from lpvdpc_ros.runtime.recorder import Recorder
+from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.records import PLANNED, Mode, Tick
-from lpvdpc_ros.runtime.rig import Command, Rig
+from lpvdpc_ros.runtime.simulation.bench import Command, SimulatedBench
+from lpvdpc_ros.runtime.simulation.recorder import Recorder
 
 _RESEND = 0.05  # seconds, after which a sample may have gone out before discovery ended
 _GIVE_UP = 300.0  # seconds without an answer, in a run that is recorded
 _PROGRESS = 0.5  # seconds between lines in the log of such a run
 
 
-class PlantSimulator(Shell):
+class PlantSimulator(NodeProcess):
     kind = "plant_simulator"
 
     def __init__(self, entries: Sequence[Entry]) -> None:
         super().__init__(Node(self.kind), entries)
         node, parameters = self.node, self.parameters
-        self._rig = rig = Rig(self.values, epoch=0 if parameters.lock_step else time.time_ns())
-        self._view = PlantView(node, rig.plant)
+        self._bench = bench = SimulatedBench(
+            self.values, epoch=0 if parameters.lock_step else time.time_ns()
+        )
+        self._view = PlantView(node, bench.plant)
         self._files = ExitStack()
         self._recorder = None
         self._driver = None
         if parameters.driver.rate:
             if parameters.lock_step:
                 raise DpcError("A driver runs in real time. Unset lock_step, or driver.rate.")
-            self._driver = PosingDriver(node, self.inbox, rig.plant, parameters, self._view)
+            self._driver = PosingDriver(node, self.inbox, bench.plant, parameters, self._view)
             return
         if parameters.out:
-            recorder = Recorder(Path(parameters.out).expanduser(), rig.plant.dt)
+            recorder = Recorder(Path(parameters.out).expanduser(), bench.plant.dt)
             self._recorder = self._files.enter_context(recorder)
         self._samples = node.create_publisher(msg.Sample, "sample", RELIABLE)
         self._clock = node.create_publisher(Clock, "/clock", 1) if parameters.lock_step else None
@@ -59,7 +61,7 @@ class PlantSimulator(Shell):
         if self._driver is not None:
             self._driver.turn()
             return
-        rig = self._rig
+        bench = self._bench
         self.inbox.wait(min(self._due - time.monotonic(), _RESEND))
         now = time.monotonic()
         if self._complete() if self._clock else now >= self._due:
@@ -68,23 +70,23 @@ class PlantSimulator(Shell):
             self._publish()
         if self._recorder is not None:
             if now > self._answered + _GIVE_UP:
-                rig.problem = f"No node has answered the simulator for {_GIVE_UP:.0f} s."
+                bench.problem = f"No node has answered the simulator for {_GIVE_UP:.0f} s."
             if now > self._reported + _PROGRESS:
                 self._reported = now
-                self.log.info(rig.progress())
-        if rig.finished or (rig.problem and (self._recorder or self.parameters.steps)):
+                self.log.info(bench.progress())
+        if bench.finished or (bench.problem and (self._recorder or self.parameters.steps)):
             if self._recorder is not None:
-                self._recorder.problem = rig.problem
-            if rig.problem:
-                self.log.error(rig.problem)
-            self.exit_status = 1 if rig.problem else 0
+                self._recorder.problem = bench.problem
+            if bench.problem:
+                self.log.error(bench.problem)
+            self.exit_status = 1 if bench.problem else 0
 
     def close(self) -> None:
         self._files.close()
 
     def _complete(self) -> bool:
         """Tell whether all that belongs to the present sample has come back."""
-        if self._rig.phase == "free":
+        if self._bench.phase == "free":
             return self._command is not None or self._stopped
         if self._status is None or (self._status.status in PLANNED and self._plan is None):
             return False
@@ -103,37 +105,37 @@ class PlantSimulator(Shell):
                 self._view.predict(self._plan.y, tick.sample.reference[: len(tick.sample.y)])
         if self._command or tick:
             self._answered = now
-        self._rig.follow(tick, self._recorder, self._command)
+        self._bench.follow(tick, self._recorder, self._command)
         self._begin_sample()
 
     def _begin_sample(self) -> None:
         self._command: Command | None = None
         self._status: Any = None
         self._plan: Any = None
-        sample = self._rig.sample
+        sample = self._bench.sample
         self._message = write_sample(msg.Sample(), sample)
-        if not self._rig.finished:
+        if not self._bench.finished:
             self._publish()
         self._view.publish(self._message.header.stamp, sample.y, sample.u)
 
     def _publish(self) -> None:
-        now, dt = time.monotonic(), self._rig.plant.dt
+        now, dt = time.monotonic(), self._bench.plant.dt
         if self._clock is None:
             # After a stall, carry on from now: a burst of samples would leave no time to answer.
             self._due = max(self._due + dt, now + dt / 2)
         else:
             clock = Clock()
-            set_time(clock.clock, self._rig.sample.stamp)
+            set_time(clock.clock, self._bench.sample.stamp)
             self._clock.publish(clock)
             self._due = now + _RESEND
         self._samples.publish(self._message)
 
     def _is_current(self, message: Any) -> bool:
-        return stamp(message) == self._rig.sample.stamp
+        return stamp(message) == self._bench.sample.stamp
 
     def _on_command(self, message: Any, _: float) -> None:
         # In real time a late command still takes effect, as it would on a motor.
-        late = self._clock is None and (self._rig.phase != "held" or message.mode == Mode.CONTROL)
+        late = self._clock is None and (self._bench.phase != "held" or message.mode == Mode.CONTROL)
         if (late or self._is_current(message)) and message.mode <= max(Mode):
             self._command = (Mode(message.mode), message.u.tolist())
 

@@ -6,11 +6,11 @@ from typing import Any
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from lpvdpc_ros.nodes.conversions import set_time
-from lpvdpc_ros.nodes.inbox import ANY_PUBLISHER, RELIABLE, Inbox
 from lpvdpc_ros.nodes.markers import PlantView
+from lpvdpc_ros.nodes.transport.conversions import set_time
+from lpvdpc_ros.nodes.transport.inbox import ANY_PUBLISHER, RELIABLE, Inbox
 from lpvdpc_ros.plants import Plant
-from lpvdpc_ros.runtime.parameters import SimulatorParameters
+from lpvdpc_ros.runtime.config.parameters import SimulatorParameters
 from lpvdpc_ros.runtime.records import SECOND, usable
 
 

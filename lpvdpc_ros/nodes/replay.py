@@ -16,11 +16,12 @@ from rosgraph_msgs.msg import Clock
 
 import lpvdpc_ros.msg as msg
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.nodes.conversions import read_status, write_sample
-from lpvdpc_ros.nodes.inbox import RELIABLE, Inbox
+from lpvdpc_ros.nodes.transport.conversions import read_status, write_sample
+from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
 from lpvdpc_ros.replay.recorded import Recorded
 from lpvdpc_ros.replay.script import Script
-from lpvdpc_ros.runtime import parameter_file, processes
+from lpvdpc_ros.runtime import processes
+from lpvdpc_ros.runtime.config import parameter_file
 from lpvdpc_ros.runtime.records import SECOND, Mode, Sample, Tick
 
 _RESEND = 0.05  # seconds. A repeated sample changes nothing, so none is lost to discovery.

@@ -9,8 +9,8 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 import lpvdpc_ros.msg as msg
-from lpvdpc_ros.nodes.conversions import write_prediction, write_status
-from lpvdpc_ros.nodes.inbox import RELIABLE
+from lpvdpc_ros.nodes.transport.conversions import write_prediction, write_status
+from lpvdpc_ros.nodes.transport.inbox import RELIABLE
 from lpvdpc_ros.runtime.records import Tick
 
 _DIAGNOSTICS = 0.5  # seconds between messages, unless the state changes

@@ -10,16 +10,16 @@ from rclpy.node import Node
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.lookahead import Lookahead
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS, MAX_HORIZON
-from lpvdpc_ros.nodes.conversions import doubles
-from lpvdpc_ros.nodes.scheduling_client import SERVICE
-from lpvdpc_ros.nodes.shell import Shell
-from lpvdpc_ros.runtime.parameter_file import Entry
+from lpvdpc_ros.nodes.process import NodeProcess
+from lpvdpc_ros.nodes.transport.conversions import doubles
+from lpvdpc_ros.nodes.transport.scheduling_client import SERVICE
+from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.srv import PredictScheduling
 
 MAX_ROWS = 2000
 
 
-class SchedulingPredictor(Shell):
+class SchedulingPredictor(NodeProcess):
     kind = "scheduling_predictor"
 
     def __init__(self, entries: Sequence[Entry]) -> None:

@@ -15,7 +15,7 @@ from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.recordings.bags.series import Track, read_tracks
 from lpvdpc_ros.recordings.grid.timing import typical_step
 from lpvdpc_ros.replay.recorded import Recorded, Recording
-from lpvdpc_ros.runtime.parameters import Signals
+from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.records import SECOND, Sample
 
 _RATE_TOLERANCE = 0.1

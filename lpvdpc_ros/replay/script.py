@@ -11,10 +11,11 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.replay.foreign import foreign_recording
 from lpvdpc_ros.replay.recorded import Recording, own_recording
-from lpvdpc_ros.runtime import config, wiring
-from lpvdpc_ros.runtime.parameter_file import parse_override
-from lpvdpc_ros.runtime.parameters import parse_node
-from lpvdpc_ros.runtime.rig import Rig
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime.config.parameter_file import parse_override
+from lpvdpc_ros.runtime.config.parameters import parse_node
+from lpvdpc_ros.runtime.simulation import wiring
+from lpvdpc_ros.runtime.simulation.bench import SimulatedBench
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def prepare(bag_path: Path, name: str, overrides: Sequence[str], dictionary: Pat
             "Record them, and name them in signals.applied."
         )
     if parameters.scheme == "ss" and simulator and not signals.y:
-        wiring.widen_to_state(simulator, values, Rig(simulator).plant)
+        wiring.widen_to_state(simulator, values, SimulatedBench(simulator).plant)
     try:
         with Bag(bag_path) as bag:
             recording = own_recording(bag)

@@ -7,8 +7,8 @@ from typing import Any
 
 from lpvdpc_ros.recordings.messages import stamp
 from lpvdpc_ros.recordings.signals import Signal
+from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.pace import Pace
-from lpvdpc_ros.runtime.parameters import Signals
 from lpvdpc_ros.runtime.records import SECOND, Sample
 
 _TURN = 2 * math.pi

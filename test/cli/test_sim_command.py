@@ -14,7 +14,8 @@ from rosbags.highlevel import AnyReader
 
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Dictionary
-from lpvdpc_ros.runtime import local_loop, processes, wiring
+from lpvdpc_ros.runtime import processes
+from lpvdpc_ros.runtime.simulation import local_loop, wiring
 
 ROOT = Path(__file__).parents[2]
 RECORDING = ROOT.parent / "shared/data/disc/measured.npz"

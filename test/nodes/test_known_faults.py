@@ -131,7 +131,7 @@ def test_a_misspelt_parameter_is_refused_with_the_nearest_name(graph):
 
 def test_nothing_is_lost_when_the_simulator_is_up_long_before_the_others(graph):
     from lpvdpc_ros.msg import Sample
-    from lpvdpc_ros.runtime import wiring
+    from lpvdpc_ros.runtime.simulation import wiring
 
     simulation = wiring.prepare("disc_io", ["plant_simulator:steps:=20"], graph.folder / "out")
     text = simulation.parameter_file.read_text()
@@ -165,7 +165,7 @@ def test_blas_keeps_to_one_thread_even_if_the_environment_asks_for_more(graph):
     # The node runs unchanged. Only its ending is ours, to ask from inside the loop's thread.
     program = (
         "from threadpoolctl import threadpool_info\n"
-        "from lpvdpc_ros.nodes.shell import run_node\n"
+        "from lpvdpc_ros.nodes.process import run_node\n"
         "def ending():\n"
         "    print('threads', {pool['num_threads'] for pool in threadpool_info()})\n"
         "    return True\n"

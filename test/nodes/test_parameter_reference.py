@@ -7,8 +7,9 @@ from xml.etree import ElementTree
 import pytest
 
 from lpvdpc_ros.recordings.signals import Signal
-from lpvdpc_ros.runtime import config, wiring
-from lpvdpc_ros.runtime.parameters import NODES, names, parse_node
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime.config.parameters import NODES, names, parse_node
+from lpvdpc_ros.runtime.simulation import wiring
 from support import parameter_page
 
 HARDWARE = (Path(__file__).parents[2] / "docs/hardware.md").read_text(encoding="utf-8")

@@ -6,8 +6,9 @@ import time
 import numpy as np
 import pytest
 
-from lpvdpc_ros.runtime import config, wiring
-from lpvdpc_ros.runtime.local_loop import simulate
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime.simulation import wiring
+from lpvdpc_ros.runtime.simulation.local_loop import simulate
 
 pytestmark = pytest.mark.ros
 

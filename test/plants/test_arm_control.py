@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.cli.main import main
-from lpvdpc_ros.runtime import local_loop, wiring
+from lpvdpc_ros.runtime.simulation import local_loop, wiring
 
 
 def settled_errors(folder):

@@ -5,7 +5,7 @@ from lpvdpc_ros.dpc import DpcError
 from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.replay.foreign import foreign_recording
 from lpvdpc_ros.replay.player import play_command
-from lpvdpc_ros.runtime.parameters import Signals
+from lpvdpc_ros.runtime.config.parameters import Signals
 from support.recordings import command, joint_state, write_bag
 
 U, Y = np.random.default_rng(0).normal(size=(2, 200))

@@ -8,24 +8,24 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Controller, DpcError
-from lpvdpc_ros.runtime.collection import Collection
-from lpvdpc_ros.runtime.excitation import excitation
-from lpvdpc_ros.runtime.parameters import Excitation, parse_node
+from lpvdpc_ros.runtime.collection.collection import Collection
+from lpvdpc_ros.runtime.collection.excitation import excitation
+from lpvdpc_ros.runtime.config.parameters import Excitation, parse_node
 from lpvdpc_ros.runtime.records import Mode
-from lpvdpc_ros.runtime.rig import Rig
+from lpvdpc_ros.runtime.simulation.bench import SimulatedBench
 
 BASE = {"scheduling.map": ["sinc(y0)"], "excitation.amplitude": 10.0}
 
 
 def collect(spoil=(), **changes):
     collection = Collection(parse_node("data_collector", BASE | changes), real_time=False)
-    rig = Rig({"plant": "disc"})
+    bench = SimulatedBench({"plant": "disc"})
     while not collection.done:
-        sample = rig.sample
+        sample = bench.sample
         if sample.index in spoil:
             sample = dataclasses.replace(sample, y=[math.nan])
         mode, u = collection.take(sample)
-        rig.advance(mode, u)
+        bench.advance(mode, u)
     assert (mode, u) == (Mode.SAFE, [0.0])
     return collection
 

@@ -4,9 +4,10 @@ import pytest
 import yaml
 
 from lpvdpc_ros.dpc import DpcError, Settings
-from lpvdpc_ros.runtime import config, parameter_file
-from lpvdpc_ros.runtime.parameter_file import Entry, split_arguments
-from lpvdpc_ros.runtime.parameters import parse_node
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime.config import parameter_file
+from lpvdpc_ros.runtime.config.parameter_file import Entry, split_arguments
+from lpvdpc_ros.runtime.config.parameters import parse_node
 
 
 @pytest.fixture

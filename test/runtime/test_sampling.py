@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
+from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.pace import Pace
-from lpvdpc_ros.runtime.parameters import Signals
 from lpvdpc_ros.runtime.sampler import Sampler
 
 DT = 0.02

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.runtime.parameters import NODES, START_ONLY, Signals
+from lpvdpc_ros.runtime.config.parameters import NODES, START_ONLY, Signals
 
 PAGE = Path(__file__).parents[2] / "docs/parameters.md"
 SIM, COLLECTOR, PREDICTOR, CONTROLLER = NODES

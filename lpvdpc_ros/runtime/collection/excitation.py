@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.runtime.parameters import Excitation
+from lpvdpc_ros.runtime.config.parameters import Excitation
 
 _PRBS_BITS = 16
 _MULTISINE_LEVELS = 256  # a multisine lasts as long as this many levels, then gets new phases

@@ -22,17 +22,17 @@ from threadpoolctl import threadpool_limits
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe, flatten, unknown_name
-from lpvdpc_ros.nodes.inbox import Inbox
+from lpvdpc_ros.nodes.transport.inbox import Inbox
 from lpvdpc_ros.runtime import config
-from lpvdpc_ros.runtime.parameter_file import Entry, split_arguments
-from lpvdpc_ros.runtime.parameters import NODES, names, parse_node, plant_options
+from lpvdpc_ros.runtime.config.parameter_file import Entry, split_arguments
+from lpvdpc_ros.runtime.config.parameters import NODES, names, parse_node, plant_options
 
 # Python hands the interpreter from one thread to the other this often. Its default is 5 ms.
 _SWITCH_INTERVAL = 5e-5
 _LAST_WORDS = 2.0  # seconds for the executor to finish a callback, when the process ends
 
 
-class Shell:
+class NodeProcess:
     """The part that the four nodes share. `kind` is the executable's name."""
 
     kind: str
@@ -162,7 +162,7 @@ def run_node(kind: str, arguments: Sequence[str], ending: Callable[[], bool]) ->
     except Exception as error:
         raise DpcError(f"ROS does not accept the arguments {remaining}: {error}") from None
     try:
-        shell: Shell = importlib.import_module(f"lpvdpc_ros.nodes.{kind}").create(entries)
-        return shell.run(ending)
+        process: NodeProcess = importlib.import_module(f"lpvdpc_ros.nodes.{kind}").create(entries)
+        return process.run(ending)
     finally:
         rclpy.try_shutdown()

@@ -17,8 +17,8 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import SchedulingMap, reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
-from lpvdpc_ros.runtime.exciter import Exciter
-from lpvdpc_ros.runtime.parameters import CollectorParameters
+from lpvdpc_ros.runtime.collection.exciter import Exciter
+from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
 
 _FIRST_LOOK = 20  # samples, from which the minimum length is worked out
@@ -65,13 +65,13 @@ class Collection:
                 )
             self._begin(len(sample.u), len(sample.y), len(sample.p))
         assert self.exciter is not None
-        guard = self.exciter.guard
+        limiter = self.exciter.limiter
         if (len(sample.y), len(sample.p)) != self._widths[1:]:
             self.abort("A sample has another number of signals than the first.")
         if self.done:
-            return Mode.SAFE, guard.safe()
+            return Mode.SAFE, limiter.safe()
         if not (usable(sample.y) and usable(sample.p)):
-            return Mode.EXCITE, guard.last or guard.safe()
+            return Mode.EXCITE, limiter.last or limiter.safe()
         steps = sample.steps_after(self._previous)
         self._record(sample, steps)
         if danger := self.exciter.watch(sample.y, steps):
@@ -79,7 +79,7 @@ class Collection:
         else:
             self._review()
         if self.done:
-            return Mode.SAFE, guard.safe()
+            return Mode.SAFE, limiter.safe()
         return Mode.EXCITE, self.exciter.command()
 
     def abort(self, problem: str) -> None:
@@ -138,7 +138,7 @@ class Collection:
     def _record(self, sample: Sample, steps: int) -> None:
         assert self.exciter is not None
         previous, self._previous = self._previous, sample
-        applied = sample.u or self.exciter.guard.last or ()
+        applied = sample.u or self.exciter.limiter.last or ()
         if previous is None or steps != 1 or len(applied) != self._widths[0] or not usable(applied):
             self._unbroken = False
             return

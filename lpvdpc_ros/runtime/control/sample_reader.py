@@ -5,14 +5,14 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.runtime.parameters import ControllerParameters
+from lpvdpc_ros.runtime.config.parameters import ControllerParameters
+from lpvdpc_ros.runtime.control.timeline import Timeline
 from lpvdpc_ros.runtime.records import Numbers, Sample, usable
-from lpvdpc_ros.runtime.timeline import Timeline
 
 _DT_TOLERANCE = 0.01
 
 
-class Intake:
+class SampleReader:
     """Fits samples to a controller's channels. It holds the `reference` and the `ahead` rows."""
 
     def __init__(self, controller: Controller, parameters: ControllerParameters) -> None:

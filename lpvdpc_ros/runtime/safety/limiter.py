@@ -7,7 +7,7 @@ from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.runtime.records import Numbers, usable
 
 
-class Guard:
+class CommandLimiter:
     """Makes commands finite, and keeps them within the amplitude and rate limits.
 
     `last` is the newest command that it let out, or None.

@@ -8,9 +8,9 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.scheduling.lookahead import Lookahead
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
-from lpvdpc_ros.nodes.conversions import doubles
-from lpvdpc_ros.nodes.inbox import Inbox
-from lpvdpc_ros.runtime.pilot import Pilot
+from lpvdpc_ros.nodes.transport.conversions import doubles
+from lpvdpc_ros.nodes.transport.inbox import Inbox
+from lpvdpc_ros.runtime.control.supervisor import Supervisor
 from lpvdpc_ros.srv import PredictScheduling
 
 SERVICE = "predict_scheduling"
@@ -43,18 +43,18 @@ class SchedulingClient:
         lost = self.absent and self._seen
         return "The scheduling service does not answer, so the node looks ahead itself." * lost
 
-    def attach(self, pilot: Pilot | None) -> None:
-        """Take the place of the pilot's own look-ahead, if its parameters ask for the service."""
+    def attach(self, supervisor: Supervisor | None) -> None:
+        """Replace the controller's own look-ahead, if the parameters ask for the service."""
         self.available = self._wanted = self._suspended = False
-        if pilot is None or pilot.parameters.scheduling.source != "service":
+        if supervisor is None or supervisor.parameters.scheduling.source != "service":
             return
-        controller = pilot.controller
+        controller = supervisor.controller
         local = controller.lookahead
         if not isinstance(local, Lookahead) or local.method == "known" or not controller.n_p:
             return
         controller.lookahead, self._wanted = self, True
         self._local, self._n_p = local, controller.n_p
-        self._patience = pilot.parameters.scheduling.timeout * controller.dt
+        self._patience = supervisor.parameters.scheduling.timeout * controller.dt
         self._request = PredictScheduling.Request(
             method=local.method,
             expressions=list(local.expressions),

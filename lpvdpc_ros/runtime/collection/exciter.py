@@ -5,10 +5,10 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
-from lpvdpc_ros.runtime.excitation import excitation
-from lpvdpc_ros.runtime.guard import Guard
-from lpvdpc_ros.runtime.parameters import CollectorParameters
+from lpvdpc_ros.runtime.collection.excitation import excitation
+from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Numbers
+from lpvdpc_ros.runtime.safety.limiter import CommandLimiter
 
 _DEFAULT_SHARE = 0.25
 
@@ -18,9 +18,9 @@ class Exciter:
 
     def __init__(self, parameters: CollectorParameters, n_u: int, n_y: int, dt: float) -> None:
         limits = ChannelLimits(parameters.limits, np.ones(n_u), np.ones(n_y))
-        self.guard = Guard(limits, parameters.safety.command)
+        self.limiter = CommandLimiter(limits, parameters.safety.command)
         wanted, feedback = parameters.excitation, parameters.feedback
-        offset = wanted.offset or tuple(self.guard.safe_command)
+        offset = wanted.offset or tuple(self.limiter.safe_command)
         self._offset = per_channel("excitation.offset", offset, n_u, 0.0)
         room = np.minimum(limits.u_max - self._offset, self._offset - limits.u_min)
         amplitude = wanted.amplitude or tuple(_DEFAULT_SHARE * room)
@@ -57,7 +57,7 @@ class Exciter:
     def command(self) -> list[float]:
         u = self._offset + self._amplitude * next(self._signal)
         u += self._gain @ (self._setpoint - self._y) - self._damping @ self._change
-        return self.guard.admit(u.tolist())
+        return self.limiter.admit(u.tolist())
 
     def _allowed_band(self) -> tuple[Array, Array]:
         region, first = self._outputs, self._outputs.rows @ self._y

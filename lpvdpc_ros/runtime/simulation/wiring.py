@@ -13,12 +13,12 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.dpc.settings import Limits
 from lpvdpc_ros.plants import Plant
-from lpvdpc_ros.runtime import config, parameter_file
-from lpvdpc_ros.runtime.collection import set_aside
-from lpvdpc_ros.runtime.config import Values
-from lpvdpc_ros.runtime.parameter_file import parse_override
-from lpvdpc_ros.runtime.parameters import NODES, parse_node
-from lpvdpc_ros.runtime.rig import Rig
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime.collection.collection import set_aside
+from lpvdpc_ros.runtime.config import Values, parameter_file
+from lpvdpc_ros.runtime.config.parameter_file import parse_override
+from lpvdpc_ros.runtime.config.parameters import NODES, parse_node
+from lpvdpc_ros.runtime.simulation.bench import SimulatedBench
 
 DEFAULT_STEPS = 100
 _RESULTS = ("run.csv", "run.png", "run.gif", "summary.json")
@@ -64,38 +64,38 @@ def prepare(
     simulator.setdefault("lock_step", True)
     if wanted.scheduling.method == "known":
         simulator["preview"] = wanted.horizon
-    rig = Rig(simulator)
+    bench = SimulatedBench(simulator)
     if wanted.scheme == "ss":
-        widen_to_state(simulator, controller, rig.plant)
-    if rig.parameters.lock_step:
-        controller.setdefault("scheduling.timeout", _PATIENCE / rig.plant.dt)
+        widen_to_state(simulator, controller, bench.plant)
+    if bench.parameters.lock_step:
+        controller.setdefault("scheduling.timeout", _PATIENCE / bench.plant.dt)
     for values in (collector, controller):
-        values["use_sim_time"] = rig.parameters.lock_step
+        values["use_sim_time"] = bench.parameters.lock_step
     if wanted.scheduling.source == "local":
         del nodes["scheduling_predictor"]
     if wanted.dictionary:
         del nodes["data_collector"]
-        _check_fit(Dictionary.load(wanted.dictionary), rig.plant, wanted.scheme)
+        _check_fit(Dictionary.load(wanted.dictionary), bench.plant, wanted.scheme)
     else:
-        nodes["data_collector"] = _collector(collector, controller, rig)
+        nodes["data_collector"] = _collector(collector, controller, bench)
         nodes["data_collector"]["dictionary"] = str(folder / "dictionary.npz")
     for node in NODES.keys() & nodes.keys():
         parse_node(node, nodes[node])
 
-    simulation = Simulation(path.stem, folder, nodes, rig.plant)
+    simulation = Simulation(path.stem, folder, nodes, bench.plant)
     _clear(folder, wanted.dictionary)
     parameter_file.write(simulation.parameter_file, nodes)
     return simulation
 
 
-def _collector(own: Values, controller: Values, rig: Rig) -> Values:
+def _collector(own: Values, controller: Values, bench: SimulatedBench) -> Values:
     """A simulated plant comes to no harm, so the controller's limits do not bind its collector."""
-    plant = rig.plant
+    plant = bench.plant
     values = config.inherited(controller)
     values |= {f"limits.{spec.name}": [] for spec in describe(Limits)}
     for name, bound in (("limits.u_min", plant.u_min), ("limits.u_max", plant.u_max)):
         values[name] = bound.tolist() if np.isfinite(bound).all() else controller.get(name, [])
-    values |= {"seed": rig.parameters.seed, **own}
+    values |= {"seed": bench.parameters.seed, **own}
     limits = parse_node("data_collector", values).limits
     if limits.u_min and limits.u_max and "excitation.amplitude" not in values:
         low, high = np.broadcast_arrays(limits.u_min, limits.u_max)

@@ -8,15 +8,15 @@ import numpy as np
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.plants import make_plant
-from lpvdpc_ros.runtime.parameters import SimulatorParameters, parse_node, plant_options
-from lpvdpc_ros.runtime.recorder import Recorder
+from lpvdpc_ros.runtime.config.parameters import SimulatorParameters, parse_node, plant_options
 from lpvdpc_ros.runtime.records import SECOND, Mode, Numbers, Sample, Tick, usable
+from lpvdpc_ros.runtime.simulation.recorder import Recorder
 
 Command = tuple[Mode, Numbers]
 MAX_HELD = 2000  # samples; the longest window is shorter
 
 
-class Rig:
+class SimulatedBench:
     """`sample` is the plant now, and `advance` moves it on by one sample time.
 
     Its `phase` is "free" from the zero state, until the collector ends or the controller first

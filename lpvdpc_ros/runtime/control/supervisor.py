@@ -10,10 +10,10 @@ from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
-from lpvdpc_ros.runtime.guard import Guard
-from lpvdpc_ros.runtime.intake import Intake
-from lpvdpc_ros.runtime.parameters import ControllerParameters
+from lpvdpc_ros.runtime.config.parameters import ControllerParameters
+from lpvdpc_ros.runtime.control.sample_reader import SampleReader
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick, usable
+from lpvdpc_ros.runtime.safety.limiter import CommandLimiter
 
 _MAX_GAP = 20  # samples that a prediction may stand in for, however long the timeout
 
@@ -24,7 +24,7 @@ def build_controller(dictionary: Dictionary, parameters: ControllerParameters) -
     return Controller(dictionary.for_map(settings.scheduling.map), settings)
 
 
-class Pilot:
+class Supervisor:
     """Fills the window, then controls, until it has to stop.
 
     `answer` returns the command as early as it can, and `complete` then adds what only the
@@ -39,8 +39,8 @@ class Pilot:
         self.notes = list(controller.notes)
         if dictionary.for_map(parameters.scheduling.map) is not dictionary:
             self.notes.append("The dictionary's p does not fit scheduling.map, so it is not used.")
-        self.guard = Guard(controller.limits, parameters.safety.command)
-        self.intake = Intake(controller, parameters)
+        self.limiter = CommandLimiter(controller.limits, parameters.safety.command)
+        self.reader = SampleReader(controller, parameters)
         self._deadline = parameters.safety.deadline * controller.dt if real_time else math.inf
         behind_delay = parameters.delay and not parameters.delay_recorded
         signals = parameters.signals
@@ -50,7 +50,7 @@ class Pilot:
 
     def start(self) -> None:
         """Begin with an empty window, as on activation."""
-        self.guard.last = None
+        self.limiter.last = None
         self.stopped = ""  # the reason, once it has
         self._previous: Sample | None = None
         self._refill()
@@ -60,13 +60,13 @@ class Pilot:
         self.stopped = reason
         self.controlling = False
         sample = sample or self._previous or Sample(0, 0, ())
-        return Tick(sample, "stopped", Mode.SAFE, self.guard.safe(), (reason,))
+        return Tick(sample, "stopped", Mode.SAFE, self.limiter.safe(), (reason,))
 
     def answer(self, sample: Sample, superseded: bool = False) -> Tick:
         """Answer a sample. One that a newer sample has `superseded` only enters the window."""
         steps = sample.steps_after(self._previous)
         try:
-            sample, notes = self.intake.take(sample, steps, self.guard.last)
+            sample, notes = self.reader.take(sample, steps, self.limiter.last)
         except DpcError as error:
             return self.stop(str(error), sample)
         measured = usable(sample.y) and usable(sample.p)
@@ -78,10 +78,10 @@ class Pilot:
             steps = 1
         if self.controlling:
             tick = self._control(sample, steps, measured, superseded)
-        elif sample.u and self.guard.last is None:
+        elif sample.u and self.limiter.last is None:
             tick = Tick(sample, "filling")  # Someone else's input fills the window.
         else:
-            tick = Tick(sample, "filling", Mode.SAFE, self.guard.safe())
+            tick = Tick(sample, "filling", Mode.SAFE, self.limiter.safe())
         self._previous = sample
         if notes:
             tick.notes = (*tick.notes, *notes)
@@ -89,7 +89,7 @@ class Pilot:
 
     def complete(self, tick: Tick) -> Tick:
         """Copy the plan's figures, and the reference in force, into a tick."""
-        self.intake.describe(tick.sample)
+        self.reader.describe(tick.sample)
         if (plan := tick.plan) is not None:
             tick.p = plan.p[0].tolist()
             tick.prediction_error = plan.prediction_error.tolist()
@@ -102,17 +102,17 @@ class Pilot:
         controller = self.controller
         per_channel("reference", parameters.reference, controller.n_y, 0.0)
         limits = ChannelLimits(parameters.limits, np.ones(controller.n_u), np.ones(controller.n_y))
-        guard = Guard(limits, parameters.safety.command)
-        return parameters, guard, controller.retune(parameters.settings)
+        limiter = CommandLimiter(limits, parameters.safety.command)
+        return parameters, limiter, controller.retune(parameters.settings)
 
     def adopt(self, prepared: tuple[Any, ...], new_reference: bool) -> None:
         """Switch to what `prepare` returned, between two samples."""
-        parameters, guard, tuning = prepared
+        parameters, limiter, tuning = prepared
         self.controller.adopt(tuning)
-        guard.last = self.guard.last
-        self.parameters, self.guard = parameters, guard
+        limiter.last = self.limiter.last
+        self.parameters, self.limiter = parameters, limiter
         if new_reference:
-            self.intake.reference.set(parameters.reference or [0.0])
+            self.reader.reference.set(parameters.reference or [0.0])
 
     def _refill(self) -> None:
         self.controlling = False
@@ -144,14 +144,14 @@ class Pilot:
             return self.stop(f"{self._unmeasured} samples in a row were not finite.", sample)
         try:
             for _ in range(steps - 1):
-                self._bridge(self.guard.last or sample.u, sample)
+                self._bridge(self.limiter.last or sample.u, sample)
             if not measured:
                 u = self._from_last_plan(sample)
                 self._bridge(u, sample)
                 return Tick(sample, "skipped", Mode.CONTROL, u)
             self._good = sample
             if superseded:
-                held = self.guard.last or sample.u
+                held = self.limiter.last or sample.u
                 self.controller.observe(
                     sample.y, held, sample.p or None, applied=self._told(sample)
                 )
@@ -161,7 +161,7 @@ class Pilot:
             return self._refused(sample, str(error))
 
     def _solve(self, sample: Sample) -> Tick:
-        reference, p = self.intake.horizon(sample)
+        reference, p = self.reader.horizon(sample)
         started = time.perf_counter()
         plan = self.controller.step(sample.y, reference, p=p, applied=self._told(sample))
         took = time.perf_counter() - started
@@ -171,7 +171,7 @@ class Pilot:
             tick.step_time = took
             return tick
         self._plan, self._plan_age, self._failures = plan, 0, 0
-        u = self.guard.admit(plan.u[0].tolist(), sample.u)
+        u = self.limiter.admit(plan.u[0].tolist(), sample.u)
         return Tick(sample, plan.status, Mode.CONTROL, u, step_time=took, plan=plan)
 
     def _refused(self, sample: Sample, why: str) -> Tick:
@@ -194,9 +194,9 @@ class Pilot:
 
     def _from_last_plan(self, sample: Sample) -> list[float]:
         if self._plan is None:
-            return self.guard.admit(self.guard.safe_command, sample.u)
+            return self.limiter.admit(self.limiter.safe_command, sample.u)
         row = self._plan.u[min(self._plan_age, len(self._plan.u) - 1)]
-        return self.guard.admit(row.tolist(), sample.u)
+        return self.limiter.admit(row.tolist(), sample.u)
 
     def _bridge(self, u: Numbers, sample: Sample) -> None:
         """Let the prediction stand in for a sample that was lost."""

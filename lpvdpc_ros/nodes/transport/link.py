@@ -12,8 +12,8 @@ from rclpy.event_handler import PublisherEventCallbacks
 from std_msgs.msg import Empty
 
 import lpvdpc_ros.msg as msg
-from lpvdpc_ros.nodes.conversions import read_sample, set_time
-from lpvdpc_ros.nodes.inbox import RELIABLE, Inbox
+from lpvdpc_ros.nodes.transport.conversions import read_sample, set_time
+from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
 
 
@@ -32,7 +32,7 @@ class Link(ABC):
 
     @abstractmethod
     def send(self, sample: Sample | None, mode: Mode, u: Numbers) -> None:
-        """Publish a command that has passed the guard, in answer to `sample`."""
+        """Publish a command that has passed the limiter, in answer to `sample`."""
 
     @abstractmethod
     def missing(self, now: float) -> list[str]:

@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.nodes.inbox import RELIABLE, Inbox
-from lpvdpc_ros.nodes.link import Link, OwnLink
+from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
+from lpvdpc_ros.nodes.transport.link import Link, OwnLink
 from lpvdpc_ros.recordings.signals import Signal
-from lpvdpc_ros.runtime.parameters import Signals
+from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample
 from lpvdpc_ros.runtime.sampler import Sampler
 

@@ -1,0 +1,1 @@
+"""Links to drivers, subscriptions, and conversions between messages and plain records."""

@@ -1,0 +1,1 @@
+"""The collector's logic: excite the plant, and record a dictionary."""

@@ -1,0 +1,1 @@
+"""The controller's logic, from a sample to a command."""

@@ -1,0 +1,40 @@
+"""A simulation in one process and without ROS: the nodes' logic, called in their order."""
+
+from collections.abc import Callable
+
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.runtime.collection.collection import Collection
+from lpvdpc_ros.runtime.config.parameters import parse_node
+from lpvdpc_ros.runtime.control.supervisor import Supervisor
+from lpvdpc_ros.runtime.simulation.bench import SimulatedBench
+from lpvdpc_ros.runtime.simulation.recorder import Recorder
+from lpvdpc_ros.runtime.simulation.wiring import Simulation
+
+
+def simulate(
+    simulation: Simulation, say: Callable[[str], None], progress: Callable[[str], None]
+) -> str:
+    """Run it, and return what went wrong, or nothing."""
+    bench = SimulatedBench(simulation.nodes["plant_simulator"])
+    if "data_collector" in simulation.nodes:
+        parameters = parse_node("data_collector", simulation.nodes["data_collector"])
+        collection = Collection(parameters, real_time=False)
+        while not collection.done:
+            bench.advance(*collection.take(bench.sample))
+            progress(bench.progress())
+        say(collection.save())
+        if collection.problem:
+            return collection.problem
+    dictionary = Dictionary.load(simulation.out / "dictionary.npz")
+    supervisor = Supervisor(
+        dictionary, parse_node("controller", simulation.nodes["controller"]), False
+    )
+    for note in supervisor.notes:
+        say(note)
+    with Recorder(simulation.out, bench.plant.dt) as recorder:
+        while not (bench.finished or bench.problem):
+            tick = supervisor.complete(supervisor.answer(bench.sample))
+            bench.follow(tick, recorder)
+            progress(bench.progress())
+        recorder.problem = bench.problem
+    return bench.problem
