@@ -17,15 +17,19 @@ from setuptools.command.build_py import build_py
 
 NAME = "lpvdpc_ros"
 REQUIRES = [
+    "backports.zstd; python_version < '3.14'",
     "cvxpy>=1.5",
     "daqp>=0.11",
+    "h5py>=3.6",
+    "lz4",
     "matplotlib>=3.6",
     "numpy>=1.26",
+    "openpyxl>=3.0.9",
     "osqp>=1.0",
     "pillow>=9.1",
     "pyyaml>=6",
     "rich>=13",
-    "rosbags>=0.11",
+    "rosbags>=0.11.9",
     "scipy>=1.11",
     "threadpoolctl>=3",
 ]

@@ -16,7 +16,7 @@ from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS, MAX_SAMPLES
 from lpvdpc_ros.recordings.arrays.files import read_array_file
-from lpvdpc_ros.recordings.bags.reader import is_bag
+from lpvdpc_ros.recordings.bags.folder import is_bag
 from lpvdpc_ros.recordings.bags.series import read_bag
 from lpvdpc_ros.recordings.grid.resample import resample
 from lpvdpc_ros.recordings.grid.timing import GAP, ticks_every, typical_step

@@ -1,20 +1,23 @@
-"""Read the messages of a sqlite3 or MCAP bag, with or without definitions inside."""
+"""Read the messages of a ROS 2 or ROS 1 bag, with or without definitions inside."""
 
 from __future__ import annotations
 
 import difflib
 import tempfile
+from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from rosbags.interfaces import Connection, MessageDefinitionFormat
-from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
+from lpvdpc_ros.recordings.bags.compression import expanded_file
+from lpvdpc_ros.recordings.bags.folder import find_contents
+from lpvdpc_ros.recordings.bags.storage import Storage, Topic, open_storage
 from lpvdpc_ros.recordings.messages import decode
 
 _SPARE_BYTES = 64  # More than this after a message means that the definition is not its own.
@@ -24,20 +27,20 @@ class Bag:
     """A bag's folder, or one of its storage files. Use it in a `with`."""
 
     def __init__(self, path: str | Path) -> None:
-        self._stack = ExitStack()
-        storage = _storage(Path(path))
+        self._files: list[Storage] = []
         with _damage_reported(), ExitStack() as stack:
-            if set(str(storage.resolve())) & set("#?%"):  # sqlite would take these for a URI's
-                link = Path(stack.enter_context(tempfile.TemporaryDirectory()), "bag")
-                link = link.with_suffix("" if storage.is_dir() else storage.suffix)
-                link.symlink_to(storage.resolve())
-                storage = link
-            self._reader = stack.enter_context(Reader(storage))
+            contents = find_contents(Path(path))
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lpvdpc_")))
+            for i, file in enumerate(contents.files):
+                storage = open_storage(expanded_file(file, scratch / f"{i}_{file.stem}"))
+                self._files.append(stack.enter_context(closing(storage)))
             self._stack = stack.pop_all()
-        self.types = {each.topic: each.msgtype for each in self._reader.connections}
-        self.counts = dict.fromkeys(self.types, 0)
-        for each in self._reader.connections:
-            self.counts[each.topic] += each.msgcount
+        self.types = dict(contents.types)
+        stored = Counter[str]()
+        for topic in self._topics():
+            self.types.setdefault(topic.name, topic.type)
+            stored[topic.name] += topic.count
+        self.counts = {name: max(stored[name], contents.counts.get(name, 0)) for name in self.types}
 
     def __enter__(self) -> Bag:
         return self
@@ -70,65 +73,60 @@ class Bag:
                     f"{topic} has {self.counts[topic]:,} messages, and the limit is "
                     f"{MAX_SAMPLES:,}. Cut the bag with `ros2 bag convert`."
                 )
-        connections = [each for each in self._reader.connections if each.topic in topics]
         seen = dict.fromkeys(topics, 0)
         with _damage_reported():
-            stores = {each.id: _typestore(each) for each in connections}
-            for each, time, data in self._reader.messages(connections) if connections else ():
-                message, size = decode(stores[each.id], data, each.msgtype)
-                if not size <= len(data) <= size + _SPARE_BYTES:
-                    raise ValueError(f"a message on {each.topic} is no {each.msgtype}")
-                seen[each.topic] += 1
-                yield each.topic, time, message
+            for file in self._files:
+                wanted = {key: each for key, each in file.topics.items() if each.name in topics}
+                stores = {key: self._typestore(each) for key, each in wanted.items()}
+                for key, time, data in file.messages(wanted) if wanted else ():
+                    seen[wanted[key].name] += 1
+                    yield wanted[key].name, time, _decoded(data, wanted[key], stores[key])
             for topic, count in seen.items():
                 if count < self.counts[topic]:
                     raise ValueError(f"{topic} has {count} of its {self.counts[topic]} messages")
 
+    def _topics(self) -> Iterator[Topic]:
+        for file in self._files:
+            yield from file.topics.values()
 
-def is_bag(path: Path) -> bool:
-    """Tell a bag from a table by its name."""
-    return path.is_dir() or path.suffix in (".mcap", ".db3", ".bag") or path.name == "metadata.yaml"
-
-
-def _storage(path: Path) -> Path:
-    if not path.exists():
-        raise DpcError(f"There is no bag at {path}.")
-    if path.name == "metadata.yaml":
-        return path.parent
-    if path.suffix == ".bag" and path.is_file():
-        raise DpcError("This is a ROS 1 bag. Convert it with `rosbags-convert` first.")
-    if not is_bag(path):
-        raise DpcError(f"{path} is no bag. Give a bag's folder, or its .mcap or .db3 file.")
-    if path.is_dir() and not (path / "metadata.yaml").exists():
-        files = [*path.glob("*.mcap"), *path.glob("*.db3")]
-        if len(files) == 1:
-            return files[0]
-        inner = sorted(file.parent for file in path.glob("*/metadata.yaml"))
-        cure = "Run `ros2 bag reindex` on it." if files else "Give a bag's folder, or a file."
-        raise DpcError(
-            "The folder has no metadata.yaml. " + (f"Did you mean {inner[0]}?" if inner else cure)
-        )
-    return path
-
-
-def _typestore(connection: Connection) -> Any:
-    """Return the bag's own definition of a type, or else the standard one."""
-    text = connection.msgdef.data
-    if connection.msgdef.format == MessageDefinitionFormat.NONE or not text.strip():
-        store = get_typestore(Stores.LATEST)
-        if connection.msgtype not in store.fielddefs:
+    def _typestore(self, topic: Topic) -> Any:
+        """Return the bag's own definition of a type, from any of its files, or the standard one."""
+        if topic.serialization not in ("cdr", "ros1"):
+            raise DpcError(f"{topic.name} is in {topic.serialization!r}, and not a ROS message.")
+        for each in (topic, *self._topics()):
+            if each.type == topic.type and each.definition.strip():
+                return _defined(each.type, each.definition, each.is_idl)
+        if topic.type not in _standard().fielddefs:
             raise DpcError(
-                f"{connection.topic} has the type {connection.msgtype}, which is not a standard "
-                "one, and the bag holds no definition of it. Record it again as MCAP."
+                f"{topic.name} has the type {topic.type}, which is not a standard one, and the "
+                "bag holds no definition of it. Record it again as MCAP, with its package sourced."
             )
-        return store
+        return _standard()
+
+
+def _decoded(data: bytes, topic: Topic, store: Any) -> Any:
+    if topic.serialization == "ros1":
+        return store.deserialize_ros1(data, topic.type)
+    message, size = decode(store, data, topic.type)
+    if not size <= len(data) <= size + _SPARE_BYTES:
+        raise ValueError(f"a message on {topic.name} is no {topic.type}")
+    return message
+
+
+@lru_cache(maxsize=1)
+def _standard() -> Any:
+    return get_typestore(Stores.LATEST)
+
+
+@lru_cache(maxsize=64)
+def _defined(name: str, text: str, is_idl: bool) -> Any:
     store = get_typestore(Stores.EMPTY)
-    if connection.msgdef.format == MessageDefinitionFormat.MSG:
-        store.register(get_types_from_msg(text, connection.msgtype))
-    else:
-        for part in filter(str.strip, text.split("=" * 80 + "\n")):
-            idl = part.partition("\n")[2] if part.startswith("IDL: ") else part
-            store.register(get_types_from_idl(idl))
+    if not is_idl:
+        store.register(get_types_from_msg(text, name))
+        return store
+    for part in filter(str.strip, text.split("=" * 80 + "\n")):
+        idl = part.partition("\n")[2] if part.startswith("IDL: ") else part
+        store.register(get_types_from_idl(idl))
     return store
 
 
