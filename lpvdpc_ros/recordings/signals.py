@@ -71,6 +71,24 @@ class Signal:
         value = self._find(message)
         return str(value) if isinstance(value, _Absent) else f"its value is {value}"
 
+    def indexed_names(self, message: Any) -> tuple[str, ...]:
+        """Return the names that the numbers in the path stand for, where the message has them."""
+        found = []
+        owners, value = [], message
+        for name, index in self._steps:
+            if name not in fields(value):
+                break
+            owners.append(value)
+            value = getattr(value, name)
+            if index is not None:
+                row = index if isinstance(index, int) else _position(owners, value, index)
+                if row is None or row >= len(value):
+                    break
+                if isinstance(index, int):
+                    found += entry_names(owners, value)[row : row + 1]
+                value = value[row]
+        return tuple(found)
+
     def write(self, message: Any, value: float) -> None:
         """Set the number. Arrays grow as needed, with zeros, and a new joint's name is added.
 
@@ -232,6 +250,12 @@ def _names(owners: list[Any], entries: Any) -> list[str] | None:
                 return [getattr(entry, key) for entry in entries]
     names = _name_list(owners)
     return [] if names is None and isinstance(entries, list) and not entries else names
+
+
+def entry_names(owners: list[Any], entries: Any) -> list[str]:
+    """Return one name for each entry of an array, or none. `owners` are the messages around it."""
+    names = _names(owners, entries)
+    return names if names and len(names) == len(entries) else []
 
 
 def _position(owners: list[Any], entries: Any, name: str) -> int | None:
