@@ -15,10 +15,10 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
 .PHONY: demo test bench measure clean always
 
-demo: $(VENV)/installed
+demo: $(VENV)/installed $(VENV)/extra-mujoco
 	$(BIN)/lpvdpc sim --out out/demo
 
-test: $(VENV)/installed $(VENV)/extra-test
+test: $(VENV)/installed $(VENV)/extra-mujoco $(VENV)/extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.plants.drawing import reach, tip_path
+from lpvdpc_ros.plants.drawing import on_page, reach, tip_path
 from lpvdpc_ros.plants.plant import Array, Channel, Plant
 
 MAX_FRAMES = 150
@@ -65,24 +65,34 @@ def _plant_panel(
     predictions: Sequence[Array] | Array | None,
 ) -> Mover:
     for line in plant.scenery():
-        axes.plot(*line.T, color="0.6")
+        axes.plot(*on_page(line).T, color="0.6")
     (target,) = axes.plot([], [], "--", color="C2", label="reference", animated=True)
     (chain,) = axes.plot([], [], "o-", color="0.15", lw=3, ms=9, label="plant", animated=True)
     label = None if predictions is None else "predicted path"
     (path,) = axes.plot([], [], ".", color="C3", label=label, animated=True)
-    span = (-1.15 * reach(plant), 1.15 * reach(plant))
-    axes.set(xlim=span, ylim=span, aspect="equal", xlabel="right (m)", ylabel="up (m)")
+    (right, up), half = _view(plant, np.vstack([y, reference]))
+    axes.set(xlim=(right - half, right + half), ylim=(up - half, up + half), aspect="equal")
+    axes.set(xlabel="right (m)", ylabel="up (m)")
     axes.locator_params(nbins=5)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3, frameon=False, fontsize=9)
 
     def move(tick: int) -> Sequence[Any]:
-        target.set_data(*plant.links(reference[tick]).T)
-        chain.set_data(*plant.links(y[tick]).T)
+        target.set_data(*on_page(plant.links(reference[tick])).T)
+        chain.set_data(*on_page(plant.links(y[tick])).T)
         if predictions is not None:
-            path.set_data(*tip_path(plant, predictions[tick]).T)
+            path.set_data(*on_page(tip_path(plant, predictions[tick])).T)
         return target, chain, path
 
     return move
+
+
+def _view(plant: Plant, outputs: Array) -> tuple[Array, float]:
+    """Return the centre and half the side of a square that holds the plant at all the outputs."""
+    poses = outputs[:: math.ceil(len(outputs) / (2 * MAX_FRAMES))]
+    lines = [*plant.scenery(), *(plant.links(y) for y in poses if np.isfinite(y).all())]
+    points = np.vstack([on_page(line) for line in lines])
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (low + high) / 2, 0.6 * max(*(high - low), 0.5 * reach(plant))
 
 
 def _signal_panels(
@@ -92,17 +102,24 @@ def _signal_panels(
         upper.plot(t, y[:, n], color=f"C{n}", label=_label(channel))
         upper.step(t, reference[:, n], "--", color=f"C{n}", lw=1, where="post")
     upper.plot([], [], "--", color="0.3", lw=1, label="reference")
+    # A robot's inputs bear the names of its outputs, so one legend serves both.
+    named_above = {channel.name for channel in plant.outputs}
     for n, channel in enumerate(plant.inputs):
-        lower.step(t, u[:, n], color=f"C{n}", label=_label(channel), where="post")
+        label = None if channel.name in named_above else _label(channel)
+        lower.step(t, u[:, n], color=f"C{n}", label=label, where="post")
         for limit in filter(math.isfinite, (channel.low, channel.high)):
             lower.axhline(limit, color=f"C{n}", ls=":", lw=1)
     if np.isfinite([plant.u_min, plant.u_max]).any():
         lower.plot([], [], ":", color="0.3", lw=1, label="saturation")
     upper.set(ylabel="output")
-    lower.set(ylabel="input", xlabel="time (s)")
+    units = ", ".join(dict.fromkeys(channel.unit for channel in plant.inputs))
+    lower.set(ylabel=f"input ({units})" if units else "input", xlabel="time (s)")
     for axes in (upper, lower):
         axes.set_xlim(t[0], t[-1])
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2, frameon=False, fontsize=9)
+        if axes.get_legend_handles_labels()[1]:
+            axes.legend(
+                loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2, frameon=False, fontsize=8
+            )
     cursors = [axes.axvline(t[0], color="0.15", lw=1, animated=True) for axes in (upper, lower)]
 
     def move(tick: int) -> Sequence[Any]:

@@ -9,7 +9,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from lpvdpc_ros.plants.drawing import reach, tip_path
+from lpvdpc_ros.plants.drawing import in_space, reach, tip_path
 from lpvdpc_ros.plants.plant import Array, Plant
 
 FRAME = "world"
@@ -27,8 +27,7 @@ STYLES = {
 class PlantView:
     """Publishes `plant/joint_states` and `plant/markers`, each only while it has a subscriber.
 
-    The drawing stands in the y-z plane, scaled to a reach of one metre so that one RViz view
-    fits every plant.
+    The drawing is scaled to a reach of one metre, so that one RViz view fits every plant.
     """
 
     def __init__(self, node: Any, plant: Plant) -> None:
@@ -56,7 +55,7 @@ class PlantView:
         message = JointState(name=list(self._plant.joints), position=y[:count].tolist())
         message.header.stamp = stamp
         message.velocity = speeds.tolist() if len(speeds) == count else []
-        message.effort = u.tolist() if len(u) == count else []
+        message.effort = self._plant.efforts(u).tolist()
         return message
 
     def _drawing(self, y: Array) -> MarkerArray:
@@ -77,5 +76,7 @@ class PlantView:
         marker = Marker(ns=part, id=number, type=kind, action=Marker.ADD, color=colour)
         marker.header.frame_id = FRAME  # with a stamp of zero, RViz needs no clock
         marker.scale.x = marker.scale.y = marker.scale.z = size
-        marker.points = [Point(y=right, z=up) for right, up in (points / self._reach).tolist()]
+        marker.points = [
+            Point(x=x, y=y, z=z) for x, y, z in in_space(points / self._reach).tolist()
+        ]
         return marker

@@ -1,4 +1,4 @@
-"""Find a plant by its name, or in a user's Python file."""
+"""Find a plant by its name, in a robot's model, or in a user's Python file."""
 
 import importlib.util
 import inspect
@@ -14,6 +14,8 @@ from lpvdpc_ros.plants.arm import Arm
 from lpvdpc_ros.plants.disc import Disc
 from lpvdpc_ros.plants.measured_disc import MeasuredDisc
 from lpvdpc_ros.plants.plant import Channel, Plant
+from lpvdpc_ros.plants.robot.options import RobotOptions
+from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.plants.supplied_disc import SuppliedDisc
 
 PLANTS: dict[str, type[Plant]] = {
@@ -25,13 +27,15 @@ PLANTS: dict[str, type[Plant]] = {
 
 
 def make_plant(name: str, seed: int = 0, options: Mapping[str, Any] | None = None) -> Plant:
-    """Build a plant. `name` is a key of `PLANTS`, or a Python file that defines one `Plant`.
+    """Build a plant. `name` is a key of `PLANTS`, a URDF or MJCF file, or a Python file.
 
-    A file is run as code, so its name must come from whoever starts the process, and never from
-    a message, a service or a parameter change.
+    A Python file is run as code, so its name must come from whoever starts the process, and
+    never from a message, a service or a parameter change.
     """
     if seed < 0:
         raise DpcError(f"The seed is {seed}. It must be 0 or more.")
+    if is_model(name):
+        return Robot(Path(name).expanduser(), seed, parse(RobotOptions, options or {}))
     kind = plant_class(name)
     parsed = parse(kind.Options, options or {})
     try:
@@ -45,14 +49,21 @@ def make_plant(name: str, seed: int = 0, options: Mapping[str, Any] | None = Non
     return plant
 
 
+def is_model(name: str) -> bool:
+    """Tell whether a plant's name is that of a robot's model."""
+    return name.lower().endswith((".urdf", ".xml", ".mjcf", ".xacro"))
+
+
 def plant_class(name: str) -> type[Plant]:
     """Return the class that `make_plant` builds. Its `Options` lists the options."""
     if name in PLANTS:
         return PLANTS[name]
+    if is_model(name):
+        return Robot
     if not name.endswith(".py"):
         raise DpcError(
-            f"There is no plant {name!r}. Use one of {', '.join(PLANTS)}, or the path of a .py "
-            "file that defines a subclass of lpvdpc_ros.plants.Plant."
+            f"There is no plant {name!r}. Use one of {', '.join(PLANTS)}, a .urdf or MJCF .xml "
+            "file, or a .py file that defines a subclass of lpvdpc_ros.plants.Plant."
         )
     return _load(Path(name).expanduser())
 

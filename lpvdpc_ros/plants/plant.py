@@ -79,12 +79,19 @@ class Plant(ABC):
         return None
 
     def links(self, y: Array) -> Array:
-        """Return the (points, 2) chain from base to tip at output y: metres right, and up."""
+        """Return the chain from base to tip at output y, in metres.
+
+        It is (points, 2), as right and up, or (points, 3), as x, y and z.
+        """
         return np.zeros((0, 2))
 
     def scenery(self) -> list[Array]:
         """Return the lines of the drawing that do not move, each (points, 2)."""
         return []
+
+    def efforts(self, u: Array) -> Array:
+        """Return what `JointState` reports as the joints' efforts under input u, or nothing."""
+        return u if len(u) == (len(self.joints) or self.n_y) else np.zeros(0)
 
     def holding_input(self) -> Array:
         """Return the input that best keeps the plant in its present state."""
