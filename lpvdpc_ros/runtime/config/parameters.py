@@ -112,12 +112,13 @@ class Excitation(Checked):
 
     kind: str = setting(
         "random",
-        "Uniform levels, a pseudo-random binary sequence, or a sum of sines.",
-        choices=("random", "prbs", "multisine"),
+        "Uniform levels, a pseudo-random binary sequence, a sum of sines, or a setpoint that "
+        "explores the output limits, with a dither. In a simulation of a robot's model: explore.",
+        choices=("random", "prbs", "multisine", "explore"),
     )
     amplitude: Floats = _numbers(
         "The largest distance from the offset. Default: a quarter of what the input limits "
-        "allow; in a simulation, all of it.",
+        "allow; in a simulation, all of it. For explore it is the dither's, and follows the speed.",
         low=0.0,
     )
     offset: Floats = _numbers("The mean input. Default: the safe command.")
@@ -126,6 +127,11 @@ class Excitation(Checked):
         "The samples that a level lasts. A multisine ends at 1 / (2 hold dt) Hz.",
         low=1,
         high=10_000,
+    )
+    speed: Floats = _numbers(
+        "For explore: the setpoint's top speed, per second. Default: the range in 2 s, or in 100 "
+        "samples if they take longer.",
+        low=1e-12,
     )
 
 
@@ -180,26 +186,30 @@ class Schedule(Checked):
 
 @dataclass(frozen=True)
 class Driver(Checked):
-    """Pose as a ros2_control robot, in real time."""
+    """Pose as a ros2_control robot, in real time. A rehearsal fills this in from the signals."""
 
     rate: float = setting(
         0.0, "JointState messages per second. 0 uses the package's own messages.", low=0, high=1000
     )
     state_topic: str = setting("/joint_states", "The JointState topic.")
-    command_topic: str = setting("/effort_controller/commands", "The Float64MultiArray topic.")
+    command_topic: str = setting("/effort_controller/commands", "The commands' topic.")
+    trajectory: bool = setting(False, "Take JointTrajectory commands, not Float64MultiArray.")
+    joints: Texts = setting((), "The joints' names, in a command's order. Default: the plant's.")
     best_effort: bool = setting(False, "Publish best effort.")
 
 
 @dataclass(frozen=True)
 class SimulatorParameters(Checked):
-    plant: str = setting("disc", "A built-in plant, or a Python file that defines one.")
+    plant: str = setting("disc", "A built-in plant, a URDF or MJCF file, or a Python file.")
     seed: int = setting(0, "The seed of the plant's noise.", low=0, high=2**62)
     start: Floats = _numbers(
-        "The state in which the plant is held until the controller acts. Default: zero."
+        "The state in which the plant is held until the controller acts. Default: zero. For a "
+        "robot's model: the joints' positions, where the recording begins too."
     )
     steps: int = setting(
         0,
-        "End after this many control ticks. Default: never; in a simulation, 100.",
+        "End after this many control ticks. Default: never; in a simulation, 100, or for a robot's "
+        "model the whole schedule.",
         low=0,
         high=MAX_STEPS,
     )
