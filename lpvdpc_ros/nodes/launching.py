@@ -13,6 +13,7 @@ from lpvdpc_ros.recordings.signals import Signal
 from lpvdpc_ros.runtime import config, processes
 from lpvdpc_ros.runtime.config import parameter_file
 from lpvdpc_ros.runtime.config.parameters import parse_node
+from lpvdpc_ros.runtime.simulation.posing import posing_parameters
 
 Remappings = Sequence[tuple[str, str]]
 
@@ -94,8 +95,7 @@ def _robot_nodes(main: str, name: str, namespace: str, rehearse: bool) -> list[A
     if not rehearse:
         return [node(each, file, namespace, vital=each == main) for each in (main, *helpers)]
     values = config.load(file)
-    simulator = values["plant_simulator"]
-    simulator["driver.rate"] = parse_node("plant_simulator", simulator).driver.rate or 200.0
+    values["plant_simulator"] = posing_parameters(values)
     namespace = namespace or processes.private_namespace()
     private = [*processes.PRIVATE_TOPICS]
     private += [(topic, topic[1:]) for topic in sorted(set(_topics(values))) if topic[0] == "/"]

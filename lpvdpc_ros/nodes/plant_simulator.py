@@ -20,7 +20,7 @@ from lpvdpc_ros.nodes.transport.inbox import ANY_PUBLISHER, RELIABLE
 from lpvdpc_ros.recordings.messages import stamp
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.records import PLANNED, Mode, Tick
-from lpvdpc_ros.runtime.simulation.bench import Command, SimulatedBench
+from lpvdpc_ros.runtime.simulation.bench import Command, SimulatedBench, posing_plant
 from lpvdpc_ros.runtime.simulation.recorder import Recorder
 
 _RESEND = 0.05  # seconds, after which a sample may have gone out before discovery ended
@@ -34,18 +34,19 @@ class PlantSimulator(NodeProcess):
     def __init__(self, entries: Sequence[Entry]) -> None:
         super().__init__(Node(self.kind), entries)
         node, parameters = self.node, self.parameters
-        self._bench = bench = SimulatedBench(
-            self.values, epoch=0 if parameters.lock_step else time.time_ns()
-        )
-        self._view = PlantView(node, bench.plant)
         self._files = ExitStack()
         self._recorder = None
         self._driver = None
         if parameters.driver.rate:
             if parameters.lock_step:
                 raise DpcError("A driver runs in real time. Unset lock_step, or driver.rate.")
-            self._driver = PosingDriver(node, self.inbox, bench.plant, parameters, self._view)
+            plant = posing_plant(self.values)
+            view = PlantView(node, plant)
+            self._driver = PosingDriver(node, self.inbox, plant, parameters.driver, view)
             return
+        epoch = 0 if parameters.lock_step else time.time_ns()
+        self._bench = bench = SimulatedBench(self.values, epoch)
+        self._view = PlantView(node, bench.plant)
         if parameters.out:
             recorder = Recorder(Path(parameters.out).expanduser(), bench.plant.dt)
             self._recorder = self._files.enter_context(recorder)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.plants.catalog import is_model
 
 MAX_BYTES = 1_000_000
 MAX_ENTRIES = 100_000
@@ -67,6 +68,7 @@ def read(path: str | Path) -> list[Entry]:
                 f"{path} is not a ROS parameter file: {'.'.join(keys) or 'its content':.80} is "
                 f"not under a node. Start with `controller:`, and indent `{_MARK}:` below it."
             )
+    entries = [_with_model_found(entry, Path(path).parent) for entry in entries]
     return sorted(entries, key=lambda entry: not entry.shared)
 
 
@@ -125,6 +127,15 @@ def _decoded(data: bytes, path: str | Path) -> str:
         if "\N{NO-BREAK SPACE}" in content:
             raise DpcError(f"Line {number} of {path} has a no-break space. Type a plain one.")
     return text
+
+
+def _with_model_found(entry: Entry, folder: Path) -> Entry:
+    """Look for a robot's model in the working directory, and then in the file's folder."""
+    if entry.name == "plant" and isinstance(entry.value, str) and is_model(entry.value):
+        for place in (Path(entry.value), folder / entry.value):
+            if place.is_file():
+                return entry._replace(value=str(place.absolute()))
+    return entry
 
 
 def _leaves(text: str, source: str) -> list[tuple[tuple[str, ...], Any]]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.plants import make_plant
+from lpvdpc_ros.plants import Plant, make_plant
+from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime.config.parameters import SimulatorParameters, parse_node, plant_options
 from lpvdpc_ros.runtime.records import SECOND, Mode, Numbers, Sample, Tick, usable
 from lpvdpc_ros.runtime.simulation.recorder import Recorder
@@ -19,9 +20,9 @@ MAX_HELD = 2000  # samples; the longest window is shorter
 class SimulatedBench:
     """`sample` is the plant now, and `advance` moves it on by one sample time.
 
-    Its `phase` is "free" from the zero state, until the collector ends or the controller first
-    answers; "held" at the start state, until the controller acts; and then "controlled".
-    Stamps count from `epoch`.
+    Its `phase` is "free", until the collector ends or the controller first answers; "held" at
+    `start`, until the controller acts; and then "controlled". The free phase begins at the zero
+    state, but a robot's model waits at `start` for its first command. Stamps count from `epoch`.
     """
 
     def __init__(self, values: Mapping[str, Any], epoch: int = 0) -> None:
@@ -34,7 +35,13 @@ class SimulatedBench:
         self.ticks = 0  # of the control phase
         self.problem = ""  # why the control phase cannot go on
         self._elapsed = 0
+        self.start: Numbers = self.parameters.start or [0.0]
         self._input: Numbers = [0.0] * self.plant.n_u
+        self._braked = False
+        if isinstance(self.plant, Robot):
+            self.start = self.parameters.start or self.plant.mechanism.home.tolist()
+            self.plant.place(self.start)
+            self._input, self._braked = self.plant.holding_input().tolist(), True
         self._scheduled = 0
         self.sample = self._measure(0, self._input)
 
@@ -69,14 +76,14 @@ class SimulatedBench:
         plant = self.plant
         index = self.sample.index + 1
         if len(u) == plant.n_u and usable(u):
-            self._input = u
+            self._input, self._braked = u, False
         if self.phase == "held" and mode == Mode.CONTROL:
             self.phase = "controlled"
         if self.phase == "free" and mode not in (None, Mode.EXCITE):
             self.phase, index = "held", 0
-            plant.place(self.parameters.start or [0.0])
+            plant.place(self.start)
             applied = plant.holding_input()
-        elif self.phase == "held":
+        elif self.phase == "held" or self._braked:
             applied = plant.hold()
         else:
             applied = plant.step(self._input)
@@ -129,3 +136,15 @@ class SimulatedBench:
                 f"The scheduling of the plant {parameters.plant} cannot be known ahead. Use "
                 f"scheduling.method gs or iterative, or a plant such as disc_supply."
             )
+
+
+def posing_plant(values: Mapping[str, Any]) -> Plant:
+    """Build the plant at its start. A robot's model moves as often as its driver reports."""
+    bench = SimulatedBench(values)
+    plant = bench.plant
+    if isinstance(plant, Robot):
+        parts = max(1, round(bench.parameters.driver.rate * plant.dt))
+        finer = {"options.dt": plant.dt / parts, "options.delay": plant.options.delay * parts}
+        plant = SimulatedBench({**values, **finer}).plant
+    plant.place(bench.start)
+    return plant

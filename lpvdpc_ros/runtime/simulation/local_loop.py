@@ -10,21 +10,30 @@ from lpvdpc_ros.runtime.simulation.bench import SimulatedBench
 from lpvdpc_ros.runtime.simulation.recorder import Recorder
 from lpvdpc_ros.runtime.simulation.wiring import Simulation
 
+Say = Callable[[str], None]
 
-def simulate(
-    simulation: Simulation, say: Callable[[str], None], progress: Callable[[str], None]
+
+def collect(
+    simulation: Simulation, say: Say, progress: Say, bench: SimulatedBench | None = None
 ) -> str:
+    """Record the plant, and return what went wrong, or nothing."""
+    bench = bench or SimulatedBench(simulation.nodes["plant_simulator"])
+    parameters = parse_node("data_collector", simulation.nodes["data_collector"])
+    collection = Collection(parameters, real_time=False)
+    while not collection.done:
+        bench.advance(*collection.take(bench.sample))
+        progress(bench.progress())
+    say(collection.save())
+    return collection.problem
+
+
+def simulate(simulation: Simulation, say: Say, progress: Say) -> str:
     """Run it, and return what went wrong, or nothing."""
     bench = SimulatedBench(simulation.nodes["plant_simulator"])
-    if "data_collector" in simulation.nodes:
-        parameters = parse_node("data_collector", simulation.nodes["data_collector"])
-        collection = Collection(parameters, real_time=False)
-        while not collection.done:
-            bench.advance(*collection.take(bench.sample))
-            progress(bench.progress())
-        say(collection.save())
-        if collection.problem:
-            return collection.problem
+    if "data_collector" in simulation.nodes and (
+        problem := collect(simulation, say, progress, bench)
+    ):
+        return problem
     dictionary = Dictionary.load(simulation.out / "dictionary.npz")
     supervisor = Supervisor(
         dictionary, parse_node("controller", simulation.nodes["controller"]), False

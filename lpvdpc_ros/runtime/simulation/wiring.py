@@ -13,14 +13,18 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.dpc.settings import Limits
 from lpvdpc_ros.plants import Plant
+from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.collection.collection import set_aside
 from lpvdpc_ros.runtime.config import Values, parameter_file
 from lpvdpc_ros.runtime.config.parameter_file import parse_override
 from lpvdpc_ros.runtime.config.parameters import NODES, parse_node
+from lpvdpc_ros.runtime.simulation import robot_defaults
 from lpvdpc_ros.runtime.simulation.bench import SimulatedBench
+from lpvdpc_ros.runtime.simulation.posing import model_options
 
 DEFAULT_STEPS = 100
+TUNED = "tuned.yaml"
 _RESULTS = ("run.csv", "run.png", "run.gif", "summary.json")
 _PATIENCE = 1.0  # seconds that a tick in lock step waits for the scheduling service
 
@@ -39,19 +43,44 @@ class Simulation:
         return self.out / "run.yaml"
 
 
+def load(name: str | Path, overrides: Sequence[str] = ()) -> dict[str, Values]:
+    """Return each node's parameters: those stated, and those that a robot's model supplies."""
+    nodes = config.load(name, overrides)
+    given = {entry.name for text in overrides for entry in parse_override(text)}
+    if "reference" in given and "schedule.references" not in given:
+        _drop(nodes["plant_simulator"], "schedule.")
+    nodes["plant_simulator"] = model_options(nodes) | nodes["plant_simulator"]
+    plant = SimulatedBench(nodes["plant_simulator"]).plant
+    if isinstance(plant, Robot):
+        nodes["controller"] = robot_defaults.controller_defaults(plant) | nodes["controller"]
+    return nodes
+
+
+def results_folder(name: str | Path, out: str | Path | None) -> Path:
+    return Path(out or Path("out", config.find(name).stem)).expanduser().absolute()
+
+
 def prepare(
     name: str | Path, overrides: Sequence[str] = (), out: str | Path | None = None
 ) -> Simulation:
     """Check a configuration, fit the nodes to each other, and make the output folder ready."""
-    path = config.find(name)
-    folder = Path(out or Path("out", path.stem)).expanduser().absolute()
-    nodes = config.load(path, overrides)
+    return connect(config.find(name).stem, load(name, overrides), results_folder(name, out))
+
+
+def prepare_tuned(
+    name: str | Path, out: str | Path | None, overrides: Sequence[str] = ()
+) -> Simulation:
+    """Do as `prepare`, from the file that tuning has left among a configuration's results."""
+    folder = results_folder(name, out)
+    return connect(config.find(name).stem, load(folder / TUNED, overrides), folder)
+
+
+def connect(name: str, parameters: dict[str, Values], folder: Path) -> Simulation:
+    """Do as `prepare`, from the nodes' parameters."""
+    nodes = {node: dict(values) for node, values in parameters.items()}
     simulator, collector, controller = (
         nodes[node] for node in ("plant_simulator", "data_collector", "controller")
     )
-    given = {entry.name for text in overrides for entry in parse_override(text)}
-    if "reference" in given and "schedule.references" not in given:
-        _drop(simulator, "schedule.")
     # A simulation never touches a driver's topics, whatever the file says.
     _drop(simulator, "driver.")
     _drop(collector, "signals.")
@@ -59,12 +88,12 @@ def prepare(
     controller["autostart"] = True
 
     wanted = parse_node("controller", controller)
-    simulator["steps"] = parse_node("plant_simulator", simulator).steps or DEFAULT_STEPS
     simulator["out"] = str(folder)
     simulator.setdefault("lock_step", True)
     if wanted.scheduling.method == "known":
         simulator["preview"] = wanted.horizon
     bench = SimulatedBench(simulator)
+    simulator["steps"] = bench.parameters.steps or _default_steps(bench)
     if wanted.scheme == "ss":
         widen_to_state(simulator, controller, bench.plant)
     if bench.parameters.lock_step:
@@ -82,20 +111,38 @@ def prepare(
     for node in NODES.keys() & nodes.keys():
         parse_node(node, nodes[node])
 
-    simulation = Simulation(path.stem, folder, nodes, bench.plant)
+    simulation = Simulation(name, folder, nodes, bench.plant)
     _clear(folder, wanted.dictionary)
     parameter_file.write(simulation.parameter_file, nodes)
     return simulation
 
 
+def _default_steps(bench: SimulatedBench) -> int:
+    if isinstance(bench.plant, Robot):
+        return robot_defaults.default_steps(bench.parameters.schedule, bench.plant.dt)
+    return DEFAULT_STEPS
+
+
 def _collector(own: Values, controller: Values, bench: SimulatedBench) -> Values:
-    """A simulated plant comes to no harm, so the controller's limits do not bind its collector."""
+    """Fit the collector to the plant. Only `explore` keeps to the controller's limits."""
     plant = bench.plant
-    values = config.inherited(controller)
+    values = config.inherited(controller) | {"seed": bench.parameters.seed}
+    if isinstance(plant, Robot):
+        values["excitation.kind"] = "explore"
+    saturation = {
+        name: bound.tolist()
+        for name, bound in (("limits.u_min", plant.u_min), ("limits.u_max", plant.u_max))
+        if np.isfinite(bound).all()
+    }
+    if (values | own).get("excitation.kind") == "explore":
+        values = saturation | values | own
+        if isinstance(plant, Robot):
+            values = robot_defaults.exploring_defaults(plant, values) | values
+        return values
+    # A simulated plant comes to no harm, so the input may take its whole range.
     values |= {f"limits.{spec.name}": [] for spec in describe(Limits)}
-    for name, bound in (("limits.u_min", plant.u_min), ("limits.u_max", plant.u_max)):
-        values[name] = bound.tolist() if np.isfinite(bound).all() else controller.get(name, [])
-    values |= {"seed": bench.parameters.seed, **own}
+    values |= {name: controller.get(name, []) for name in ("limits.u_min", "limits.u_max")}
+    values |= saturation | own
     limits = parse_node("data_collector", values).limits
     if limits.u_min and limits.u_max and "excitation.amplitude" not in values:
         low, high = np.broadcast_arrays(limits.u_min, limits.u_max)
@@ -147,6 +194,7 @@ def _clear(folder: Path, source: str) -> None:
         if (folder / "run.yaml").exists():
             target.unlink(missing_ok=True)
         set_aside(target)
+        (folder / "recording.png").unlink(missing_ok=True)
         if source:
             shutil.copyfile(source, target)
     for name in _RESULTS:

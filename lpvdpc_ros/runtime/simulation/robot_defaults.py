@@ -1,0 +1,67 @@
+"""What a simulation of a robot's model takes from the model, where the configuration is silent."""
+
+import math
+
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.plants.robot.gains import pd_gains
+from lpvdpc_ros.plants.robot.robot import Robot
+from lpvdpc_ros.runtime.config import Values
+from lpvdpc_ros.runtime.config.parameters import Schedule, parse_node
+
+_TOP_SPEED = 1.5  # rad/s or m/s, of an exploring setpoint
+_LAST_DWELL = 3.0  # seconds that a run goes on after its last reference, at least
+
+
+def controller_defaults(robot: Robot) -> Values:
+    """Return the file's limits, and the start pose as the reference."""
+    y_min, y_max = np.transpose([(channel.low, channel.high) for channel in robot.outputs])
+    limits = {"u_min": robot.u_min, "u_max": robot.u_max, "y_min": y_min, "y_max": y_max}
+    values: Values = {
+        f"limits.{name}": bound.tolist()
+        for name, bound in limits.items()
+        if np.isfinite(bound).any()
+    }
+    values["reference"] = robot.state[: robot.n_y].tolist()
+    if robot.options.interface == "position":
+        values["safety.mode"] = "hold"
+    return values
+
+
+def default_steps(schedule: Schedule, dt: float) -> int:
+    """Return the ticks that give the last reference as long as any other."""
+    times = schedule.times or (0.0,)
+    return math.ceil((times[-1] + max([_LAST_DWELL, *np.diff(times)])) / dt - 1e-9)
+
+
+def exploring_defaults(robot: Robot, collector: Values) -> Values:
+    """Return a speed that suits the joints. Refuse, with a first guess, if gains are missing."""
+    parameters = parse_node("data_collector", collector)
+    if robot.options.interface != "position" and not parameters.feedback.gain:
+        raise DpcError(
+            f"To explore through the {robot.options.interface} interface, the collector needs PD "
+            f"gains. For this model, try these under data_collector:\n{_first_gains(robot)}"
+        )
+    limits = parameters.limits
+    if not {len(limits.y_min), len(limits.y_max)} <= {1, robot.n_y}:
+        return {}  # The collector says what is wrong with them.
+    rated = np.array([joint.speed_limits[1] for joint in robot.mechanism.joints])
+    crossing = np.subtract(limits.y_max, limits.y_min) / max(2.0, 100 * robot.dt)
+    speed = np.minimum(np.minimum(rated / 2, _TOP_SPEED), np.where(crossing > 0, crossing, np.inf))
+    return {"excitation.speed": speed.tolist()}
+
+
+def _first_gains(robot: Robot) -> str:
+    latency = robot.dt * (1 + robot.options.delay)
+    if robot.options.interface == "velocity":
+        return f"    feedback:\n      gain: {_listed(np.full(robot.n_u, 0.3 / (latency + 0.04)))}"
+    gain, damping = pd_gains(robot.mechanism, latency)
+    return f"    feedback:\n      gain: {_listed(gain)}\n      damping: {_listed(damping)}"
+
+
+def _listed(values: Array) -> str:
+    """Spell numbers to two digits, in a way that YAML reads as floats."""
+    rounded = (float(f"{value:.2g}") for value in values)
+    return f"[{', '.join(np.format_float_positional(value, trim='0') for value in rounded)}]"
