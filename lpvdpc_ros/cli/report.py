@@ -11,6 +11,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.control.supervisor import build_controller
 from lpvdpc_ros.runtime.simulation.wiring import Simulation
@@ -81,6 +82,19 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
             out / "run.gif", simulation.plant, run.t, run.u, y, r, plans if complete else None
         )
     return _text(summary, out)
+
+
+def draw_recording_of(simulation: Simulation) -> None:
+    """Write recording.png, if the simulation has just explored its plant."""
+    from lpvdpc_ros.cli.run_plot import draw_recording
+
+    collector = parse_node("data_collector", simulation.nodes.get("data_collector", {}))
+    file = simulation.out / "dictionary.npz"
+    if collector.excitation.kind == "explore" and file.exists():
+        data = Dictionary.load(file)
+        limits = ChannelLimits(collector.limits, np.ones(data.u.shape[1]), np.ones(data.y.shape[1]))
+        title = f"{simulation.name}: the recording, {len(data)} samples"
+        draw_recording(simulation.out / "recording.png", data, simulation.plant, limits, title)
 
 
 def _title(summary: dict[str, Any]) -> str:

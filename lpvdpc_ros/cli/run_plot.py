@@ -1,7 +1,8 @@
-"""Draw a simulated run: outputs, references, inputs and limits, and for ss the phase plane."""
+"""Draw a simulated run or a recording: outputs, inputs and limits, and for ss the phase plane."""
 
 from __future__ import annotations
 
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,43 +11,70 @@ from matplotlib.figure import Figure
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.plants import Channel, Plant
 
 if TYPE_CHECKING:
     from lpvdpc_ros.cli.report import Run
 
 _LIMIT = {"color": "tab:red", "linestyle": ":", "linewidth": 1.3}
+_ONE_COLUMN = 4  # signals, at most
 
 
 def draw_run(
     path: Path, run: Run, plant: Plant, controller: Controller, p: Array, title: str
 ) -> None:
     """Write the plot. `p` is a typical value of the measured scheduling, if there is any."""
-    n_y, n_u, limits = run.y.shape[1], run.u.shape[1], controller.limits
-    outputs = [_label(channel) for channel in plant.outputs]
-    if n_y != plant.n_y:
-        outputs = [f"state {i}" for i in range(n_y)]
-    phase = controller.settings.scheme == "ss" and n_y > 1
-    rows = [f"y{i}" for i in range(n_y)] + [f"u{i}" for i in range(n_u)]
-    size = (12.0 if phase else 8.5, 1.3 + 2.0 * len(rows))
-    figure = Figure(figsize=size, dpi=110, layout="constrained")
-    mosaic: Any = [[row, *["phase"] * phase] for row in rows] + [["legend"] * (1 + phase)]
-    axes: Any = figure.subplot_mosaic(mosaic, height_ratios=[1.0] * len(rows) + [0.12])
-    for i, label in enumerate(outputs):
-        panel = axes[f"y{i}"]
-        panel.plot(run.t, run.y[:, i], label="measured")
-        panel.step(run.t, run.r[:, i], "k--", where="post", linewidth=1.0, label="reference")
-        _finish(panel, label, limits.y_min[i], limits.y_max[i])
-    for i, channel in enumerate(plant.inputs):
-        panel = axes[f"u{i}"]
-        panel.step(run.t, run.u[:, i], where="post", color="tab:orange", label="applied input")
-        _finish(panel, _label(channel), limits.u_min[i], limits.u_max[i])
-    for row in rows[:-1]:
-        axes[row].sharex(axes[rows[-1]])
-        axes[row].tick_params(labelbottom=False)
-    axes[rows[-1]].set_xlabel("time (s)")
+    phase = controller.settings.scheme == "ss" and run.y.shape[1] > 1
+    figure, axes = _signal_panels(run.t, run.u, run.y, plant, controller.limits, phase)
+    for i, reference in enumerate(run.r.T):
+        axes[f"y{i}"].step(run.t, reference, "k--", where="post", linewidth=1.0, label="reference")
     if phase:
-        _phase_plane(axes["phase"], run, controller, p, outputs)
+        _phase_plane(axes["phase"], run, controller, p, _output_labels(plant, run.y.shape[1]))
+    _save(figure, axes, title, path)
+
+
+def draw_recording(
+    path: Path, data: Dictionary, plant: Plant, limits: ChannelLimits, title: str
+) -> None:
+    figure, axes = _signal_panels(data.dt * np.arange(len(data)), data.u, data.y, plant, limits)
+    _save(figure, axes, title, path)
+
+
+def _signal_panels(
+    t: Array, u: Array, y: Array, plant: Plant, limits: ChannelLimits, phase: bool = False
+) -> tuple[Figure, Any]:
+    """Return a figure and its panels by name: y0, u0 and so on, legend, and perhaps phase."""
+    outputs, inputs = ([f"{s}{i}" for i in range(x.shape[1])] for s, x in (("y", y), ("u", u)))
+    if len(outputs) + len(inputs) <= _ONE_COLUMN:
+        columns, width, height = [outputs + inputs], 8.5, 2.0
+    else:
+        columns, width, height = [outputs, inputs], 10.0, 1.05
+    rows = [[*row, *["phase"] * phase] for row in zip_longest(*columns, fillvalue=".")]
+    size = (width + 3.5 * phase, 1.3 + height * len(rows))
+    figure = Figure(figsize=size, dpi=110, layout="constrained")
+    mosaic: Any = [*rows, ["legend"] * len(rows[0])]
+    axes: Any = figure.subplot_mosaic(mosaic, height_ratios=[1.0] * len(rows) + [0.12])
+    for i, label in enumerate(_output_labels(plant, len(outputs))):
+        axes[f"y{i}"].plot(t, y[:, i], label="measured")
+        _finish(axes[f"y{i}"], label, limits.y_min[i], limits.y_max[i])
+    for i, channel in enumerate(plant.inputs):
+        axes[f"u{i}"].step(t, u[:, i], where="post", color="tab:orange", label="applied input")
+        _finish(axes[f"u{i}"], _label(channel), limits.u_min[i], limits.u_max[i])
+    for *upper, lowest in columns:
+        for name in upper:
+            axes[name].sharex(axes[lowest])
+            axes[name].tick_params(labelbottom=False)
+        axes[lowest].set_xlabel("time (s)")
+    if len(columns) > 1:  # The panels are too low for a name and its unit on one line.
+        for name in outputs + inputs:
+            axes[name].set_ylabel(axes[name].get_ylabel().replace(" (", "\n("), fontsize=9)
+    figure.align_ylabels([axes[name] for name in outputs + inputs])
+    return figure, axes
+
+
+def _save(figure: Figure, axes: Any, title: str, path: Path) -> None:
     entries: dict[str, Any] = {}
     for panel in axes.values():
         handles, names = panel.get_legend_handles_labels()
@@ -54,8 +82,13 @@ def draw_run(
     axes["legend"].axis("off")
     axes["legend"].legend(entries.values(), entries.keys(), loc="center", ncols=len(entries))
     figure.suptitle(title)
-    figure.align_ylabels([axes[row] for row in rows])
     figure.savefig(path, bbox_inches="tight")
+
+
+def _output_labels(plant: Plant, count: int) -> list[str]:
+    if count != plant.n_y:
+        return [f"state {i}" for i in range(count)]
+    return [_label(channel) for channel in plant.outputs]
 
 
 def _label(channel: Channel) -> str:

@@ -7,12 +7,15 @@ import re
 import selectors
 import signal
 import subprocess
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from lpvdpc_ros.cli.arguments import add_config
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from lpvdpc_ros.runtime.simulation.wiring import Simulation
 
 _LOG_LINE = re.compile(r"\[(\w+)\] \[[\d.]+\] \[(?:[\w.]*\.)?(\w+)\]: (.*)")
@@ -25,35 +28,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, "disc_io")
     parser.add_argument("--out", metavar="DIR", help="where the results go (default: out/CONFIG)")
     parser.add_argument("--no-ros", action="store_true", help="run the same loop in one process")
+    parser.add_argument(
+        "--tune",
+        action="store_true",
+        help="tune on the recording, and keep the result as tuned.yaml",
+    )
+    # For the launch file, which starts the nodes itself once tuned.yaml is there.
+    parser.add_argument("--tune-only", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--animate", action="store_true", help="write run.gif too")
 
 
 def run(args: argparse.Namespace) -> int:
     from rich.console import Console
 
-    from lpvdpc_ros.cli.report import write_report
-    from lpvdpc_ros.runtime import processes
-    from lpvdpc_ros.runtime.simulation import local_loop, wiring
+    from lpvdpc_ros.runtime.simulation import wiring
 
     console = Console(markup=False, highlight=False, soft_wrap=True)
-    simulation = wiring.prepare(args.config, args.overrides, args.out)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if args.tune or args.tune_only:
+        from lpvdpc_ros.cli.sim_tuning import record_and_tune
+
+        folder = wiring.results_folder(args.config, args.out)
+        problem = record_and_tune(args.config, args.overrides, folder, console)
+        if not (problem or args.tune_only):
+            problem = _simulate(wiring.prepare_tuned(args.config, args.out), args, console)
+    else:
+        problem = _simulate(wiring.prepare(args.config, args.overrides, args.out), args, console)
+    if problem:
+        print(f"lpvdpc sim: {problem}", file=sys.stderr)
+    return 1 if problem else 0
+
+
+def _simulate(simulation: Simulation, args: argparse.Namespace, console: Console) -> str:
+    """Run the simulation and report on it. Return what went wrong, or nothing."""
+    from lpvdpc_ros.cli.report import draw_recording_of, write_report
+    from lpvdpc_ros.runtime import processes
+    from lpvdpc_ros.runtime.simulation import local_loop
+
     no_ros = "" if args.no_ros else processes.why_no_ros()
     if no_ros:
         console.print(f"{no_ros} Running the same loop without ROS.")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    ros = not (args.no_ros or no_ros)
     with console.status("Starting") as status:
-        if args.no_ros or no_ros:
-            problem = local_loop.simulate(simulation, console.print, status.update)
-        else:
-            problem = _through_nodes(simulation, console.print, status.update)
+        simulate = _through_nodes if ros else local_loop.simulate
+        problem = simulate(simulation, console.print, status.update)
         status.update("Drawing")
+        draw_recording_of(simulation)
         if (simulation.out / "summary.json").exists():
-            console.print(write_report(simulation, not (args.no_ros or no_ros), args.animate))
-    if problem:
-        Console(stderr=True, markup=False, highlight=False, soft_wrap=True).print(
-            f"lpvdpc sim: {problem}"
-        )
-    return 1 if problem else 0
+            console.print(write_report(simulation, ros, args.animate))
+    return problem
 
 
 def _through_nodes(simulation: Simulation, say: Say, progress: Say) -> str:

@@ -1,0 +1,44 @@
+"""The first half of `lpvdpc sim --tune`: record the plant, and tune on that recording."""
+
+import argparse
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+
+from lpvdpc_ros.cli import tune
+from lpvdpc_ros.cli.report import draw_recording_of
+from lpvdpc_ros.cli.tuned_file import write_tuned
+from lpvdpc_ros.runtime import config
+from lpvdpc_ros.runtime.config.parameter_file import Entry
+from lpvdpc_ros.runtime.simulation import local_loop, wiring
+
+
+def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: Console) -> str:
+    """Leave dictionary.npz and tuned.yaml in the folder. Return what went wrong, or nothing.
+
+    The tuned file holds the whole configuration, so that `lpvdpc sim` can run it as it is.
+    """
+    nodes = wiring.load(name, overrides)
+    nodes["controller"].pop("dictionary", None)  # It is the robot's, which may not exist yet.
+    simulation = wiring.connect(config.find(name).stem, nodes, folder)
+    tuned = folder / wiring.TUNED
+    if tuned.exists() and not tuned.samefile(config.find(name)):
+        tuned.unlink()
+    with console.status("Starting") as status:
+        problem = local_loop.collect(simulation, console.print, status.update)
+        draw_recording_of(simulation)
+    if problem:
+        return problem
+    entries = [
+        Entry(f"/{node}", *item) for node, values in nodes.items() for item in values.items()
+    ]
+    parser = argparse.ArgumentParser()
+    tune.add_arguments(parser)
+    with tempfile.TemporaryDirectory(prefix="lpvdpc_") as scratch:
+        stated = Path(scratch, "stated.yaml")
+        write_tuned(stated, entries, {}, "")
+        words = [str(folder / "dictionary.npz"), str(stated), "--out", str(tuned)]
+        failed = tune.run(parser.parse_args(words))
+    return "lpvdpc tune found no controller for this recording." if failed else ""
