@@ -39,7 +39,23 @@ ament_get_python_install_dir(python_dir)
 if(NOT AMENT_CMAKE_SYMLINK_INSTALL)  # which links first, and runs this afterwards
   install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/${PROJECT_NAME}/__init__.py\")")
 endif()
-install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_dir} PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_dir} PATTERN __pycache__ EXCLUDE PATTERN *.so EXCLUDE)
+
+option(LPVDPC_BUILD_KERNEL "Compile the kernel. Under pip, setuptools does." ON)
+if(LPVDPC_BUILD_KERNEL)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
+  set(kernel ${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/dpc/kernel)
+  file(GLOB kernel_parts CONFIGURE_DEPENDS ${kernel}/*.pxi)
+  add_custom_command(
+    OUTPUT _kernel.c
+    COMMAND Python3::Interpreter -m cython -X boundscheck=False ${kernel}/_kernel.pyx -o _kernel.c
+    DEPENDS ${kernel}/_kernel.pyx ${kernel_parts}
+  )
+  Python3_add_library(_kernel MODULE WITH_SOABI ${CMAKE_CURRENT_BINARY_DIR}/_kernel.c)
+  # colcon sets no build type by default, and so no optimisation.
+  target_compile_options(_kernel PRIVATE -O2 -fwrapv)
+  install(TARGETS _kernel DESTINATION ${python_dir}/${PROJECT_NAME}/dpc/kernel)
+endif()
 
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS scripts/lpvdpc DESTINATION bin)

@@ -1,7 +1,8 @@
-"""Build with pip: generate the messages through CMake, against the ROS 2 wheels from PyPI.
+"""Build with pip: compile the kernel, and generate the messages against the ROS 2 wheels from PyPI.
 
 The package installs without the wheels and the messages where there are no wheels, in a shell
 that has sourced a ROS installation (build with colcon there), and with LPVDPC_NO_ROS=1.
+LPVDPC_BOUNDS_CHECKS=1 makes the kernel check every index.
 """
 
 import importlib.util
@@ -12,7 +13,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from setuptools import Distribution, setup
+from Cython.Distutils import Extension, build_ext
+from setuptools import setup
 from setuptools.command.build_py import build_py
 
 NAME = "lpvdpc_ros"
@@ -97,6 +99,7 @@ def build_with_cmake(work: Path) -> Path:
         "BUILD_TESTING": "OFF",
         "CMAKE_C_FLAGS": "-O2",
         "CMAKE_INSTALL_PREFIX": staged,
+        "LPVDPC_BUILD_KERNEL": "OFF",
         "PYTHON_INSTALL_DIR": "python",
         "Python3_EXECUTABLE": sys.executable,
     }
@@ -138,11 +141,14 @@ class BuildWithMessages(build_py):
         )
 
 
-class BinaryDistribution(Distribution):
-    def has_ext_modules(self) -> bool:
-        return True
-
-
+KERNEL = Extension(
+    f"{NAME}.dpc.kernel._kernel",
+    [f"{NAME}/dpc/kernel/_kernel.pyx"],
+    depends=sorted(map(str, Path(NAME, "dpc", "kernel").glob("*.pxi"))),
+    extra_compile_args=[] if sys.platform == "win32" else ["-O2", "-g0"],
+    cython_c_in_temp=True,
+    cython_directives={"boundscheck": bool(os.environ.get("LPVDPC_BOUNDS_CHECKS"))},
+)
 SHARED = data_files(
     Path(), ["package.xml", "config/*", "launch/*.py", "msg/*", "srv/*"], under=f"share/{NAME}"
 )
@@ -151,8 +157,13 @@ if wants_ros_wheels():
         install_requires=REQUIRES + ROS_REQUIRES,
         setup_requires=ROS_BUILD_REQUIRES,
         data_files=SHARED,
-        cmdclass={"build_py": BuildWithMessages},
-        distclass=BinaryDistribution,
+        ext_modules=[KERNEL],
+        cmdclass={"build_py": BuildWithMessages, "build_ext": build_ext},
     )
 else:
-    setup(install_requires=REQUIRES, data_files=SHARED)
+    setup(
+        install_requires=REQUIRES,
+        data_files=SHARED,
+        ext_modules=[KERNEL],
+        cmdclass={"build_ext": build_ext},
+    )

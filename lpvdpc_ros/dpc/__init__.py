@@ -1,4 +1,9 @@
-"""LPV data-driven predictive control, in NumPy and without ROS."""
+"""LPV data-driven predictive control, without ROS."""
+
+from pkgutil import extend_path
+
+# The kernel is compiled at install time. This lets a checkout find the installed one.
+__path__ = extend_path(__path__, __name__)
 
 from .controller import Controller
 from .data.dictionary import Dictionary

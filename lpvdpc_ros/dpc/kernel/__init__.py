@@ -1,0 +1,46 @@
+"""The compiled arithmetic of a tick. `_kernel.pyx` is its source, and `_kernel.pyi` its outline."""
+
+from pkgutil import extend_path
+
+__path__ = extend_path(__path__, __name__)
+
+try:
+    from ._kernel import (
+        OPERATIONS,
+        Bounded,
+        Callback,
+        Dynamics,
+        Forms,
+        Functions,
+        LeastSquares,
+        Polyhedron,
+        Rest,
+        Rows,
+        Tape,
+        forced_response,
+        free_response,
+        largest,
+    )
+except ModuleNotFoundError as error:
+    if error.name != f"{__name__}._kernel":
+        raise
+    raise ImportError(
+        "The kernel of lpvdpc_ros is not compiled. Install the package with pip or colcon."
+    ) from None
+
+__all__ = [
+    "OPERATIONS",
+    "Bounded",
+    "Callback",
+    "Dynamics",
+    "Forms",
+    "Functions",
+    "LeastSquares",
+    "Polyhedron",
+    "Rest",
+    "Rows",
+    "Tape",
+    "forced_response",
+    "free_response",
+    "largest",
+]

@@ -1,0 +1,42 @@
+# cython: language_level=3, cdivision=True, wraparound=False, initializedcheck=False
+"""The compiled arithmetic of a tick. Each included file is one job.
+
+Every function checks the shapes that it is given, changes no argument, and returns new arrays.
+Nothing is kept between calls. `test/dpc/test_kernel.py` states the same equations in NumPy.
+
+A sample is w = (u, y, 1), of length `width`. Its entries are q = (1, p, φ): the scheduling and
+the terms. Its features are (1, p) ⊗ w, and then φ.
+"""
+
+cimport cython
+from libc cimport math
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport daxpy, ddot, dgemv, dtrsm, dtrsv
+from scipy.linalg.cython_lapack cimport dgeqr2, dlarfb, dlarft
+
+import numpy as np
+
+cdef object empty = np.empty
+cdef object zeros = np.zeros
+
+# The sizes of the arrays on the stack. They cover the limits in sizes.py.
+cdef enum:
+    MAX_CHANNELS = 16
+    MAX_WIDTH = 2 * MAX_CHANNELS + 1
+    MAX_ARGUMENTS = 4 * MAX_CHANNELS
+    MAX_ENTRIES = 1 + MAX_CHANNELS + 64
+
+
+cdef int require(bint holds, str what) except -1:
+    if not holds:
+        raise ValueError(f"The kernel needs {what}.")
+    return 0
+
+
+include "functions.pxi"
+include "tape.pxi"
+include "equations.pxi"
+include "dynamics.pxi"
+include "rest.pxi"
+include "limits.pxi"
+include "optimum.pxi"

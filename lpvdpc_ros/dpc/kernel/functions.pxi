@@ -1,0 +1,176 @@
+# The map and the terms: functions of one sample, with their derivatives.
+
+
+cdef class Functions:
+    """`count` functions of a sample's arguments (u, y, dy, measured).
+
+    Their slopes are the derivatives by (u, y, dy). Where a method takes rows, an argument with
+    one row stands for every row.
+    """
+
+    cdef readonly int count, n_u, n_y, n_measured
+    cdef int n_slopes
+    cdef tuple recipe
+
+    def __init__(self, int count, int n_u, int n_y, int n_measured):
+        require(0 <= min(count, n_u, n_y, n_measured), "counts that are not negative")
+        require(max(n_u, n_y, n_measured) <= MAX_CHANNELS, "at most 16 channels of a kind")
+        self.count = count
+        self.n_u = n_u
+        self.n_y = n_y
+        self.n_measured = n_measured
+        self.n_slopes = n_u + 2 * n_y
+
+    def __reduce__(self):
+        return type(self), self.recipe
+
+    cdef int evaluate(self, const double* arguments, double* values, double* slopes) except -1:
+        """Fill `values`, and unless it is null, `slopes`, which is (count, n_slopes)."""
+        raise NotImplementedError
+
+    def over(
+        self,
+        const double[:, :] y,
+        const double[:, :] u,
+        const double[:, :] dy,
+        const double[:, :] measured,
+    ):
+        """Return the values at separate samples, as (samples, count)."""
+        return self.tabulate(y, 0, u, dy, measured, False)
+
+    def along(self, const double[:, :] y, const double[:, :] u, const double[:, :] measured):
+        """Return the values along a trajectory. y starts a sample early, for the first dy."""
+        return self.tabulate(y, 1, u, y, measured, False)
+
+    def linearized(self, const double[:, :] y, const double[:, :] u, const double[:, :] measured):
+        """As `along`, and also return the slopes, as (samples, count, n_u + 2 n_y)."""
+        return self.tabulate(y, 1, u, y, measured, True)
+
+    cdef tabulate(
+        self,
+        const double[:, :] y,
+        int early,
+        const double[:, :] u,
+        const double[:, :] dy,
+        const double[:, :] measured,
+        bint with_slopes,
+    ):
+        """With `early`, dy is the difference of y's rows."""
+        cdef Py_ssize_t y_rows = y.shape[0] - early
+        cdef Py_ssize_t rows = max(y_rows, u.shape[0], measured.shape[0] if self.n_measured else 0)
+        require(y.shape[1] == dy.shape[1] == self.n_y, "y and dy with n_y columns")
+        require(y_rows in (1, rows) and dy.shape[0] == y.shape[0], "one y, or one per sample")
+        require(u.shape[0] in (1, rows) and u.shape[1] == self.n_u, "one u, or one per sample")
+        if self.n_measured:
+            require(measured.shape[1] == self.n_measured, "n_measured measured signals")
+            require(measured.shape[0] in (1, rows), "one measured row, or one per sample")
+        require(self.count > 0, "at least one function")
+
+        values_array = empty((rows, self.count))
+        cdef double[:, ::1] values = values_array
+        cdef double[:, :, ::1] slopes = None
+        if with_slopes:
+            slopes = slopes_array = empty((rows, self.count, self.n_slopes))
+        cdef double arguments[MAX_ARGUMENTS]
+        cdef Py_ssize_t row, now, i
+        for row in range(rows):
+            now = min(row, y_rows - 1) + early
+            for i in range(self.n_u):
+                arguments[i] = u[min(row, u.shape[0] - 1), i]
+            for i in range(self.n_y):
+                arguments[self.n_u + i] = y[now, i]
+                arguments[self.n_u + self.n_y + i] = (
+                    y[now, i] - y[now - 1, i] if early else dy[now, i]
+                )
+            for i in range(self.n_measured):
+                arguments[self.n_slopes + i] = measured[min(row, measured.shape[0] - 1), i]
+            self.evaluate(arguments, &values[row, 0], &slopes[row, 0, 0] if with_slopes else NULL)
+        return (values_array, slopes_array) if with_slopes else values_array
+
+
+@cython.final
+cdef class Callback(Functions):
+    """A Python function of the flat arguments. Its slopes are central differences.
+
+    `steps` has the difference's step for each of (u, y, dy), or zero where it is not read.
+    """
+
+    cdef object function
+    cdef const double[::1] steps
+
+    def __init__(self, function, steps, int count, int n_u, int n_y, int n_measured):
+        Functions.__init__(self, count, n_u, n_y, n_measured)
+        self.recipe = (function, steps, count, n_u, n_y, n_measured)
+        self.function = function
+        self.steps = steps
+        require(self.steps.shape[0] == self.n_slopes, "a step for each of u, y and dy")
+
+    cdef int evaluate(self, const double* arguments, double* values, double* slopes) except -1:
+        cdef int i, j
+        cdef const double[::1] above, below
+        cdef const double[::1] here = self.call(arguments, 0, 0.0)
+        for i in range(self.count):
+            values[i] = here[i]
+        if slopes == NULL:
+            return 0
+        memset(slopes, 0, self.count * self.n_slopes * sizeof(double))
+        for j in range(self.n_slopes):
+            if self.steps[j]:
+                above = self.call(arguments, j, self.steps[j])
+                below = self.call(arguments, j, -self.steps[j])
+                for i in range(self.count):
+                    slopes[i * self.n_slopes + j] = (above[i] - below[i]) / (2 * self.steps[j])
+        return 0
+
+    cdef call(self, const double* arguments, int moved, double step):
+        shifted = np.array([arguments[i] for i in range(self.n_slopes + self.n_measured)])
+        shifted[moved] += step
+        result = np.ascontiguousarray(self.function(shifted), dtype=float)
+        require(result.shape == (self.count,), "`count` values from the function")
+        return result
+
+
+@cython.final
+cdef class Bounded(Functions):
+    """Other functions, with their values and their slopes clipped.
+
+    A clipped value has no slope. One that is NaN becomes the middle of its bounds.
+    `steepest` is (count, n_u + 2 n_y).
+    """
+
+    cdef Functions inner
+    cdef const double[::1] low, high
+    cdef const double[:, ::1] steepest
+
+    def __init__(self, Functions inner not None, low, high, steepest):
+        Functions.__init__(self, inner.count, inner.n_u, inner.n_y, inner.n_measured)
+        self.recipe = (inner, low, high, steepest)
+        self.inner = inner
+        self.low = low
+        self.high = high
+        self.steepest = steepest
+        require(low.shape == high.shape == (self.count,), "bounds for each function")
+        require(steepest.shape == (self.count, self.n_slopes), "a bound for each slope")
+
+    cdef int evaluate(self, const double* arguments, double* values, double* slopes) except -1:
+        cdef int i, j
+        cdef bint inside
+        cdef double* own
+        self.inner.evaluate(arguments, values, slopes)
+        for i in range(self.count):
+            inside = self.low[i] <= values[i] <= self.high[i]
+            if math.isnan(values[i]):
+                values[i] = (self.low[i] + self.high[i]) / 2
+            elif not inside:
+                values[i] = self.low[i] if values[i] < self.low[i] else self.high[i]
+            if slopes == NULL:
+                continue
+            own = slopes + i * self.n_slopes
+            for j in range(self.n_slopes):
+                if inside and math.fabs(own[j]) <= self.steepest[i, j]:
+                    continue
+                if inside and not math.isnan(own[j]):
+                    own[j] = math.copysign(self.steepest[i, j], own[j])
+                else:
+                    own[j] = 0.0
+        return 0

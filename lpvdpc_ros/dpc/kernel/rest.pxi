@@ -1,0 +1,260 @@
+# The one-step equations for constant signals, and the inputs that hold an output.
+
+cdef enum:
+    MAX_PASSES = 8  # for an equilibrium whose entries read the input
+
+cdef double DAMPING = 1e-9  # of the inputs' effect: a direction with less counts as having none
+
+
+@cython.final
+cdef class Rest:
+    """The equations at rest: S' w = 0, where S' w is the next output, plus the offset, less y.
+
+    Args:
+        linearize: whether S follows the entries' slopes, or holds the entries still.
+        cheapest: u = cheapest @ x, for the x whose length is the input's cost.
+        y_unit: the outputs' units, in which misses are compared.
+        u_min, u_max: the bounds of `inputs_along`.
+    """
+
+    cdef Dynamics dynamics
+    cdef Shape shape
+    cdef bint linearize
+    cdef const double[:, ::1] steady, cheapest
+    cdef const double[::1] y_unit, u_min, u_max
+
+    def __init__(self, Dynamics dynamics not None, bint linearize, cheapest, y_unit, u_min, u_max):
+        self.dynamics = dynamics
+        self.shape = dynamics.shape
+        self.linearize = linearize
+        steady = np.sum(dynamics.coefficients, axis=0)
+        steady[self.shape.n_u : self.shape.width - 1] -= np.eye(self.shape.n_y)
+        self.steady = steady
+        self.cheapest = cheapest
+        self.y_unit = y_unit
+        self.u_min = u_min
+        self.u_max = u_max
+        require(cheapest.shape == (self.shape.n_u, self.shape.n_u), "a square `cheapest`")
+        require(u_min.shape == u_max.shape == (self.shape.n_u,), "bounds for each input")
+        require(y_unit.shape == (self.shape.n_y,), "a unit for each output")
+
+    def equations(
+        self,
+        const double[::1] w,
+        const double[:] measured,
+        const double[:] offset,
+        const double[::1] given = None,
+    ):
+        """Return S at the sample w, as (width, n_y), and the entries q there, or those `given`."""
+        require(w.shape[0] == self.shape.width, "a sample (u, y, 1)")
+        cdef const double* fixed = NULL
+        if given is not None:
+            self.dynamics.check_columns(w.shape[0], given.shape[0])
+            fixed = &given[0]
+        self.check(measured, offset)
+        s_array = empty((self.shape.width, self.shape.n_y))
+        q_array = empty(1 + self.shape.n_p + self.shape.n_terms)
+        cdef double[:, ::1] s = s_array
+        cdef double[::1] q = q_array
+        self.expand(&w[0], measured, offset, fixed, &q[0], &s[0, 0])
+        return s_array, q_array
+
+    def equilibrium(
+        self, const double[:] y, const double[:] measured, const double[:] offset, double tolerance
+    ):
+        """Return the features at y and the cheapest input that holds it, or None if none is found.
+
+        The features start with that sample, (u, y, 1). `tolerance` is on the miss, in `y_unit`
+        and relative to y's size.
+        """
+        cdef Shape shape = self.shape
+        require(y.shape[0] == shape.n_y, "one output sample")
+        self.check(measured, offset)
+        cdef double w[MAX_WIDTH]
+        cdef double q[MAX_ENTRIES]
+        cdef double s[MAX_WIDTH * MAX_CHANNELS]
+        cdef double size = 0.0
+        cdef int i, passes
+        memset(w, 0, sizeof(w))
+        for i in range(shape.n_y):
+            w[shape.n_u + i] = y[i]
+            size = max(size, math.fabs(y[i]) / self.y_unit[i])
+        w[shape.width - 1] = 1.0
+        self.expand(w, measured, offset, NULL, q, s)
+        for passes in range(MAX_PASSES):
+            memset(w, 0, shape.n_u * sizeof(double))
+            self.move_input(s, w)
+            self.expand(w, measured, offset, NULL, q, s)
+            if self.holds(s, w, tolerance * (1 + size)):
+                break
+        else:
+            return None
+        result = empty(shape.features)
+        cdef double[::1] features = result
+        lift(shape, w, q, &features[0])
+        return result
+
+    def inputs_along(
+        self,
+        const double[:, :] y,
+        const double[:] end,
+        const double[:, :] measured,
+        const double[:] offset,
+        const double[:, ::1] given = None,
+    ):
+        """Give each row of y the input that best holds it. Return the rows (u, y), less `end`.
+
+        `end` is a sample (u, y). Of several inputs, the one nearest to its u is taken.
+        `measured` has one row, or one for each y. `given` has entries q for each y, which replace
+        the computed ones where they are not NaN.
+        """
+        cdef Shape shape = self.shape
+        require(y.shape[1] == shape.n_y and end.shape[0] == shape.width - 1, "rows y, and a (u, y)")
+        if given is not None:
+            require(given.shape[0] == y.shape[0], "entries for each row")
+            self.dynamics.check_columns(shape.width, given.shape[1])
+        require(measured.shape[0] in (1, y.shape[0]), "one measured row, or one for each y")
+        cdef const double[:] now = measured[0]
+        self.check(now, offset)
+        cdef const double* fixed = NULL
+        result = empty((y.shape[0], shape.width - 1))
+        cdef double[:, ::1] path = result
+        cdef double w[MAX_WIDTH]
+        cdef double q[MAX_ENTRIES]
+        cdef double s[MAX_WIDTH * MAX_CHANNELS]
+        cdef int k, i
+        w[shape.width - 1] = 1.0
+        for k in range(y.shape[0]):
+            for i in range(shape.n_u):
+                w[i] = end[i]
+            for i in range(shape.n_y):
+                w[shape.n_u + i] = y[k, i]
+            if measured.shape[0] > 1:
+                now = measured[k]
+            if given is not None:
+                fixed = &given[k, 0]
+            self.expand(w, now, offset, fixed, q, s)
+            self.move_input(s, w)
+            for i in range(shape.n_u):
+                w[i] = min(max(w[i], self.u_min[i]), self.u_max[i])
+            for i in range(shape.width - 1):
+                path[k, i] = w[i] - end[i]
+        return result
+
+    cdef int check(self, const double[:] measured, const double[:] offset) except -1:
+        require(measured.shape[0] == self.dynamics.n_measured, "every measured signal")
+        return require(offset.shape[0] == self.shape.n_y, "an offset for each output")
+
+    cdef int expand(
+        self,
+        const double* w,
+        const double[:] measured,
+        const double[:] offset,
+        const double* given,
+        double* q,
+        double* s,
+    ) except -1:
+        """Write the entries q and the equations S at the sample w."""
+        cdef Shape shape = self.shape
+        cdef int signals = shape.width - 1
+        cdef int n_slopes = signals + shape.n_y
+        cdef double arguments[MAX_ARGUMENTS]
+        cdef double slopes[MAX_ENTRIES * 3 * MAX_CHANNELS]
+        cdef int i, entry
+        memcpy(arguments, w, signals * sizeof(double))
+        memset(arguments + signals, 0, shape.n_y * sizeof(double))
+        for i in range(measured.shape[0]):
+            arguments[n_slopes + i] = measured[i]
+
+        q[0] = 1.0
+        if self.dynamics.mapping is None:
+            memcpy(q + 1, arguments + n_slopes, shape.n_p * sizeof(double))
+            memset(slopes, 0, shape.n_p * n_slopes * sizeof(double))
+        else:
+            self.dynamics.mapping.evaluate(arguments, q + 1, slopes if self.linearize else NULL)
+        if self.dynamics.terms is not None:
+            self.dynamics.terms.evaluate(
+                arguments,
+                q + 1 + shape.n_p,
+                slopes + shape.n_p * n_slopes if self.linearize else NULL,
+            )
+        for i in range(1 + shape.n_p + shape.n_terms if given else 0):
+            if not math.isnan(given[i]):
+                q[i] = given[i]
+
+        memset(s, 0, signals * shape.n_y * sizeof(double))
+        for i in range(shape.n_y):
+            s[signals * shape.n_y + i] = offset[i]
+        freeze(shape, &self.steady[0, 0], q, s)
+        for entry in range(shape.n_p + shape.n_terms if self.linearize else 0):
+            for i in range(signals):
+                if slopes[entry * n_slopes + i] != 0.0:
+                    add_slope(
+                        shape, &self.steady[0, 0], w, entry, i, slopes[entry * n_slopes + i], w[i], s
+                    )
+        return 0
+
+    cdef double miss(self, const double* s, const double* w, int output) except? -1:
+        cdef double total = 0.0
+        cdef int c
+        for c in range(self.shape.width):
+            total += s[c * self.shape.n_y + output] * w[c]
+        return total / self.y_unit[output]
+
+    cdef bint holds(self, const double* s, const double* w, double tolerance) except -1:
+        cdef int i
+        for i in range(self.shape.n_y):
+            if not math.fabs(self.miss(s, w, i)) <= tolerance:
+                return False
+        return True
+
+    cdef int move_input(self, const double* s, double* w) except -1:
+        """Change w's input by the cheapest of the steps that leave the least miss."""
+        cdef int n_u = self.shape.n_u
+        cdef int n_y = self.shape.n_y
+        cdef double rows[MAX_CHANNELS][MAX_CHANNELS + 1]
+        cdef double x[MAX_CHANNELS]
+        cdef int i, j, c
+        for i in range(n_y):
+            for j in range(n_u):
+                rows[i][j] = 0.0
+                for c in range(n_u):
+                    rows[i][j] += s[c * n_y + i] * self.cheapest[c, j]
+                rows[i][j] /= self.y_unit[i]
+            rows[i][n_u] = -self.miss(s, w, i)
+        shortest_fit(rows, n_y, n_u, x)
+        for i in range(n_u):
+            for j in range(n_u):
+                w[i] += self.cheapest[i, j] * x[j]
+        return 0
+
+
+cdef void shortest_fit(double[MAX_CHANNELS + 1]* rows, int count, int size, double* x) noexcept:
+    """Minimise ‖A x - b‖² + δ² ‖x‖² for a tiny δ. The rows are (A, b), and are used up.
+
+    Givens rotations merge them into the triangle δ I. LAPACK's call alone would take longer.
+    """
+    cdef double triangle[MAX_CHANNELS][MAX_CHANNELS + 1]
+    cdef double largest = 1e-100
+    cdef double length, cosine, sine, upper
+    cdef int i, j, k
+    for i in range(count):
+        for j in range(size):
+            largest = max(largest, math.fabs(rows[i][j]))
+    for j in range(size):
+        memset(triangle[j], 0, (size + 1) * sizeof(double))
+        triangle[j][j] = DAMPING * largest
+    for i in range(count):
+        for j in range(size):
+            length = math.sqrt(triangle[j][j] * triangle[j][j] + rows[i][j] * rows[i][j])
+            cosine = triangle[j][j] / length
+            sine = rows[i][j] / length
+            for k in range(j, size + 1):
+                upper = triangle[j][k]
+                triangle[j][k] = cosine * upper + sine * rows[i][k]
+                rows[i][k] = cosine * rows[i][k] - sine * upper
+    for j in range(size - 1, -1, -1):
+        x[j] = triangle[j][size]
+        for k in range(j + 1, size):
+            x[j] -= triangle[j][k] * x[k]
+        x[j] /= triangle[j][j]
