@@ -16,19 +16,22 @@ from threadpoolctl import threadpool_limits
 from benchmarks.race import Entry, race
 from benchmarks.step import binding_ellipsoid, ours
 from lpvdpc_ros.dpc import Controller
+from lpvdpc_ros.dpc.predictors.causal import Causal
 from lpvdpc_ros.dpc.problem.targets import Targets
-from lpvdpc_ros.dpc.qp import optimum, program, solver
-from lpvdpc_ros.dpc.scheduling.lookahead import Lookahead
+from lpvdpc_ros.dpc.qp import binding, program, solver
+from lpvdpc_ros.dpc.scheduling.schedule import Scheduler
 
 # Each part is charged its own time, without that of the parts that it calls.
 PARTS: dict[str, list[tuple[Any, str]]] = {
     "Checks, window and plan": [(Controller, "step")],
-    "Reference and scheduling": [(Targets, "find"), (Lookahead, "__call__")],
-    "Predictor and cost rows": [(optimum.Optimum, "solve")],
-    "QR factorisation": [(optimum, "dgeqrf")],
-    "Limits: check, and rows for the solver": [(program.Program, "solve")],
+    "The target": [(Targets, "find")],
+    "The map and the terms": [(Scheduler, "along")],
+    "Equations and response": [(Causal, "along"), (Causal, "forced"), (Causal, "free")],
+    "QR factorisation": [(program, "LeastSquares")],
+    "Optimum, and the check of the limits": [(program.Program, "solve")],
+    "Rows for the solver": [(binding.BindingLimits, "nearest_allowed")],
     "QP solver": [(solver.Solver, "solve")],
-    "The ellipsoid's multiplier": [(program, "solve_in_ellipsoid")],
+    "The ellipsoid's multiplier": [(binding, "solve_in_ellipsoid")],
 }
 
 

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import DpcError
+from .kernel import largest
 from .sizes import MAX_MAGNITUDE
 
 Array = NDArray[Any]
+_FLOAT = np.dtype(float)
 
 
 def as_numbers(name: str, value: Any) -> Array:
@@ -22,8 +24,8 @@ def as_numbers(name: str, value: Any) -> Array:
     if array.dtype.kind not in "fiub" or np.ma.is_masked(value):
         raise DpcError(f"{name} must hold real numbers only, but it is {value!r:.60}.")
     array = array.astype(float, copy=False)
-    good = np.abs(array) <= MAX_MAGNITUDE
-    if not good.all():
+    if not largest(array.ravel()) <= MAX_MAGNITUDE:
+        good = np.abs(array) <= MAX_MAGNITUDE
         index = np.unravel_index(np.argmin(good), array.shape)
         place = f"{name}[{', '.join(map(str, index))}]" if index else name
         raise DpcError(
@@ -35,7 +37,7 @@ def as_numbers(name: str, value: Any) -> Array:
 
 def as_vector(name: str, value: Any, size: int) -> Array:
     """Return one sample of `size` channels."""
-    if type(value) is np.ndarray and value.shape == (size,) and value.dtype.char == "d":
+    if type(value) is np.ndarray and value.shape == (size,) and value.dtype is _FLOAT:
         array = value
     elif type(value) is list and len(value) == size and all(type(x) is float for x in value):
         array = np.array(value)
@@ -74,6 +76,14 @@ def as_sample_or_rows(name: str, value: Any, channels: int, horizon: int) -> Arr
         or (type(value) is list and 0 < len(value) == channels and type(value[0]) is float)
     ):
         return as_vector(name, value, channels)
+    if (
+        type(value) is np.ndarray
+        and value.shape == (horizon, channels)
+        and value.dtype is _FLOAT
+        and horizon > 1
+        and largest(value.ravel()) <= MAX_MAGNITUDE
+    ):
+        return value
     array = np.atleast_1d(as_numbers(name, value))
     if array.shape in ((channels,), (1, channels)):
         return array.reshape(channels)

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,21 +14,33 @@ from .data.online import Learner
 from .data.rank_condition import RankCondition
 from .data.training import TrainingData
 from .errors import DpcError
+from .kernel import largest
 from .open_loop import predict_open_loop
 from .plan import Plan
-from .planner import Look, Planner
+from .planner import Planner, Tick
 from .predictors import choose_predictor
-from .predictors.recursive import Recursive
+from .predictors.causal import Recursive
 from .problem.control_problem import ControlProblem
-from .problem.equilibrium import Target
 from .problem.limits import ChannelLimits
+from .problem.targets import Target
 from .scheduling.lookahead import Lookahead
+from .scheduling.schedule import Look, Scheduler
 from .settings import Settings
 from .sizes import MAX_SAMPLES
 from .terminal.ingredients import Ingredients
 from .window import Window, Windows
 
-_GLITCH = 10.0  # times the data's spread: a one-step error that is a bad sample, and no load
+# In units of the data's spread. Larger one-step errors come from a bad sample, so they must not
+# enter the disturbance's estimate.
+_GLITCH = 10.0
+
+
+class Tuning(NamedTuple):
+    """What `retune` prepares: a planner, the controller that it is for, and what it replaces."""
+
+    planner: Planner
+    owner: object
+    replaces: Settings
 
 
 class Controller:
@@ -55,45 +67,50 @@ class Controller:
         samples = self._samples = TrainingData(dictionary, settings)
         self.dt, self.lag = dictionary.dt, samples.lag
         self.n_u, self.n_y, self.n_p = samples.n_u, samples.n_y, samples.n_p
-        excitation = RankCondition(samples)
-        self._model = self._fitted = model = self._fit(excitation)
-        self._predictor, notes = choose_predictor(excitation, settings)
-        self.predictor, self.notes = self._predictor.name, (*notes, *excitation.warnings())
+        condition = RankCondition(samples)
+        self._fitted = model = self._fit(condition)
+        predictor, notes = choose_predictor(condition, settings)
+        self.predictor, self.notes = predictor.name, (*notes, *condition.warnings())
         lookahead = Lookahead.fit(samples, settings)
         self.lookahead: Look = lookahead
         self._windows = Windows(samples, settings.delay, settings.delay_recorded, lookahead.history)
         self.window_length, self.n_measured = self._windows.length, self._windows.n_measured
+        scheduler = Scheduler(samples, settings, self._windows, lookahead)
+        self._planner = Planner(model, predictor, ControlProblem(model, settings), scheduler)
+        self._planned_inputs = np.s_[self.lag : self.lag + settings.horizon, samples.inputs]
+        self._per_glitch = 1 / (_GLITCH * samples.spread[samples.outputs])
+        self._identity = object()
+
+        # What changes from tick to tick. But for the learner, each is replaced and never written.
         self._learner = None if settings.online.kind == "none" else Learner(model, settings.online)
-        self.adopt(Planner(model, self._predictor, ControlProblem(model, settings), self._windows))
         self._window: Window | None = None
         self._previous: Array | None = None
         self._target: Target | None = None
         self._offset = np.zeros(self.n_y)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Controller":
-        """A plain deep copy would cut the planner's views loose from their arrays."""
+        """Only the learner is ever changed in place, so the two can share the rest."""
         twin = copy.copy(self)
-        memo[id(self._samples)], memo[id(self._fitted)] = self._samples, self._fitted
-        twin._predictor, twin._learner = copy.deepcopy((self._predictor, self._learner), memo)
-        twin.adopt(twin.retune(self._settings))
+        twin._learner = copy.deepcopy(self._learner, memo)
+        twin._identity = object()
         return twin
 
-    def _fit(self, excitation: RankCondition) -> Equations:
+    def _fit(self, condition: RankCondition) -> Equations:
         """The study's model-based baselines put exact equations in here."""
-        return excitation.model
+        return condition.model
 
     @property
     def settings(self) -> Settings:
-        return self._settings
+        return self._planner.problem.settings
 
     @property
     def limits(self) -> ChannelLimits:
-        return self._planner.design.limits
+        return self._planner.problem.limits
 
     @property
     def terminal(self) -> Ingredients | None:
         """P, K and the set, for `terminal.kind` cost, ellipsoid and polytope."""
-        return self._planner.design.terminal
+        return self._planner.problem.terminal
 
     def reset(self, u: Any, y: Any, p: Any = None) -> None:
         """Start from at least `lag` past samples, oldest first. What was learned online stays."""
@@ -118,38 +135,53 @@ class Controller:
             u_reference: the input at the reference. Default: the equilibrium in the data.
             applied: the input applied since the last step, if it was not that plan's u[0].
         """
-        settings, planner, windows, model = (
-            self._settings,
-            self._planner,
-            self._windows,
-            self._model,
-        )
+        planner, windows = self._planner, self._windows
+        settings, model = planner.problem.settings, planner.model
         y = as_vector("y", y, self.n_y)
         p = windows.read_p(p, settings.horizon, settings.scheduling.method == "known")
         given = p if p.ndim == 1 else p[0]
-        window, offset = self._current(applied, y, given), self._offset
+        window = self._current(applied, y, given)
+
+        offset = self._offset
         if settings.offset_free and self._window is not None:
             change = y - model.next(window.w, window.q) - offset
-            if (np.abs(change) <= _GLITCH * self._samples.spread[self._samples.outputs]).all():
+            if largest(change, self._per_glitch) <= 1.0:
                 offset = offset + settings.offset_gain * change
+
         start, y_start = window, y
         if settings.delay:
             start, y_start, p = windows.past_delay(window, y, p, model, offset)
-        grid, status, cost, count, target = planner.plan(
-            self.lookahead, start, y_start, p, (reference, u_reference), offset, self._previous
-        )
-        u, scheduling = grid[planner.layout.stages, : self.n_u].copy(), planner.p.copy()
-        moved_on = windows.push(window, y, u[0], given, scheduling[0])
+        tick = Tick(start, y_start, p, reference, u_reference, offset, self.lookahead)
+        outcome = planner.plan(tick, self._previous)
+        u = outcome.grid[self._planned_inputs].copy()
+        moved_on = windows.push(window, y, u[0], given, outcome.schedule.q[self.lag])
+
+        # Nothing is refused from here on, so the controller may change.
         if self._learner is not None and self._window is not None:
-            self._use(self._learner.learn(window.w, window.q, y))
-        self._window, self._previous, self._target, self._offset = moved_on, grid, target, offset
-        basis = (grid, target, planner.design.region, model, window, moved_on)
-        return Plan(u, scheduling, status, cost, count, *basis)
+            learned = self._learner.learn(window.w, window.q, y)
+            self._planner = planner if learned is None else planner.with_model(learned)
+        self._window = moved_on
+        self._previous = outcome.grid
+        self._target = outcome.target
+        self._offset = offset
+        return Plan(
+            u,
+            planner.scheduler.scheduling_in(outcome.schedule),
+            outcome.status,
+            outcome.cost,
+            outcome.iterations,
+            outcome,
+            planner.scheduler,
+            planner.problem.region,
+            model,
+            window,
+            moved_on,
+        )
 
     def observe(self, y: Any, u: Any, p: Any = None, *, applied: Any = None) -> None:
         """Move the window on by a sample whose input u was decided elsewhere."""
         y, u = as_vector("y", y, self.n_y), as_vector("u", u, self.n_u)
-        given = np.atleast_2d(self._windows.read_p(p, self._settings.horizon))[0]
+        given = np.atleast_2d(self._windows.read_p(p, self.settings.horizon))[0]
         self._window = self._windows.push(self._current(applied, y, given), y, u, given)
         if self._previous is not None:
             self._previous = np.vstack([self._previous[1:], self._previous[-1:]])
@@ -167,29 +199,40 @@ class Controller:
         if not 0 < len(u) <= MAX_SAMPLES:
             raise DpcError(f"u has {len(u)} samples. A prediction takes 1 to {MAX_SAMPLES:,}.")
         p = window.history[-1, : self.n_measured] if p is None else self._windows.read_p(p, len(u))
-        plain = self.predictor == "recursive" and self._settings.block == 1
+        model, predictor = self._planner.model, self._planner.predictor
+        if isinstance(predictor, Recursive):
+            return predict_open_loop(model, None, window, u, p, self._offset, None)
         bias = None
-        if self._settings.offset_free and self._target is not None:
-            bias = self._predictor.bias(self._target.rest, self._target.q)
-        predictor = None if plain else self._predictor
-        return predict_open_loop(self._model, predictor, window, u, p, self._offset, bias)
+        if self.settings.offset_free and self._target is not None:
+            bias = predictor.bias(self._target.features, self._offset)
+        return predict_open_loop(model, predictor, window, u, p, self._offset, bias)
 
-    def retune(self, settings: Settings | Mapping[str, Any]) -> Planner:
+    def retune(self, settings: Settings | Mapping[str, Any]) -> Tuning:
         """Prepare other weights, limits or a reference for `adopt`. This changes nothing.
 
         A mapping holds just the changes. With a terminal cost it runs the synthesis again, so
         call it outside the control loop.
         """
+        now = self._planner
         if not isinstance(settings, Settings):
-            settings = self._settings.changed(settings)
-        design = ControlProblem(self._fitted, settings, self._planner.design)
-        return Planner(self._model, self._predictor, design, self._windows)
+            settings = now.problem.settings.changed(settings)
+        problem = ControlProblem(self._fitted, settings, now.problem)
+        planner = Planner(now.model, now.predictor, problem, now.scheduler)
+        return Tuning(planner, self._identity, now.problem.settings)
 
-    def adopt(self, tuning: Planner) -> None:
+    def adopt(self, tuning: Tuning) -> None:
         """Switch to what `retune` prepared. The window stays."""
-        if tuning.targets.model is not self._model:
-            tuning.targets.use(self._model)
-        self._planner, self._settings = tuning, tuning.design.settings
+        if not isinstance(tuning, Tuning):
+            raise DpcError(f"adopt takes what retune returns, not {tuning!r:.60}.")
+        if tuning.owner is not self._identity:
+            raise DpcError("This tuning is another controller's. Call retune on this one.")
+        planner, model = tuning.planner, self._planner.model
+        if self.settings not in (tuning.replaces, planner.problem.settings):
+            raise DpcError(
+                "This tuning is stale: another was adopted since it was prepared, and this one "
+                "would undo that. Call retune again."
+            )
+        self._planner = planner if planner.model is model else planner.with_model(model)
 
     @np.errstate(all="ignore")
     def warm_up(self) -> None:
@@ -198,18 +241,17 @@ class Controller:
         rows = samples.starts(self.lag + 1)[0] + np.arange(self.lag)
         p = (samples.measured if self.n_measured else samples.p)[rows]
         window = self._windows.start(samples.u[rows], samples.y[rows], p)
-        ahead = np.tile(p[0], (self._settings.horizon, 1))
+        ahead = np.tile(p[0], (self.settings.horizon, 1))
         for y in (samples.y.max(axis=0), samples.y.min(axis=0), samples.y[rows[-1] + 1]):
             with contextlib.suppress(DpcError):
-                self._planner.plan(
-                    self.lookahead, window, y, ahead, (None, None), self._offset, None
-                )
+                tick = Tick(window, y, ahead, None, None, self._offset, self.lookahead)
+                self._planner.plan(tick, None)
 
     def _current(self, applied: Any, y: Array, given: Array) -> Window:
         """Return the window before y. State feedback can start without one."""
         window = self._window
         if window is None:
-            if self._settings.scheme == "io":
+            if self.settings.scheme == "io":
                 raise self._no_window()
             u = self.limits.admit(np.zeros(self.n_u))
             window = self._windows.start([u], [y], [given] if len(given) else None)
@@ -221,9 +263,3 @@ class Controller:
         return DpcError(
             f"The window is empty. Call reset with the last {self.lag} sample(s) first."
         )
-
-    def _use(self, model: Equations | None) -> None:
-        if model is not None and isinstance(self._predictor, Recursive):
-            self._model = model
-            self._predictor.repeat(model.equations)
-            self._planner.targets.use(model)

@@ -1,14 +1,18 @@
 """Open-loop prediction of any length, with any predictor."""
 
 import numpy as np
+from scipy import sparse
 
 from .arrays import Array
 from .data.equations import Equations
 from .errors import DpcError
+from .kernel import LeastSquares, Rows
 from .predictors.base import Predictor
-from .scheduling.lookahead import along
 from .scheduling.map import SchedulingMap
+from .scheduling.schedule import Schedule
 from .window import Window
+
+_SETTLED = 1e-11  # of the data's spread
 
 
 def predict_open_loop(
@@ -27,12 +31,15 @@ def predict_open_loop(
     roll-out only starts the iteration on the scheduling.
     """
     samples = model.stack.samples
-    inputs, outputs = samples.inputs, samples.outputs
-    u, p = np.vstack([window.queue, u])[: len(u)], np.broadcast_to(p, (len(u), p.shape[-1]))
+    u = np.vstack([window.queue, u])[: len(u)]
+    p = np.broadcast_to(p, (len(u), p.shape[-1]))
     mapping = samples.map if samples.measured.shape[1] or not p.shape[1] else None
-    known = window.q[:, 1:] if mapping else np.vstack([window.q[:, 1:], p])
-    every_u, past = np.vstack([window.w[:, inputs], u]), window.w[:, outputs]
-    y = model.roll_out(every_u[None], past[None], known[None], p[None], offset)[0]
+    known, phi = np.hsplit(window.q[:, 1:], [samples.n_p])
+    if mapping is None:
+        known = np.vstack([known, p])
+    every_u = np.vstack([window.w[:, samples.inputs], u])
+    past = window.w[:, samples.outputs]
+    y = model.roll_out(every_u[None], past[None], known[None], p[None], offset, phi[None])[0]
     if predictor is not None and np.isfinite(y).all():
         y = _chained(predictor, mapping, window, (u, y, p), bias)
     if not np.isfinite(y).all():
@@ -43,6 +50,33 @@ def predict_open_loop(
     return y
 
 
+def predict_once(
+    predictor: Predictor,
+    w: Array,
+    q: Array,
+    bias: Array | None = None,
+    pull: Array | None = None,
+    towards: Array | float = 0.0,
+) -> Array:
+    """Return the `lag + steps` samples w with the outputs after the window predicted.
+
+    A predictor with variables of its own takes their cheapest values. To see it as the program
+    does, `pull` adds ‖pull · (y - towards)‖² at each step to that cost.
+    """
+    samples, depth = predictor.samples, len(w)
+    equations = predictor.along(Schedule(q, q[:1, :0]))
+    z, penalty = predictor.free(equations, depth, np.append(w, 1.0), bias)
+    if predictor.variables:
+        places = np.arange(w.size).reshape(w.shape)[samples.lag :, samples.outputs]
+        weights = np.broadcast_to(0.0 if pull is None else pull, places.shape)
+        cost = np.zeros((places.size, len(z)))
+        cost[np.arange(places.size), places.ravel()] = weights.ravel()
+        cost[:, -1] = -(weights * towards).ravel()
+        moves, penalties = predictor.forced(equations, depth, predictor.own_basis(depth, len(z)))
+        z, _ = LeastSquares(Rows(sparse.csc_array(cost)), moves, penalties).optimum(z, penalty)
+    return z[:-1].reshape(w.shape)
+
+
 def _chained(
     predictor: Predictor,
     mapping: SchedulingMap | None,
@@ -51,27 +85,23 @@ def _chained(
     bias: Array | None,
 ) -> Array:
     """Predict one horizon after the other. The last is filled up with its last sample."""
-    samples, (u, y, p) = predictor.samples, guess
+    samples, steps, (u, y, p) = predictor.samples, predictor.steps, guess
     lag, inputs, outputs = samples.lag, samples.inputs, samples.outputs
-    rows = np.minimum(np.arange(-(-len(u) // predictor.steps) * predictor.steps), len(u) - 1)
-    w = np.vstack([window.w, np.hstack([u, y, np.ones((len(u), 1))])[rows]])
-    basis = np.zeros((predictor.variables + 1, *predictor.forms.shape[::2]))
-    q = np.ones(predictor.forms.shape[:2])
-    respond, q[-lag:] = predictor.attach(basis, q), window.q
-    for first in range(0, len(rows), predictor.steps):
-        stretch, given = w[first:][: len(q)], p[rows[first:][: predictor.steps]]
-        q[:lag] = q[-lag:].copy()
-        for _ in range(predictor.steps + 1 if mapping else 1):
-            ahead = stretch[lag - 1 :, outputs], stretch[lag:, inputs], given
-            q[lag:, 1:] = along(mapping, *ahead) if mapping else given
-            basis[-1] = stretch
-            terms, new = respond(bias), basis[-1]
-            if terms is not None:
-                size = np.linalg.norm(terms[:-1], axis=1)
-                best = np.linalg.lstsq(terms[:-1].T / size, -terms[-1], rcond=1e-15)[0] / size
-                new = new + np.tensordot(best, basis[:-1], 1)
-            moved = np.abs((new - stretch) / samples.spread).max()
-            stretch[...] = new
-            if not moved > 1e-11:
+    rows = np.minimum(np.arange(-(-len(u) // steps) * steps), len(u) - 1)
+    ones = np.ones((len(rows), 1))
+    past_w, past_q = window.w, window.q
+    predicted = []
+    for ahead in rows.reshape(-1, steps):
+        w = np.vstack([past_w, np.hstack([u[ahead], y[ahead], ones[:steps]])])
+        # Each pass gets the scheduling of one more sample right.
+        for _ in range(steps + 1 if mapping else 1):
+            scheduling = p[ahead]
+            if mapping is not None:
+                scheduling = mapping.along(w[lag - 1 :, outputs], w[lag:, inputs], scheduling)
+            q = np.vstack([past_q, np.hstack([ones[:steps], scheduling])])
+            before, w = w, predict_once(predictor, w, q, bias)
+            if not np.abs((w - before) / samples.spread).max() > _SETTLED:
                 break
-    return w[lag : lag + len(u), outputs].copy()
+        predicted.append(w[lag:, outputs])
+        past_w, past_q = w[-lag:], q[-lag:]
+    return np.vstack(predicted)[: len(u)]

@@ -1,15 +1,13 @@
 """What one tick gives."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from .arrays import Array
-
-if TYPE_CHECKING:
-    from .data.equations import Equations
-    from .problem.equilibrium import Target
-    from .scheduling.region import SchedulingRegion
-    from .window import Window
+from .data.equations import Equations
+from .planner import Outcome
+from .scheduling.region import SchedulingRegion
+from .scheduling.schedule import Scheduler
+from .window import Window
 
 
 @dataclass(eq=False, slots=True)
@@ -22,7 +20,7 @@ class Plan:
             failed: no program could be solved, and the plan is the previous one moved on.
             softened: an output limit or the terminal condition could not be met.
             unreachable: the reference is no equilibrium within the limits; the nearest is used.
-            not_converged: `iterative` reached its cap. The plan is its last one.
+            not_converged: `iterative` or `linearized` reached its cap. The plan is its last one.
             optimal: a full solution.
         cost: the program's optimal cost, or infinity if it failed.
         iterations: how many programs were solved.
@@ -34,32 +32,32 @@ class Plan:
     cost: float
     iterations: int
     # The rest is worked out on request, so that the command need not wait for it.
-    _grid: Array = field(repr=False)
-    _target: "Target" = field(repr=False)
-    _region: "SchedulingRegion" = field(repr=False)
-    _model: "Equations" = field(repr=False)
-    _before: "Window" = field(repr=False)
-    _after: "Window" = field(repr=False)
+    _outcome: Outcome = field(repr=False)
+    _scheduler: Scheduler = field(repr=False)
+    _region: SchedulingRegion = field(repr=False)
+    _model: Equations = field(repr=False)
+    _before: Window = field(repr=False)
+    _after: Window = field(repr=False)
 
     @property
     def y(self) -> Array:
         """The predicted outputs, (horizon, n_y)."""
-        return self._grid[len(self._before.w) :, self.u.shape[1] : -1][: len(self.u)].copy()
+        return self._outcome.grid[len(self._before.w) :, self.u.shape[1] : -1][: len(self.u)].copy()
 
     @property
     def y_end(self) -> Array:
         """The output that the terminal ingredient acts on: for ss, the state after the plan."""
-        return self._grid[-1, self.u.shape[1] : -1].copy()
+        return self._outcome.grid[-1, self.u.shape[1] : -1].copy()
 
     @property
     def u_target(self) -> Array:
         """The equilibrium input."""
-        return self._target.w[: self.u.shape[1]].copy()
+        return self._outcome.target.w[: self.u.shape[1]].copy()
 
     @property
     def y_target(self) -> Array:
         """The reference, or the nearest reachable output."""
-        return self._target.w[self.u.shape[1] :].copy()
+        return self._outcome.target.w[self.u.shape[1] :].copy()
 
     @property
     def prediction_error(self) -> Array:
@@ -70,5 +68,10 @@ class Plan:
     @property
     def notes(self) -> tuple[str, ...]:
         """Warnings that the status does not carry, such as scheduling outside the data's range."""
-        hidden = not self._target.reachable and self.status != "unreachable"
-        return self._region.notes(self.p) + ("the reference is unreachable",) * hidden
+        target = self._outcome.target
+        notes = self._region.notes(self.p) + self._scheduler.notes(self._outcome.schedule)
+        if not target.reachable and self.status != "unreachable":
+            notes += ("the reference is unreachable",)
+        if not target.holds:
+            notes += ("u_reference does not hold the reference, so the output will settle off it",)
+        return notes

@@ -1,159 +1,180 @@
-"""One tick's optimisation: the scheduling, then the program, and both again if iterative."""
+"""One tick's optimisation: window → schedule → equations → program → solution."""
 
-from collections.abc import Callable
-from typing import Any
+import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array
 from .data.equations import Equations
 from .errors import DpcError
+from .kernel import largest
 from .predictors.base import Predictor
+from .predictors.causal import Recursive
 from .problem.control_problem import ControlProblem
-from .problem.equilibrium import Target
-from .problem.targets import Targets
-from .qp.program import Outcome
+from .problem.targets import Target, Targets
+from .qp.layout import Layout
+from .qp.program import Situation, Solution
 from .qp.softening import Softening
-from .qp.solver import least
-from .scheduling.lookahead import FORECASTERS, along
-from .window import NOTHING, Window, Windows
+from .relaxation import aitken
+from .scheduling.schedule import Look, Schedule, Scheduler
+from .window import NOTHING, Window
 
-Look = Callable[[Array, Array, Array], Array]
-Result = tuple[Array, str, float, int, Target]  # the grid, status, cost, iterations and target
 _RELAX_AFTER = 3  # iterations
 
 
-class Planner:
-    """Plans for one design. It keeps nothing that a later tick's result depends on.
-
-    A grid is (depth, width): the window's samples, then the plan's.
+class Tick(NamedTuple):
+    """What one tick plans from.
 
     Attributes:
-        p: the scheduling over the horizon that the last plan rests on.
+        window, y: the samples so far, and the newest output.
+        p: the caller's: empty, one sample, or rows ahead.
+        offset: the disturbance's estimate.
+        look: computes the scheduling over the horizon, here or through a service.
     """
 
+    window: Window
+    y: Array
+    p: Array
+    reference: Any
+    u_reference: Any
+    offset: Array
+    look: Look
+
+
+class Outcome(NamedTuple):
+    """What one tick finds. The grid is (depth, width): the window's samples, then the plan's."""
+
+    grid: Array
+    schedule: Schedule
+    target: Target
+    status: str
+    cost: float
+    iterations: int
+
+
+class Planner:
+    """Plans for one problem and one set of equations. No result depends on an earlier call."""
+
     def __init__(
-        self, model: Equations, predictor: Predictor, design: ControlProblem, windows: Windows
+        self, model: Equations, predictor: Predictor, problem: ControlProblem, scheduler: Scheduler
     ) -> None:
-        samples, method = model.stack.samples, design.settings.scheduling.method
-        self.design, self.targets = design, Targets(model, design)
-        self._samples, self._windows = samples, windows
-        self._cascade = Softening(design, predictor, self.targets)
-        self.layout = layout = self._cascade.layout
-        self.p, self._q_past = self._cascade.q[layout.stages, 1:], self._cascade.q[: layout.lag]
-        self._iterative = method == "iterative" and samples.n_p > 0
-        self._forecasts = method in FORECASTERS and samples.n_p > 0
-        self._direct = samples.map is None or not windows.n_measured  # p= is the scheduling itself
-        self._guess = guess = np.ones((layout.depth, samples.width))
-        lag, inputs, outputs = layout.lag, samples.inputs, samples.outputs
-        self._past, self._now = guess[:lag], guess[lag, outputs]
-        self._held = guess[lag - 1 : lag + 1, outputs], guess[lag - 1 : lag, inputs]
-        self._planned = guess[lag - 1 : layout.stages.stop, outputs], guess[layout.stages, inputs]
-        self._counts = np.tile(1 / samples.spread, (design.settings.horizon, 1))
-        self._counts[0, outputs] = 0.0
+        self.model, self.predictor = model, predictor
+        self.problem, self.scheduler = problem, scheduler
+        self._samples = samples = model.stack.samples
+        self._settings = settings = problem.settings
+        self._targets = Targets(model, problem)
+        self._layout = layout = Layout(samples, settings)
+        self._programs = Softening(problem, predictor, layout)
+        self._measures = samples.measured.shape[1] > 0
+        self._window_then_newest = np.minimum(np.arange(layout.depth), samples.lag - 1)
+        self._one_later = np.minimum(np.arange(layout.depth) + 1, layout.depth - 1)
+        # What counts as a move of the plan, and in which unit. The newest output is measured.
+        counts = np.zeros((layout.depth, samples.width))
+        counts[layout.stages] = 1 / samples.spread
+        counts[samples.lag, samples.outputs] = 0.0
+        self._counts, self._planned = counts.ravel(), counts > 0
 
-    def plan(
-        self,
-        look: Look,
-        window: Window,
-        y: Array,
-        p: Array,
-        references: tuple[Any, Any],
-        offset: Array,
-        previous: Array | None,
-    ) -> Result:
-        """Plan from `window` and y.
+    def with_model(self, model: Equations) -> "Planner":
+        """Return the same planner on one-step equations that were learned since."""
+        planner = copy.copy(self)
+        planner.model = model
+        planner.predictor = Recursive(model, self.predictor.steps)
+        planner._targets = Targets(model, self.problem)
+        return planner
 
-        `p` is the caller's: empty, one sample, or rows ahead. `previous` is the last tick's grid.
-        """
-        known, rows = p.ndim == 2, p if p.ndim == 2 else p[None]
-        iterates = self._iterative and not (known and self._direct)
-        if known and not iterates:
-            look = self._as_known
-        elif self._forecasts:
-            rows = self._windows.history(window, y, p)
-        measured = rows[-1] if self._windows.n_measured else NOTHING
-        target = self.targets.find(*references, measured, offset)
-        self._past[...], self._q_past[...], self._now[...] = window.w, window.q, y
-        self._target, self._offset, self._varies = target, offset, len(measured) and len(rows) > 1
-        if iterates:
-            first = p if self._direct and len(p) else None
-            outcome, count, converged = self._iterate(
-                look, rows[:, : len(measured)], first, previous
-            )
-        else:
-            self.p[...] = look(*self._held, rows)
-            outcome, count, converged = self._solve(), 1, True
-        if outcome is None:
-            return self._fallback(previous), "failed", np.inf, count, target
-        grid, cost, softened = outcome
-        if softened or not target.reachable:
-            return grid, "softened" if softened else "unreachable", cost, count, target
-        return grid, "optimal" if converged else "not_converged", cost, count, target
-
-    def _as_known(self, y: Array, u: Array, p: Array) -> Array:
-        return p if self._direct or not self._samples.map else along(self._samples.map, y, u, p)
-
-    def _solve(self) -> Outcome | None:
-        target = self._target
-        if self._varies:
-            target = self.targets.scheduled(target, self.p, self._offset)
-        return self._cascade.solve(self._past, self._now, target, self._offset)
-
-    def _iterate(
-        self, look: Look, p: Array, first: Array | None, previous: Array | None
-    ) -> tuple[Outcome | None, int, bool]:
-        """The paper's iterative scheduling. Also return the count, and whether it converged.
-
-        `first` replaces the scheduling of row 0. Where the plans swing back and forth, Aitken's
-        rule shortens the steps.
-        """
-        stages, settings = self.layout.stages, self.design.settings.scheduling
-        guess = self._guess[stages]
-        self._warm_start(previous)
-        outcome, relaxation, before = None, 1.0, None
-        for count in range(1, settings.max_iterations + 1):
+    def plan(self, tick: Tick, previous: Array | None) -> Outcome:
+        """Plan one tick. `previous` is the last tick's grid."""
+        measured = NOTHING
+        if self._measures:
+            measured = tick.p if tick.p.ndim == 1 else tick.p[-1]
+        target = self._targets.find(tick.reference, tick.u_reference, measured, tick.offset)
+        if previous is not None and self.scheduler.follows_plan(tick.p):
             try:
-                scheduling = look(*self._planned, p)
-            except DpcError:  # the guess has left the map's domain
-                if outcome is not None:
-                    break
-                scheduling = look(*self._held, p[:1])
-            used, self.p[...] = self.p.copy(), scheduling
-            if first is not None:
-                self.p[0] = first
-            if (latest := self._solve()) is None:
-                if outcome is not None:
-                    self.p[...] = used
-                break
-            outcome = latest
-            step = latest[0][stages] - guess
-            moved = (step * self._counts).ravel()
-            if least(-abs(moved)) >= -settings.tolerance:
-                return outcome, count, True
-            if count > _RELAX_AFTER and before is not None and (turn := moved - before).any():
-                relaxation = min(max(-relaxation * before.dot(turn) / turn.dot(turn), 0.05), 1.0)
-            step[0, self._samples.outputs] = 0.0  # the measurement stays
-            guess += relaxation * step
-            before = moved
-        return outcome, count, False
+                outcome = self._iterate(tick, target, self._moved_on(tick, previous))
+                if outcome.status != "failed":
+                    return outcome
+            except DpcError:
+                pass  # The last plan has left the map's domain, so start from the measurement.
+        outcome = self._iterate(tick, target, self._held(tick))
+        if outcome.status == "failed":
+            return outcome._replace(grid=self._fallback(tick, previous))
+        return outcome
 
-    def _fallback(self, previous: Array | None) -> Array:
-        """Return a grid for when nothing solves: the previous plan moved on, within the limits."""
-        self._warm_start(previous)
-        grid, inputs = self._guess.copy(), self._samples.inputs
-        for k in range(self.layout.lag, len(grid)):
-            grid[k, inputs] = self.design.limits.admit(grid[k, inputs], grid[k - 1, inputs])
+    def _iterate(self, tick: Tick, target: Target, guess: Array) -> Outcome:
+        """Solve along a guess of the plan, and again along the solution until it stops moving.
+
+        Methods whose schedule does not depend on the plan are done after the first solution.
+        """
+        settings = self._settings.scheduling
+        schedule, solution = self._solve(tick, target, guess)
+        if solution is None:
+            return Outcome(guess, schedule, target, "failed", np.inf, 1)
+        count, converged = 1, not self.scheduler.follows_plan(tick.p)
+        factor, before = 1.0, None
+        while not converged:
+            step = solution.grid - guess
+            converged = largest(step.ravel(), self._counts) <= settings.tolerance
+            if converged or count == settings.max_iterations:
+                break
+            moved = step.ravel() * self._counts
+            if count > _RELAX_AFTER and before is not None:
+                factor = aitken(factor, before, moved, 0.05, 1.0)
+            guess, before = guess + factor * step * self._planned, moved
+            count += 1
+            try:
+                next_schedule, next_solution = self._solve(tick, target, guess)
+            except DpcError:  # The guess has left the map's domain.
+                break
+            if next_solution is None:
+                break
+            schedule, solution = next_schedule, next_solution
+
+        if solution.softened:
+            status = "softened"
+        elif not target.reachable:
+            status = "unreachable"
+        else:
+            status = "optimal" if converged else "not_converged"
+        return Outcome(solution.grid, schedule, target, status, solution.cost, count)
+
+    def _solve(self, tick: Tick, target: Target, guess: Array) -> tuple[Schedule, Solution | None]:
+        """Solve one program, whose equations are those along `guess`."""
+        schedule = self.scheduler.along(tick.look, tick.window, guess, tick.p)
+        equations = self.predictor.along(schedule)
+        bias = family = None
+        if self._settings.offset_free:
+            bias = self.predictor.bias(target.features, tick.offset)
+        if self._measures:
+            target = self._targets.scheduled(target, schedule, tick.offset)
+        if self._settings.artificial_equilibrium:
+            end = self._layout.stages.stop - 1
+            family = self._targets.equilibria.family(
+                guess[end], schedule.q[end], schedule.measured[-1], tick.offset
+            )
+        situation = Situation(tick.window.w, tick.y, target, bias, family)
+        return schedule, self._programs.solve(self.predictor, equations, situation)
+
+    def _held(self, tick: Tick) -> Array:
+        """Return the grid in which the last input and the newest output stay as they are."""
+        grid = tick.window.w.take(self._window_then_newest, 0)
+        grid[self._layout.lag :, self._samples.outputs] = tick.y
         return grid
 
-    def _warm_start(self, previous: Array | None) -> None:
-        guess, lag, inputs = self._guess, self.layout.lag, self._samples.inputs
-        if previous is None:
-            guess[lag, inputs] = guess[lag - 1, inputs]
-            guess[lag + 1 :] = guess[lag]
-            return
-        stop = self.layout.stages.stop
-        guess[lag, inputs] = previous[min(lag + 1, stop - 1), inputs]
-        guess[lag + 1 : -1], guess[-1] = previous[lag + 2 :], previous[-1]
-        if stop < len(guess):  # the final state has no input to move up
-            guess[stop - 1 :, inputs] = previous[stop - 1, inputs]
+    def _moved_on(self, tick: Tick, previous: Array) -> Array:
+        """Return the last plan's grid, a sample later and from the newest measurement."""
+        lag, stop, inputs = self._layout.lag, self._layout.stages.stop, self._samples.inputs
+        grid = previous.take(self._one_later, 0)
+        grid[:lag] = tick.window.w
+        grid[lag, self._samples.outputs] = tick.y
+        if stop < len(grid):  # The final state has no input to move up.
+            grid[stop - 1 :, inputs] = previous[stop - 1, inputs]
+        return grid
+
+    def _fallback(self, tick: Tick, previous: Array | None) -> Array:
+        """Return a grid for when nothing solves: the previous plan moved on, within the limits."""
+        grid = self._held(tick) if previous is None else self._moved_on(tick, previous)
+        inputs = self._samples.inputs
+        for k in range(self._layout.lag, len(grid)):
+            grid[k, inputs] = self.problem.limits.admit(grid[k, inputs], grid[k - 1, inputs])
+        return grid

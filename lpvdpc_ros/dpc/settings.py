@@ -12,7 +12,7 @@ from .schema import Checked, flatten, parse, setting
 from .sizes import MAX_HORIZON, MAX_LAG, MAX_MAGNITUDE
 
 Floats = tuple[float, ...]
-_NODE_ONLY = {"dictionary", "signals", "safety", "autostart", "use_sim_time"}
+_NODE_ONLY = {"dictionary", "signals", "safety", "feedback", "autostart", "use_sim_time"}
 _NODE_ONLY |= {"scheduling.source", "scheduling.timeout"}
 
 
@@ -91,23 +91,27 @@ class Scheduling(Checked):
         "One expression per scheduling signal, over y0.., u0.., dy0.. and measured p0...",
         or_callable=True,
     )
+    terms: tuple[str, ...] = setting(
+        (), "Expressions like the map's, each of which enters the equations by itself."
+    )
     method: str = setting(
         "gs",
-        "Hold p, iterate on the plan, take p as given, or forecast it.",
-        choices=("gs", "iterative", "known", "linear", "rls", "gp"),
+        "Hold p, iterate on the plan, linearise along it, take p as given, or forecast it.",
+        choices=("gs", "iterative", "linearized", "known", "linear", "rls", "gp"),
     )
     min: Floats = setting((), "The scheduling set's lower corner. Default: the data's.")
     max: Floats = setting((), "The scheduling set's upper corner. Default: the data's.")
     vertices: Floats = setting((), "The scheduling set's vertices, row by row, in place of a box.")
     tolerance: float = setting(
         1e-4,
-        "iterative stops when the plan moves less than this share of the data's spread.",
+        "iterative and linearized stop when the plan moves less than this share of the data's "
+        "spread.",
         low=0.0,
         high=1.0,
         live=True,
     )
     max_iterations: int = setting(
-        30, "The cap on iterative's programs per tick.", low=1, high=1000, live=True
+        30, "Their cap on the programs per tick.", low=1, high=1000, live=True
     )
     order: int = setting(4, "Past samples per forecast step of linear and rls.", low=1, high=30)
     history: int = setting(100, "Past samples that rls and gp learn from.", low=4, high=1000)
@@ -200,10 +204,25 @@ class Settings(Checked):
             )
         if self.block > 1 and self.predictor not in ("auto", "recursive"):
             raise DpcError(f"block needs predictor: recursive, not {self.predictor}.")
-        if self.online.kind != "none" and (
+        if (name := self.needs_one_step()) and (
             self.block > 1 or self.predictor not in ("auto", "recursive")
         ):
-            raise DpcError("online.kind needs predictor: recursive (or auto) with block 1.")
+            raise DpcError(f"{name} needs predictor: recursive (or auto) with block 1.")
+        if self.scheduling.terms and kind not in ("none", "equality"):
+            raise DpcError(
+                f"The synthesis for terminal.kind {kind} cannot cover scheduling.terms. Use "
+                f"terminal.kind equality or none, or write the nonlinearity as a scheduling.map."
+            )
+
+    def needs_one_step(self) -> str:
+        """Name a setting that works on the one-step equations alone, or return nothing."""
+        if self.online.kind != "none":
+            return "online.kind"
+        if self.scheduling.terms:
+            return "scheduling.terms"
+        if self.scheduling.method == "linearized":
+            return "scheduling.method linearized"
+        return ""
 
     @classmethod
     def from_mapping(cls, mapping: "Settings | Mapping[str, Any] | None") -> "Settings":

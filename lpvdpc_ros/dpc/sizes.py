@@ -3,6 +3,7 @@
 MAX_HORIZON = 200
 MAX_LAG = 30
 MAX_CHANNELS = 16  # inputs, outputs and scheduling signals, each
+MAX_TERMS = 64
 MAX_SAMPLES = 5_000_000
 MAX_VALUES = 40_000_000  # samples times channels
 MAX_MAGNITUDE = 1e30  # products of squares of any two values stay finite

@@ -10,13 +10,14 @@ from .data.training import TrainingData
 from .errors import DpcError
 
 NOTHING = np.zeros(0)
+_ONE = np.ones(1)
 
 
 class Window(NamedTuple):
     """The last `lag` samples, oldest first.
 
     Attributes:
-        w, q: (lag, width) and (lag, 1 + n_p). The inputs are those that reached the plant.
+        w, q: the samples and their entries. The inputs are those that reached the plant.
         before: the output before the newest one.
         history: the newest rows of the measured signals, or of the scheduling where there are
             none. Forecasters read it.
@@ -33,7 +34,11 @@ class Window(NamedTuple):
 
 
 class Windows:
-    """Makes windows and moves them on."""
+    """Makes windows and moves them on.
+
+    Attributes:
+        direct: whether a caller's p is the scheduling itself, and not what the map reads.
+    """
 
     def __init__(self, samples: TrainingData, delay: int, commands: bool, history: int) -> None:
         self._samples, self._map = samples, samples.map
@@ -42,8 +47,10 @@ class Windows:
         self._inputs, self._outputs = samples.inputs, samples.outputs
         self.n_measured = samples.measured.shape[1]
         self.n_given = self.n_measured or samples.n_p
-        self._direct = self._map is None or not self.n_measured  # p= is the scheduling itself
-        self._reads_u = self._map is not None and "u" in self._map.uses
+        self.direct = self._map is None or not self.n_measured
+        self._terms = samples.term_bounds.functions if samples.term_bounds else None
+        self._reads_u = "u" in samples.uses
+        self._p = slice(1, 1 + samples.n_p)
         self._moved = np.roll(np.arange(samples.lag), -1)
         self.length = samples.lag + samples.skipped
 
@@ -85,25 +92,29 @@ class Windows:
         recent = slice(-max(lag, self._history), None)
         u, y, earlier, given = u[recent], y[recent], earlier[recent], given[recent]
         scheduling = given
-        if self._map is not None and (p is None or not self._direct):
+        if self._map is not None and (p is None or not self.direct):
             scheduling = self._map.over(y, u, y - earlier, given)
         history = (given if self.n_measured else scheduling)[-self._history :].copy()
         ones = np.ones((len(y), 1))
-        w, q = np.hstack([u, y, ones])[-lag:], np.hstack([ones, scheduling])[-lag:]
-        return Window(w, q, earlier[-1], history, queue, p is not None and self._direct)
+        phi = ones[:, :0] if self._terms is None else self._terms.over(y, u, y - earlier, given)
+        w = np.ascontiguousarray(np.hstack([u, y, ones])[-lag:])
+        q = np.ascontiguousarray(np.hstack([ones, scheduling, phi])[-lag:])
+        return Window(w, q, earlier[-1], history, queue, p is not None and self.direct)
 
-    def scheduling(self, y: Array, u: Array, before: Array, given: Array) -> Any:
-        """Return the scheduling of one sample. `given` is the caller's p, or empty."""
-        if self._map is None or (self._direct and len(given)):
-            return given
-        return self._map.at(y.tolist(), u.tolist(), (y - before).tolist(), given.tolist())
+    def entries(self, y: Array, u: Array, before: Array, given: Array) -> Array:
+        """Return the entries q of one sample. `given` is the caller's p, or empty."""
+        sample = np.array([before, y]), u[None], given[None]
+        p = given
+        if self._map is not None and not (self.direct and len(given)):
+            p = self._map.along(*sample)[0]
+        phi = NOTHING if self._terms is None else self._terms.along(*sample)[0]
+        return np.concatenate([_ONE, p, phi])
 
     def history(self, window: Window, y: Array, given: Array) -> Array:
         """Return what a forecaster reads at the sample y."""
         if not len(given):
-            given = self.scheduling(
-                y, window.w[-1, self._inputs], window.w[-1, self._outputs], given
-            )
+            newest = window.w[-1]
+            given = self.entries(y, newest[self._inputs], newest[self._outputs], given)[self._p]
         return self._extended(window, given)
 
     def _extended(self, window: Window, row: Array) -> Array:
@@ -111,20 +122,24 @@ class Windows:
             return np.array(row, ndmin=2)
         return np.concatenate((window.history[1 - self._history :], [row]))
 
-    def push(self, window: Window, y: Array, u: Array, given: Array, p: Any = None) -> Window:
-        """Add the sample y and the command u. `p` is its scheduling, if that is known already."""
+    def push(
+        self, window: Window, y: Array, u: Array, given: Array, entries: Array | None = None
+    ) -> Window:
+        """Add the sample y and the command u. Pass its `entries` if they are known but for u."""
         queue = window.queue
-        if len(queue):
-            u, queue, p = queue[0], np.vstack([queue[1:], u]), None
+        if self._delay and len(queue):
+            u, queue, entries = queue[0], np.vstack([queue[1:], u]), None
         before = window.w[-1, self._outputs]
-        if p is None or self._reads_u:
-            p = self.scheduling(y, u, before, given)
+        if entries is None or self._reads_u:
+            entries = self.entries(y, u, before, given)
         w, q = window.w.take(self._moved, 0), window.q.take(self._moved, 0)
-        w[-1, self._inputs], w[-1, self._outputs], q[-1, 1:] = u, y, p
+        w[-1, self._inputs] = u
+        w[-1, self._outputs] = y
+        q[-1] = entries
         history = window.history
         if self.n_measured or self._history > 1:
-            history = self._extended(window, given if self.n_measured else q[-1, 1:])
-        return Window(w, q, before, history, queue, self._direct and len(given) > 0)
+            history = self._extended(window, given if self.n_measured else entries[self._p])
+        return Window(w, q, before, history, queue, self.direct and len(given) > 0)
 
     def past_delay(
         self, window: Window, y: Array, p: Array, model: Equations, offset: Array
@@ -146,9 +161,9 @@ class Windows:
             return window._replace(queue=np.vstack([window.queue[:-1], u]))
         w, q = window.w.copy(), window.q
         w[-1, self._inputs] = u
-        if self._reads_u and not window.given:
-            q, measured = q.copy(), window.history[-1, : self.n_measured]
-            q[-1, 1:] = self.scheduling(w[-1, self._outputs], u, window.before, measured)
+        if self._reads_u:
+            given = q[-1, self._p] if window.given else window.history[-1, : self.n_measured]
+            q = np.vstack([q[:-1], self.entries(w[-1, self._outputs], u, window.before, given)])
         return Window(w, q, *window[2:])
 
 

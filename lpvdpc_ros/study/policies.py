@@ -31,12 +31,11 @@ class _OnModel(Controller):
         self._given = model
         super().__init__(scales, settings.changed({"predictor": "recursive"}))
 
-    def _fit(self, excitation: RankCondition) -> Equations:
-        equations = np.zeros_like(excitation.model.equations)
-        equations[:-1, :, :2, 0] = -self._given
-        equations[-1, 0, 1, 0] = 1.0
-        vars(excitation.model)["equations"] = equations
-        return excitation.model
+    def _fit(self, condition: RankCondition) -> Equations:
+        coefficients = np.zeros_like(condition.model.coefficients)
+        coefficients[:, :, :2, 0] = self._given
+        vars(condition.model)["on_features"] = coefficients.reshape(len(coefficients), -1, 1)
+        return condition.model
 
 
 def lpv_dpc(data: Dictionary, settings: Settings, predictor: str) -> Planned:

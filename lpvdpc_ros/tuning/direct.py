@@ -17,6 +17,7 @@ from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.open_loop import predict_once
 from lpvdpc_ros.dpc.predictors import choose_predictor
 from lpvdpc_ros.dpc.predictors.base import Predictor
 from lpvdpc_ros.dpc.problem.limits import per_channel
@@ -85,26 +86,14 @@ def _planner(
     predictor: Predictor, samples: TrainingData, settings: Settings
 ) -> Callable[[Array], Array]:
     """Return a function from a window's rows to the outputs that the program would plan."""
-    lag, n_y = samples.lag, samples.n_y
-    basis = np.zeros((predictor.variables + 1, *predictor.forms.shape[::2]))
-    q = np.ones(predictor.forms.shape[:2])
-    respond, outputs = predictor.attach(basis, q), basis[:, lag:, samples.outputs]
+    n_y = samples.n_y
     weights = np.array(settings.weights.y)
     diagonal = weights[:: n_y + 1] if len(weights) == n_y**2 else weights
     pull = np.sqrt(np.abs(per_channel("weights.y", tuple(diagonal), n_y, 1.0)))
     reference = per_channel("reference", settings.reference[:n_y], n_y, 0.0)
 
     def plan(rows: Array) -> Array:
-        q[:, 1:] = samples.p[rows]
-        basis[-1] = np.hstack([samples.u[rows], samples.y[rows], np.ones((len(rows), 1))])
-        terms = respond(None)
-        if terms is None:
-            return outputs[-1].copy()
-        misses = outputs.copy()
-        misses[-1] -= reference
-        terms = np.hstack([terms, (misses * pull).reshape(len(basis), -1)])
-        size = np.linalg.norm(terms[:-1], axis=1)
-        best = np.linalg.lstsq(terms[:-1].T / size, -terms[-1], rcond=1e-15)[0] / size
-        return np.asarray(outputs[-1] + np.tensordot(best, outputs[:-1], 1))
+        planned = predict_once(predictor, *samples.at(rows), pull=pull, towards=reference)
+        return planned[samples.lag :, samples.outputs]
 
     return plan

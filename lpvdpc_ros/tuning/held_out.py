@@ -107,7 +107,7 @@ def held_out_errors(
         measured = samples.y[rows[:, samples.lag :]]
         steps.add(_roll_out(model, samples, rows), measured, held_out)
         blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
-        growths.append(_growth(model, samples, rows[:: len(rows) // 25 + 1, : samples.lag]))
+        growths.append(model.growths(samples, rows[:: len(rows) // 25 + 1, : samples.lag]))
         length = min(free_run, max(part.stop - part.start for part in samples.segments))
         rows, held_out = fold.windows(samples, min(length, len(fold.rows)), free_run)
         run = _roll_out(model, samples, rows)
@@ -126,14 +126,4 @@ def _roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool 
     if blind:
         u[:, samples.lag - 1 :] = samples.u.mean(axis=0)
     p = samples.p[rows if samples.map is None else past]
-    return model.roll_out(u, samples.y[past], p, samples.measured[ahead])
-
-
-def _growth(model: Equations, samples: TrainingData, windows: Array) -> Array:
-    """Return the spectral radius of the dynamics, with each window's scheduling frozen."""
-    q = np.concatenate([np.ones((*windows.shape, 1)), samples.p[windows]], axis=2)
-    on_outputs = np.einsum("wlq,lqio->woli", q, model.coefficients[:, :, samples.outputs])
-    size = samples.lag * samples.n_y
-    companion = np.tile(np.eye(size, k=samples.n_y), (len(windows), 1, 1))
-    companion[:, -samples.n_y :] = on_outputs.reshape(len(windows), samples.n_y, size)
-    return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=1))
+    return model.roll_out(u, samples.y[past], p, samples.measured[ahead], phi=samples.phi[past])

@@ -19,9 +19,10 @@ from support.lpv import random_plant
         ("1 / (1 + exp(1000 * u0))", 0.0),
     ],
 )
-def test_a_map_gives_the_same_on_floats_and_on_arrays(text, expected):
+def test_a_map_gives_the_same_on_samples_and_along_a_trajectory(text, expected):
     mapping, sample = SchedulingMap([text], 1, 2, 1), ([0.5, 2.0], [3.0], [0.0, -0.01], [4.0])
-    assert mapping.at(*sample) == pytest.approx([expected])
+    along = mapping.along(np.array([[0.5, 2.01], [0.5, 2.0]]), np.array([[3.0]]), np.array([[4.0]]))
+    assert along[0] == pytest.approx([expected])
     assert mapping.over(*(np.array([part] * 2) for part in sample))[:, 0] == pytest.approx(expected)
 
 
@@ -36,7 +37,7 @@ def test_a_map_gives_the_same_on_floats_and_on_arrays(text, expected):
 )  # fmt: skip
 def test_anything_but_finite_arithmetic_is_refused(text):
     with pytest.raises(DpcError, match=r"scheduling\.map"):
-        SchedulingMap([text], 1, 1).at([1.0], [1.0], [1.0], [])
+        SchedulingMap([text], 1, 1).over(*np.ones((3, 1, 1)))
 
 
 @pytest.mark.parametrize(

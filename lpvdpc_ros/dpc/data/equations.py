@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..errors import DpcError
+from ..kernel import Dynamics, Forms
 from .hankel_stack import HankelStack
 from .training import TrainingData
 
@@ -14,7 +16,7 @@ RANK_TOLERANCE = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """y[k] = Σ over the last `lag` samples of coefficients · (q ⊗ w).
+    """y[k] = Σ over the last `lag` samples of coefficients · features.
 
     Attributes:
         regression: the same coefficients on the rows of `stack`, (rows, n_y).
@@ -35,7 +37,7 @@ class Equations:
         stack = HankelStack(samples, samples.lag + 1, ends_with_outputs=True)
         n_y = samples.n_y
         regressors, targets = stack.factor[:, :-n_y], stack.factor[:, -n_y:]
-        regressors = regressors * ~_echoes(stack)[:-n_y]
+        regressors = regressors * ~_duplicate_rows(stack)[:-n_y]
         solution, _, rank, _ = np.linalg.lstsq(regressors, targets, rcond=RANK_TOLERANCE)
         error = np.linalg.norm(regressors @ solution - targets, axis=0)
         if samples.ridge:
@@ -56,35 +58,65 @@ class Equations:
         return replace(self, regression=regression)
 
     @cached_property
-    def equations(self) -> Array:
-        """The difference equations, as (lag + 1, 1 + n_p, width, n_y)."""
-        rows = len(self.regression)
-        targets = np.arange(rows - self.stack.samples.n_y, rows)
-        return self.stack.as_equations(self.regression, targets)
-
-    @cached_property
-    def coefficients(self) -> Array:
-        """(lag, 1 + n_p, width, n_y), oldest sample first."""
-        coefficients = -self.equations[:-1]
-        coefficients[0, 0, -1] -= self.equations[-1, 0, -1]
+    def on_features(self) -> Array:
+        """The coefficients in the signals' own units, as (lag, features, n_y), oldest first."""
+        samples, rows = self.stack.samples, len(self.regression)
+        equations = self.stack.as_equations(self.regression, np.arange(rows - samples.n_y, rows))
+        coefficients = -equations[:-1]
+        constant = samples.width - 1
+        coefficients[0, constant] -= equations[-1, constant]
         return coefficients
 
-    def growth(self) -> float:
-        """Return the factor per step of the fastest mode, with p held at an extreme of the data."""
+    @property
+    def coefficients(self) -> Array:
+        """The coefficients on (1, p) ⊗ w alone, as (lag, 1 + n_p, width, n_y)."""
         samples = self.stack.samples
-        rows = np.concatenate([[0], samples.p.argmin(axis=0), samples.p.argmax(axis=0)])
-        q = np.column_stack([np.ones(len(rows)), samples.p[rows]])
-        size = samples.lag * samples.n_y
-        companions = np.tile(np.eye(size, k=samples.n_y), (len(q), 1, 1))
-        on_outputs = np.einsum("kj,tjco->kotc", q, self.coefficients[:, :, samples.outputs])
-        companions[:, -samples.n_y :] = on_outputs.reshape(len(q), samples.n_y, size)
-        return float(np.abs(np.linalg.eigvals(companions)).max())
+        products = self.on_features[:, : (1 + samples.n_p) * samples.width]
+        return products.reshape(samples.lag, 1 + samples.n_p, samples.width, samples.n_y)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        """The kernel's form of the equations, with the map and the bounded terms."""
+        samples = self.stack.samples
+        mapping = samples.map.functions if samples.map else None
+        if (samples.linearized or samples.terms) and samples.map_bounds:
+            mapping = samples.map_bounds.functions
+        terms = samples.term_bounds.functions if samples.term_bounds else None
+        n_measured = samples.measured.shape[1]
+        return Dynamics(self.on_features, mapping, terms, samples.n_u, samples.n_p, n_measured)
 
     def next(self, w: Array, q: Array) -> Array:
-        """Predict the output after windows w (..., lag, width) and q (..., lag, 1 + n_p)."""
-        lifted = (q[..., None] * w[..., None, :]).reshape(*w.shape[:-2], -1)
-        output: Array = lifted @ self.coefficients.reshape(lifted.shape[-1], -1)
-        return output
+        """Predict the output after a window of `lag` samples w with the entries q."""
+        return self.dynamics.next(w, q)
+
+    def growth(self) -> float:
+        """Return the factor per step of the fastest mode, with an entry held at an extreme."""
+        samples = self.stack.samples
+        entries = np.hstack([samples.p, samples.phi])
+        rows = np.unique(np.concatenate([[0], entries.argmin(axis=0), entries.argmax(axis=0)]))
+        return float(self.growths(samples, np.repeat(rows[:, None], samples.lag, axis=1)).max())
+
+    def growths(self, data: TrainingData, windows: Array) -> Array:
+        """Return the fastest mode's factor per step, for each window of `lag` rows of `data`.
+
+        That is the spectral radius of the companion matrix of the equations that a plan would use
+        there: linearised, or with the entries held.
+        """
+        samples = self.stack.samples
+        forms = Forms(self.on_features[None], 1, samples.n_u, samples.n_p, samples.n_terms)
+        radii = []
+        for rows in windows:
+            # One more sample comes before the window for dy, and one after it to be predicted.
+            w, q = data.at(np.concatenate([rows[:1], rows, rows[-1:]]))
+            slopes = None
+            if samples.linearized and samples.uses:
+                y, u = w[:-1, samples.outputs], w[1:-1, samples.inputs]
+                slopes = samples.linearize(y, u, data.measured[rows])[1]
+            on_outputs = forms.along(q, slopes, w)[0, :, samples.outputs].reshape(-1, samples.n_y)
+            companion = np.eye(len(on_outputs), k=samples.n_y)
+            companion[-samples.n_y :] = on_outputs.T
+            radii.append(np.abs(np.linalg.eigvals(companion)).max())
+        return np.array(radii)
 
     def roll_out(
         self,
@@ -93,6 +125,7 @@ class Equations:
         p: Array,
         measured: Array | None = None,
         offset: Array | float = 0.0,
+        phi: Array | None = None,
     ) -> Array:
         """Run many windows on in open loop, and return the outputs as (windows, steps, n_y).
 
@@ -101,38 +134,44 @@ class Equations:
             y: (windows, lag, n_y).
             p: (windows, rows, n_p), from the window's start. Past its rows the map takes over,
                 or the last row is held where there is no map.
-            measured: (windows, steps, n_measured), for a map over measured signals.
+            measured: (windows, steps, n_measured), for a map or terms over measured signals.
             offset: added to every step.
+            phi: (windows, lag, n_terms), the terms in the window. Without it they are computed,
+                with the oldest dy taken as zero, and the measured signals as the first ones ahead.
 
         A run that diverges ends in infinity or NaN.
         """
         samples = self.stack.samples
-        lag, outputs, total = samples.lag, samples.outputs, u.shape[1]
+        lag, n_p, total = samples.lag, samples.n_p, u.shape[1]
         w = np.ones((len(u), total, samples.width))
-        q = np.ones((len(u), total, 1 + samples.n_p))
-        w[:, :, samples.inputs], w[:, :lag, outputs] = u, y
+        w[:, :, samples.inputs] = u
+        w[:, :lag, samples.outputs] = y
+        q = np.ones((len(u), total, 1 + n_p + samples.n_terms))
         given = min(p.shape[1], total)
-        q[:, :given, 1:], q[:, given:, 1:] = p[:, :given], p[:, -1:]
-        with np.errstate(all="ignore"):
-            for k in range(lag, total):
-                w[:, k, outputs] = now = self.next(w[:, k - lag : k], q[:, k - lag : k]) + offset
-                if samples.map is not None and given <= k < total - 1:
-                    external = None if measured is None else measured[:, k - lag]
-                    dy = now - w[:, k - 1, outputs]
-                    q[:, k, 1:] = samples.map.unchecked(now, u[:, k], dy, external)
-        return w[:, lag:, outputs].copy()
+        q[:, :given, 1 : 1 + n_p] = p[:, :given]
+        q[:, given:, 1 : 1 + n_p] = p[:, -1:]
+        if phi is not None:
+            q[:, :lag, 1 + n_p :] = phi
+        signals = q[:, :, 1 : 1 + samples.measured.shape[1]]
+        if samples.map is not None and samples.measured.shape[1]:
+            if measured is None:
+                raise DpcError("The map or the terms read measured signals. Pass them.")
+            signals = measured[:, np.maximum(np.arange(total) - lag, 0)]
+        offsets = np.full(samples.n_y, offset, dtype=float)
+        run = self.dynamics.free_run(w, q, signals, offsets, given, 0 if phi is None else lag)
+        return run[:, lag:, samples.outputs].copy()
 
 
-def _echoes(stack: HankelStack) -> Array:
-    """Mark the rows p · 1 that only repeat plain signals, as under `affine` with the map y0.
+def _duplicate_rows(stack: HankelStack) -> Array:
+    """Mark the rows p · 1 and the terms that only repeat plain signals, as y0 would.
 
     Least squares would share the plain signal's coefficient with them, and `gs` would then hold
     that share still over the horizon.
     """
-    echoes = (stack.term > 0) & (stack.channel == stack.samples.width - 1)
-    if echoes.any():
-        plain = stack.factor[:, (stack.term == 0) & (stack.time < stack.depth - 1)]
-        rows = stack.factor[:, echoes]
+    duplicates = (stack.entry > 0) & (stack.channel == stack.samples.width - 1)
+    if duplicates.any():
+        plain = stack.factor[:, (stack.entry == 0) & (stack.time < stack.depth - 1)]
+        rows = stack.factor[:, duplicates]
         left = rows - plain @ np.linalg.lstsq(plain, rows, rcond=RANK_TOLERANCE)[0]
-        echoes[echoes.copy()] = np.linalg.norm(left, axis=0) < 1e-9
-    return np.asarray(echoes)
+        duplicates[duplicates.copy()] = np.linalg.norm(left, axis=0) < 1e-9
+    return np.asarray(duplicates)

@@ -15,8 +15,9 @@ _CHUNK_VALUES = 200_000
 
 
 def free_per_sample(samples: TrainingData) -> int:
-    """Count the lifted signals that act as inputs: u, p ⊗ u, p ⊗ y and, if affine, p."""
-    return samples.n_u + samples.n_p * (samples.n_u + samples.n_y + samples.affine)
+    """Count the lifted signals that act as inputs: u, p ⊗ u, p ⊗ y, the terms, and p if affine."""
+    per_entry = samples.n_u + samples.n_y + samples.affine
+    return samples.n_u + samples.n_p * per_entry + samples.n_terms
 
 
 def row_count(samples: TrainingData, depth: int) -> int:
@@ -32,8 +33,8 @@ class HankelStack:
     before the free signals.
 
     Attributes:
-        time, is_output, term, channel: per row, its sample, whether it is a plain output, and its
-            places in q and in w.
+        time, is_output, entry, channel: per row, its sample, whether it is a plain output, and its
+            places in q and in w. A term stands with w's 1.
         norms: what each row was divided by.
         windows: the number of columns of H.
     """
@@ -46,18 +47,18 @@ class HankelStack:
                 f"or use predictor: recursive."
             )
         self.samples, self.depth = samples, depth
-        self.shape = (depth, 1 + samples.n_p, samples.width)
-        time, term, channel = (axis.ravel() for axis in np.indices(self.shape))
+        entry, channel = (np.tile(places, depth) for places in samples.feature_places())
+        time = np.repeat(np.arange(depth), samples.n_features)
         is_one = channel == samples.width - 1
-        is_output = (term == 0) & (channel >= samples.n_u) & ~is_one
-        is_constant = is_one & (term == 0)
+        is_output = (entry == 0) & (channel >= samples.n_u) & ~is_one
+        is_constant = is_one & (entry == 0)
         keep = ~(is_constant & (time > 0)) if samples.affine else ~is_one
         if ends_with_outputs:
             keep &= is_output | (time < depth - 1)
         order = np.lexsort((~is_output, ~is_constant, time))
         self.index = order[keep[order]]
-        self.time, self.term, self.channel, self.is_output = (
-            each[self.index] for each in (time, term, channel, is_output)
+        self.time, self.entry, self.channel, self.is_output = (
+            each[self.index] for each in (time, entry, channel, is_output)
         )
         starts = samples.starts(depth)
         self.windows = len(starts)
@@ -89,20 +90,22 @@ class HankelStack:
         return int(np.sum(values > tolerance * values.max(initial=0.0)))
 
     def in_signal_units(self, coefficients: Array) -> Array:
-        """Rewrite linear forms in the stack's rows, (rows, forms), as forms in the raw q ⊗ w.
+        """Rewrite linear forms in the stack's rows, (rows, forms), as forms in the raw features.
 
-        The result is (depth, 1 + n_p, width, forms), so that a tick scales nothing.
+        The result is (depth, features, forms), so that a tick scales nothing.
         """
-        full = np.zeros((*self.shape, coefficients.shape[1]))
+        full = np.zeros((self.depth, self.samples.n_features, coefficients.shape[1]))
         full.reshape(-1, full.shape[-1])[self.index] = coefficients / self.norms[:, None]
-        full = self.samples.w_transform.T @ full
-        mixed = self.samples.q_transform.T @ full.reshape(*self.shape[:2], -1)
-        return np.asarray(mixed).reshape(full.shape)
+        return np.asarray(self.samples.feature_transform.T @ full)
 
     @property
     def ridge(self) -> Array:
-        """Per row, the settings' ridge: it acts on the inputs alone."""
-        return np.asarray(self.samples.ridge * (self.channel < self.samples.n_u))
+        """Per row, the settings' ridge: it acts on the inputs, and on the terms that read them."""
+        samples = self.samples
+        on_inputs = self.channel < samples.n_u
+        if samples.terms is not None:
+            on_inputs |= np.isin(self.entry, 1 + samples.n_p + samples.terms.reading("u"))
+        return np.asarray(samples.ridge * on_inputs)
 
     def equations(self, lag: int, noise: float, ridge: Array | float = 0.0) -> Array:
         """Return the left kernel in causal form: one equation per output after the first `lag`.

@@ -1,5 +1,6 @@
 """Online updating of the one-step predictor, with a sliding window or forgetting."""
 
+import copy
 from collections import deque
 
 import numpy as np
@@ -48,6 +49,13 @@ class Learner:
             self._prior = 1 / max(1 - settings.forgetting, 1 / stack.windows)
         self._last: Array | None = None
         self._model, self._errors = model, np.zeros((2, samples.n_y))
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Learner":
+        """Copy what `learn` changes in place, and share the dictionary."""
+        twin = copy.copy(self)
+        twin._products, twin._errors = self._products.copy(), self._errors.copy()
+        twin._window = self._window.copy()
+        return twin
 
     def learn(self, w: Array, q: Array, y: Array) -> Equations | None:
         """Offer a window and the output after it. Return the new predictor, if there is one."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from ..arrays import Array
+from ..scheduling.map import Formulas
 from ..settings import Settings
 from ..sizes import MAX_STACK_ROWS
 from .dictionary import Dictionary
@@ -122,8 +123,10 @@ class RankCondition:
     def against_hankel(self, settings: Settings) -> str:
         """Say why `auto` does not even try the Hankel predictor, or return nothing."""
         rows = row_count(self.samples, self.samples.lag + settings.horizon)
-        if settings.block > 1 or settings.online.kind != "none" or self.samples.ridge:
-            return "block, online and regularization.ridge need it"
+        if name := settings.needs_one_step():
+            return f"{name} needs it"
+        if settings.block > 1 or self.samples.ridge:
+            return "block and regularization.ridge need it"
         if self.model.spare < 3:
             return "the data are too few to tell whether they are clean"
         if not self.clean:
@@ -144,7 +147,7 @@ class RankCondition:
                 f"data say little about the plant. Run `lpvdpc check`."
             )
         stack = self.model.stack
-        inputs = (stack.channel < samples.n_u) & (stack.term == 0)
+        inputs = (stack.channel < samples.n_u) & (stack.entry == 0)
         if not (self.clean or samples.ridge) and stack.rank(inputs, 1e-3) < inputs.sum():
             found.append(
                 f"Warning: the inputs are too smooth for lag {samples.lag}, so the fit may give "
@@ -197,6 +200,14 @@ class RankCondition:
                     f"The data are not exciting enough: {name}{np.argmax(still)} never changes, "
                     f"so they lack the rank to show what it does. {_ADVICE}"
                 )
+        if (terms := self.samples.terms) is not None:
+            still = np.ptp(self.samples.phi, axis=0) <= 1e-13 * np.abs(self.samples.phi).max(axis=0)
+            if still.any():
+                return (
+                    f"The scheduling.terms entry {terms.expressions[np.argmax(still)]!r} never "
+                    f"changes in the data, so they cannot show what it does. Remove it, or record "
+                    f"where it varies."
+                )
         return ""
 
     @cached_property
@@ -210,22 +221,28 @@ class RankCondition:
 
     @cached_property
     def _attainable_ranks(self) -> tuple[int, int]:
-        """The ranks of random signals under the same map.
+        """The ranks of random signals under the same map and terms.
 
         A map can make rows repeat whatever the data: with p = (y0, y1), p0 y1 is p1 y0.
         """
         samples = self.samples
-        if samples.map is None:
+        if samples.map is None and samples.terms is None:
             return self._full_ranks
         count, rng = 3 * len(self.model.stack.index) + 100, np.random.default_rng(0)
         u, y, measured = (
             rng.uniform(each.min(axis=0), each.max(axis=0), (count, each.shape[1]))
             for each in (samples.u, samples.y, samples.measured)
         )
-        p = samples.map.unchecked(y, u, np.diff(y, axis=0, prepend=y[:1]), measured)
-        p = np.where(np.abs(p) < 1e30, p, 0.0)
+        dy = np.diff(y, axis=0, prepend=y[:1])
+
+        def values(formulas: Formulas | None, otherwise: Array) -> Array:
+            found = otherwise if formulas is None else formulas.unchecked(y, u, dy, measured)
+            return np.where(np.abs(found) < 1e30, found, 0.0)
+
         stand_in = copy.copy(samples)
-        stand_in.u, stand_in.y, stand_in.p, stand_in.segments = u, y, p, [slice(0, count)]
+        stand_in.u, stand_in.y, stand_in.segments = u, y, [slice(0, count)]
+        stand_in.p = values(samples.map, measured)
+        stand_in.phi = values(samples.terms, y[:, :0])
         return _free_ranks(HankelStack(stand_in, samples.lag + 1, ends_with_outputs=True))
 
 

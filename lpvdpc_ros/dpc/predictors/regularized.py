@@ -12,12 +12,13 @@ from scipy.linalg import svd
 from ..arrays import Array
 from ..data.equations import RANK_TOLERANCE
 from ..data.hankel_stack import HankelStack
+from ..scheduling.schedule import Schedule
 from ..settings import Regularization
 from .base import Predictor, Response
 
 
 class Regularized(Predictor):
-    """Its forms are W.
+    """Its equations are W, and their squares join the cost.
 
     With `projection`, only (I - Π) g is penalised. Π projects on all rows but the future outputs',
     taken at the data's mean scheduling so that it too is known at start-up.
@@ -28,10 +29,10 @@ class Regularized(Predictor):
     def __init__(self, stack: HankelStack, weights: Regularization) -> None:
         samples = stack.samples
         rows = np.eye(len(stack.index))
-        slack = (stack.term > 0) & (stack.channel >= samples.n_u)
+        slack = (stack.entry > 0) & (stack.channel >= samples.n_u)
         slack &= stack.channel < samples.width - 1
         unit = (
-            np.diag(samples.q_transform)[stack.term] * np.diag(samples.w_transform)[stack.channel]
+            np.diag(samples.q_transform)[stack.entry] * np.diag(samples.w_transform)[stack.channel]
         )
         data = stack.factor.T
         if weights.projection:
@@ -46,34 +47,56 @@ class Regularized(Predictor):
         directions, sizes, _ = svd(rows.T @ spread, full_matrices=False)
         # A direction that neither g nor a slack reaches is an equality: give it a huge weight.
         floor = 1e-12 / weights.lambda_g**0.5
-        super().__init__(
-            samples, stack.in_signal_units(rows @ directions / np.maximum(sizes, floor))
+        forms = stack.in_signal_units(rows @ directions / np.maximum(sizes, floor))
+        self.samples, self.steps = samples, stack.depth - samples.lag
+        self._forms = forms.reshape(stack.depth, 1 + samples.n_p, -1)
+        self._at_rest = forms.sum(axis=0)
+        self._slacks = weights.lambda_sigma**0.5 * np.eye(stack.depth * samples.n_y)
+        self.variables = self.steps * samples.n_y + len(self._slacks)
+
+    def own_basis(self, depth: int, size: int) -> Array:
+        """One variable per output ahead, in units of its spread. The slacks then add nothing."""
+        samples = self.samples
+        places = np.arange(depth * samples.width).reshape(depth, -1)[-self.steps :, samples.outputs]
+        basis = np.zeros((self.variables, size))
+        basis[np.arange(places.size).reshape(places.shape), places] = samples.spread[
+            samples.outputs
+        ]
+        return basis
+
+    def along(self, schedule: Schedule) -> Array:
+        """Return W with the scheduling inserted, as (lag + steps, width, rows)."""
+        span = len(self._forms)
+        return np.asarray(schedule.q[-span:, None] @ self._forms).reshape(
+            span, self.samples.width, -1
         )
-        self._slack_weight = weights.lambda_sigma**0.5
-        self.variables = (self.steps + len(self.forms)) * samples.n_y
 
-    def attach(self, basis: Array, q: Array) -> Response:
-        insert, forms = self._scheduled(q)
-        samples, count = self.samples, forms.shape[-1]
-        ahead, slacks = self.steps * samples.n_y, len(forms) * samples.n_y
-        own = np.diag(np.tile(samples.spread[samples.outputs], self.steps))
-        basis[:ahead, samples.lag :, samples.outputs] = own.reshape(ahead, self.steps, -1)
-        terms = np.zeros((len(basis), count + slacks))
-        terms[ahead : self.variables, count:] = self._slack_weight * np.eye(slacks)
-        flat_basis, flat_forms = basis.reshape(len(basis), -1), forms.reshape(-1, count)
-        unknown = basis[-1, samples.lag :, samples.outputs]
-        on_data, on_outputs = terms[:, :count], forms[:, samples.outputs]
+    def free(self, equations: Array, depth: int, known: Array, bias: Array | None) -> Response:
+        z = known.copy()
+        grid = z[: depth * self.samples.width].reshape(depth, -1)
+        grid[-self.steps :, self.samples.outputs] = 0.0
+        on_data = self._on_data(equations, depth, z)
+        if bias is not None:
+            on_data -= bias
+        return z, np.concatenate([on_data, np.zeros(len(self._slacks))])
 
-        def respond(bias: Array | None) -> Array:
-            insert()
-            unknown.fill(0.0)
-            np.matmul(flat_basis, flat_forms, out=on_data)
-            on_data[ahead : self.variables] = on_outputs.reshape(slacks, count)
-            if bias is not None:
-                on_data[-1] -= bias
-            return terms
+    def forced(self, equations: Array, depth: int, basis: Array) -> Response:
+        slacks, rows = len(self._slacks), equations.shape[-1]
+        penalties = np.zeros((len(basis), rows + slacks))
+        penalties[:-slacks, :rows] = self._on_data(equations, depth, basis[:-slacks])
+        penalties[-slacks:, :rows] = equations[:, self.samples.outputs].reshape(slacks, rows)
+        penalties[-slacks:, rows:] = self._slacks
+        return basis, penalties
 
-        return respond
+    def bias(self, rest: Array, offset: Array) -> Array:
+        miss: Array = rest.dot(self._at_rest)
+        return miss
+
+    def _on_data(self, equations: Array, depth: int, z: Array) -> Array:
+        """Return W lift(u, y), for one trajectory or for rows of them."""
+        span, width, rows = equations.shape
+        values: Array = z[..., (depth - span) * width : depth * width] @ equations.reshape(-1, rows)
+        return values
 
 
 def _row_space(matrix: Array) -> Array:

@@ -8,7 +8,7 @@ from ..scheduling.region import SchedulingRegion
 from ..schema import describe, flatten
 from ..settings import Settings
 from ..terminal.ingredients import Ingredients
-from .limits import ChannelLimits
+from .limits import ChannelLimits, box_of
 from .weights import CostMatrices
 
 
@@ -25,8 +25,8 @@ class ControlProblem:
         self.u_spread = samples.spread[samples.inputs]
         self.y_spread = samples.spread[samples.outputs]
         # An unstable plant's recording can be far wider than its limits, which then set the unit.
-        box = ChannelLimits(settings.limits, self.u_spread, self.y_spread)
-        width = box.y_max - box.y_min
+        y_min, y_max = box_of("y", settings.limits, samples.n_y)
+        width = y_max - y_min
         self.y_spread = np.where(width > 0, np.minimum(self.y_spread, width), self.y_spread)
         self.weights = CostMatrices(settings.weights, self.u_spread, self.y_spread)
         self.limits = ChannelLimits(settings.limits, self.u_spread, self.y_spread)

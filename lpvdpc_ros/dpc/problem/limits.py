@@ -74,8 +74,9 @@ class ChannelLimits:
         return self.admit(np.zeros_like(u)) if start is None else start
 
 
-def _region(signal: str, settings: Limits, spread: Array) -> tuple[Array, Array, Region]:
-    count, name = len(spread), f"limits.{signal}"
+def box_of(signal: str, settings: Limits, count: int) -> tuple[Array, Array]:
+    """Return the lowest and the highest "u" or "y", infinite where unset."""
+    name = f"limits.{signal}"
     low = per_channel(f"{name}_min", getattr(settings, f"{signal}_min"), count, -np.inf)
     high = per_channel(f"{name}_max", getattr(settings, f"{signal}_max"), count, np.inf)
     if (empty := (low > high) | (low == np.inf) | (high == -np.inf)).any():
@@ -84,6 +85,12 @@ def _region(signal: str, settings: Limits, spread: Array) -> tuple[Array, Array,
             f"{name}_min is {low[i]:g} and {name}_max is {high[i]:g} on channel {i}, which leaves "
             f"no value. The minimum must be below the maximum."
         )
+    return low, high
+
+
+def _region(signal: str, settings: Limits, spread: Array) -> tuple[Array, Array, Region]:
+    count, name = len(spread), f"limits.{signal}"
+    low, high = box_of(signal, settings, count)
     matrix, bound = (
         np.array(getattr(settings, f"{signal}_{part}")) for part in ("matrix", "bound")
     )

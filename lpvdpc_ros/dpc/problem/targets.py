@@ -1,24 +1,53 @@
-"""From a caller's reference to the target, computed once and kept while nothing changes."""
+"""From a caller's reference to the target that a plan steers to."""
 
-from dataclasses import replace
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, as_sample_or_rows
 from ..data.equations import Equations
 from ..errors import DpcError
+from ..scheduling.schedule import Schedule
 from .control_problem import ControlProblem
-from .equilibrium import Equilibria, Target
+from .equilibrium import Equilibria
 from .limits import per_channel
 
 
-class Targets:
-    """Finds targets for one design. `model` may be replaced between calls."""
+class Target(NamedTuple):
+    """What the plant is steered to.
 
-    def __init__(self, model: Equations, design: ControlProblem) -> None:
-        settings, samples = design.settings, model.stack.samples
-        self._design, self._horizon = design, settings.horizon
+    Attributes:
+        w: (u, y) at the horizon's end.
+        features: those of an exact equilibrium at or near it.
+        reachable: false if `w` is only the nearest equilibrium within the limits.
+        radius: the size of the terminal set that fits around it.
+        path: (u, y) less `w` at each sample of the plan, or None where that is zero.
+        moving: whether a terminal equality would meet the path before it has come to rest.
+        given: whether u is the caller's.
+        holds: false if the data say that the caller's u does not hold y.
+    """
+
+    w: Array
+    features: Array
+    reachable: bool
+    radius: float
+    path: Array | None = None
+    moving: bool = False
+    given: bool = False
+    holds: bool = True
+
+
+class Targets:
+    """Finds targets for one problem and one set of equations."""
+
+    def __init__(self, model: Equations, problem: ControlProblem) -> None:
+        settings, samples = problem.settings, model.stack.samples
+        self._samples, self._problem = samples, problem
+        self.equilibria = Equilibria(model, problem)
+        self._horizon = settings.horizon
+        self._rows = settings.horizon + (settings.scheme == "ss")
+        self._equality = settings.terminal.kind == "equality"
         self._n_u, self._n_y = samples.n_u, samples.n_y
         if len(settings.reference) not in (0, self._n_y):
             raise DpcError(
@@ -29,69 +58,106 @@ class Targets:
         self._u = None
         if settings.u_reference:
             self._u = per_channel("u_reference", settings.u_reference, self._n_u, 0.0)
-        self._affine = samples.affine
-        self._external = np.flatnonzero(
-            samples.map.external if samples.map else [True] * samples.n_p
-        )
-        self.use(model)
-
-    def use(self, model: Equations) -> None:
-        """Take the equilibria from this predictor from now on."""
-        self.model, self.equilibria = model, Equilibria(model, self._design)
-        self._key: object = None
+        external = samples.map.reading("p") if samples.map else np.arange(samples.n_p)
+        self._external = 1 + external  # places in q
+        self._last: tuple[object, Target] | None = None  # spares a repeated search
 
     def find(self, reference: Any, u_reference: Any, measured: Array, offset: Array) -> Target:
-        """Return the same object for as long as the arguments stay the same."""
+        """Return the target for a caller's references. None stands for the settings'."""
         y, u = self._y, self._u
         if reference is not None:
             y = as_sample_or_rows("reference", reference, self._n_y, self._horizon)
         if u_reference is not None:
             u = as_sample_or_rows("u_reference", u_reference, self._n_u, self._horizon)
         key = (y.tobytes(), u is None or u.tobytes(), measured.tobytes(), offset.tobytes())
-        if key != self._key:
-            if y.ndim == 1 and (u is None or u.ndim == 1):
-                self._target = self.equilibria.find(y, u, measured, offset)
-            else:
-                self._target = self._along(y, u, measured, offset)
-            self._key = key
-        return self._target
+        if (last := self._last) is not None and last[0] == key:
+            return last[1]
+        if y.ndim == 1 and (u is None or u.ndim == 1):
+            target = self._constant(y, u, measured, offset)
+        else:
+            target = self._trajectory(y, u, measured, offset)
+        self._last = key, target
+        return target
 
-    def scheduled(self, target: Target, p: Array, offset: Array) -> Target:
-        """Let the target's input follow the measured signals in a scheduling trajectory.
+    def _constant(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Target:
+        """A given u is taken on trust, unless it breaks the limits."""
+        w, features, reachable = self.equilibria.find(y, u, measured, offset)
+        if u is None:
+            return Target(w, features, reachable, self._radius(w))
+        wanted = np.concatenate([u, y])
+        if not self.equilibria.allows(wanted):
+            return Target(w, features, False, self._radius(w))
+        holds = self.equilibria.holds(wanted, measured, offset)
+        return Target(wanted, features, True, self._radius(wanted), given=True, holds=holds)
+
+    def _trajectory(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Target:
+        """A trajectory ends in an equilibrium. On the way, each input is what holds its y."""
+        lag, n_u = self._samples.lag, self._n_u
+        given_rows = len(y) if y.ndim == 2 else 1
+        y = _filled(y, self._rows)
+        u = None if u is None else _filled(u, self._rows)
+        end = self._constant(y[-1], None if u is None else u[-1], measured, offset)
+
+        last = y[max(0, min(given_rows, self._rows) - lag - 1) :]
+        arrives = last.tobytes() == y[-1].tobytes() * len(last)
+        moving = self._equality and not arrives
+        if moving and given_rows < self._rows:
+            # The final state comes a step after the last reference, which moves on meanwhile.
+            y[-1] += y[-2] - y[-3]
+        elif not moving and end.w[n_u:].tobytes() != y[-1].tobytes():
+            y = np.where((y == y[-1]).all(axis=1, keepdims=True), end.w[n_u:], y)
+
+        if u is None:
+            path = self.equilibria.rest.inputs_along(y, end.w, measured[None], offset)
+        else:
+            path = np.hstack([u, y]) - end.w
+        holds = end.holds or not arrives  # An input that moves the plant need not hold it.
+        return Target(
+            end.w, end.features, end.reachable, end.radius, path, moving, end.given, holds
+        )
+
+    def scheduled(self, target: Target, schedule: Schedule, offset: Array) -> Target:
+        """Let the target's input follow the measured signals along a schedule.
 
         One equilibrium input for the whole horizon would pull the output off its reference.
         """
-        at_origin = not (target.path is not None or target.w.any() or offset.any() or self._affine)
-        if target.given or at_origin or (p[:, self._external] == p[0, self._external]).all():
+        samples, n_u = self._samples, self._n_u
+        q = schedule.q[samples.lag :][: self._horizon]
+        external = q[:, self._external]
+        steady = (external == external[0]).all() and (
+            schedule.measured == schedule.measured[0]
+        ).all()
+        at_origin = target.path is None and not (target.w.any() or offset.any() or samples.affine)
+        if target.given or at_origin or steady:
             return target
-        path = np.tile(target.w, (len(p), 1)) if target.path is None else target.path.copy()
-        q = np.tile(target.q, (len(p), 1)) if target.q_path is None else target.q_path.copy()
-        q[:, 1:][:, self._external] = p[:, self._external]
-        u, y = np.split(target.w, [self._n_u])
-        inputs = self.equilibria.inputs_along(
-            u, np.vstack([path[:, self._n_u :], y]), np.vstack([q, q[-1]]), offset
-        )
-        path[:, : self._n_u] = inputs[:-1]
-        return replace(target, w=np.concatenate([inputs[-1], y]), path=path)
 
-    def _along(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Target:
-        """A trajectory ends in an equilibrium. On the way, each input is what holds its y."""
-        count = self._horizon + (self._design.settings.scheme == "ss")
-        y, u = _filled(y, count), None if u is None else _filled(u, count)
-        target = self.equilibria.find(y[-1], None if u is None else u[-1], measured, offset)
-        y[(y == y[-1]).all(axis=1)] = target.w[self._n_u :]
-        y, q, u_end = (
-            y[: self._horizon],
-            np.tile(target.q, (self._horizon, 1)),
-            target.w[: self._n_u],
-        )
-        if (mapping := self.model.stack.samples.map) is not None:
-            q[:, 1:] = mapping.over(y, _filled(u_end, len(y)), 0 * y, _filled(measured, len(y)))
-        u = self.equilibria.inputs_along(u_end, y, q, offset) if u is None else u[: self._horizon]
-        return replace(target, path=np.hstack([u, y]), q_path=q)
+        # One more row, with the last signals, gives the input at the horizon's end.
+        rows = self._horizon + 1
+        y = np.tile(target.w[n_u:], (rows, 1))
+        if target.path is not None:
+            y[:-1] += target.path[: self._horizon, n_u:]
+        given = None
+        if not samples.linearized:
+            given = np.full((rows, q.shape[1]), np.nan)
+            given[:, self._external] = _filled(external, rows)
+        measured = _filled(schedule.measured, rows)
+        inputs = self.equilibria.rest.inputs_along(y, target.w, measured, offset, given)[:, :n_u]
+
+        path = np.zeros((self._rows, len(target.w))) if target.path is None else target.path.copy()
+        path[:, :n_u] = inputs[: self._rows] - inputs[-1]
+        w = np.concatenate([target.w[:n_u] + inputs[-1], target.w[n_u:]])
+        return target._replace(w=w, path=path, radius=self._radius(w))
+
+    def _radius(self, w: Array) -> float:
+        terminal = self._problem.terminal
+        if terminal is None:
+            return math.inf
+        return terminal.radius(w, self._problem.settings.artificial_equilibrium)
 
 
 def _filled(rows: Array, count: int) -> Array:
-    """Return `count` rows, with the last one held."""
+    """Return `count` rows, with the last one held. It is a copy unless they are as many already."""
+    if rows.ndim == 2 and len(rows) == count:
+        return rows
     rows = np.atleast_2d(rows)
     return rows[np.minimum(np.arange(count), len(rows) - 1)]

@@ -1,83 +1,86 @@
 """The limits and the terminal set, as rows with bounds, in units of the data's spread."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array
+from ..kernel import Polyhedron, Rows
 from ..problem.control_problem import ControlProblem
-from .layout import Layout
+from .layout import Layout, Sparse
 
 INPUT, OUTPUT, SET, BAND = range(4)
 _BAND = 1e-3  # the terminal equality counts as met within this
 _MARGIN = 1e-12  # an input this near to its limit takes the path that clips it exactly
 
-_Group = tuple[int, Array, Array, Array]
+
+class _Group(NamedTuple):
+    """Rows of one kind. The bounds repeat until they cover them."""
+
+    kind: int
+    rows: Sparse
+    lower: Array | float
+    upper: Array | float
 
 
 class Constraints:
-    """`lower` <= `rows` @ z <= `upper`. `kinds` says what each row limits.
+    """`lower` <= rows @ z <= `upper`. `kinds` says what each row limits.
 
     BAND rows are never imposed. They watch the slack of the terminal equality.
-    `bounds` is (upper, -lower), so that one product with (rows, -rows) checks everything.
     """
 
-    def __init__(self, design: ControlProblem, layout: Layout, soft: bool) -> None:
-        groups = _limit_groups(design, layout)
-        terminal, final = design.terminal, layout.y[layout.final]
-        if design.settings.terminal.kind == "equality" and not soft:
-            rows = layout.rows(np.diag(1 / design.y_spread), final, layout.y_goal)
-            groups.append((BAND, rows, np.full(1, -_BAND), np.full(1, _BAND)))
-        # The last rows have the upper bounds `room - radius · growth`, which `resize` sets.
-        room, growth = [np.zeros(0)], [np.zeros(0)]
-        if design.settings.artificial_equilibrium:
-            for i, (kind, goal) in enumerate([(INPUT, layout.u_goal), (OUTPUT, layout.y_goal)]):
-                matrix, bound = (design.limits.inputs, design.limits.outputs)[i].one_sided()
-                groups.append((kind, layout.rows(matrix, goal), np.full(1, -np.inf), bound))
-                room.append(bound)
-                growth.append(terminal.reach[i] if terminal and terminal.reach else 0 * bound)
-        if terminal is not None and len(terminal.faces) and not soft:
-            unit = np.linalg.norm(terminal.faces * design.y_spread, axis=1)
-            rows = layout.rows(terminal.faces / unit[:, None], final, layout.y_goal)
-            groups.append((SET, rows, np.full(1, -np.inf), 1 / unit))
-            room.append(0 * unit)
-            growth.append(-1 / unit)
-        self._room, self._growth = np.concatenate(room), np.concatenate(growth)
-        self.rows = np.vstack([group[1] for group in groups])
-        self.kinds = np.concatenate([np.full(len(group[1]), group[0]) for group in groups])
-        lower, upper = (
-            np.concatenate([np.resize(group[side], len(group[1])) for group in groups])
-            for side in (2, 3)
-        )
-        self._band = np.flatnonzero(self.kinds == BAND)
+    def __init__(self, problem: ControlProblem, layout: Layout, soft: bool) -> None:
+        groups = _limit_groups(problem, layout)
+        if problem.settings.artificial_equilibrium:
+            groups += _goal_groups(problem, layout)
+        if not soft:
+            groups += _terminal_groups(problem, layout)
+        self.kinds = np.concatenate([np.full(each.rows.shape[0], each.kind) for each in groups])
+        lower = np.concatenate([np.resize(each.lower, each.rows.shape[0]) for each in groups])
+        upper = np.concatenate([np.resize(each.upper, each.rows.shape[0]) for each in groups])
         margin = _MARGIN * (self.kinds == INPUT) * (upper - lower > 4 * _MARGIN)
-        self.bounds = np.concatenate([upper - margin, -lower - margin])
-
-    def centre_band(self, path: Array) -> None:
-        """Make the terminal equality's band follow a reference's distance from its goal."""
-        centre = self.rows[self._band].dot(path)
-        self.bounds[self._band], self.bounds[self._band + len(self.rows)] = (
-            _BAND + centre,
-            _BAND - centre,
-        )
-
-    def resize(self, radius: float) -> None:
-        """Scale the terminal set, and keep an artificial equilibrium far enough inside for it."""
-        end = len(self.rows)
-        self.bounds[end - len(self._room) : end] = self._room - min(radius, 1e30) * self._growth
+        self.lower, self.upper = lower + margin, upper - margin
+        rows = Rows(sparse.vstack([each.rows for each in groups], format="csc"))
+        self.polyhedron = Polyhedron(rows, self.lower, self.upper)
 
 
-def _limit_groups(design: ControlProblem, layout: Layout) -> list[_Group]:
-    limits, inputs = design.limits, layout.u[layout.stages]
-    groups = [
-        (kind, layout.rows(region.rows, signal), region.lower, region.upper)
-        for kind, region, signal in [
-            (INPUT, limits.inputs, inputs),
-            (OUTPUT, limits.outputs, layout.y[layout.limited]),
-        ]
-    ]
-    rated = np.isfinite(limits.du_max)
+def _limit_groups(problem: ControlProblem, layout: Layout) -> list[_Group]:
+    on_u, on_y = problem.limits.inputs, problem.limits.outputs
+    inputs = layout.u[layout.stages]
+    rated = np.isfinite(problem.limits.du_max)
     before = np.vstack([layout.u_start, inputs[:-1]])
-    rates = layout.rows(np.diag(1 / design.u_spread)[rated], inputs, before)
-    rate = (limits.du_max / design.u_spread)[rated]
-    # The last row limits nothing. It is there so that a check always has something to look at.
-    idle = (OUTPUT, np.zeros((1, layout.size)), np.full(1, -1.0), np.ones(1))
-    return [*groups, (INPUT, rates, -rate, rate), idle]
+    rates = layout.rows(np.diag(1 / problem.u_spread)[rated], inputs, before)
+    rate = (problem.limits.du_max / problem.u_spread)[rated]
+    return [
+        _Group(INPUT, layout.rows(on_u.rows, inputs), on_u.lower, on_u.upper),
+        _Group(OUTPUT, layout.rows(on_y.rows, layout.y[layout.limited]), on_y.lower, on_y.upper),
+        _Group(INPUT, rates, -rate, rate),
+        # This row limits nothing. It is there so that a check always has something to look at.
+        _Group(OUTPUT, sparse.csr_array((1, layout.size)), -1.0, 1.0),
+    ]
+
+
+def _goal_groups(problem: ControlProblem, layout: Layout) -> list[_Group]:
+    """Keep an artificial equilibrium far enough inside the limits for the terminal set."""
+    limits, terminal, groups = problem.limits, problem.terminal, []
+    parts = [(INPUT, limits.inputs, layout.u_goal), (OUTPUT, limits.outputs, layout.y_goal)]
+    for i, (kind, region, goal) in enumerate(parts):
+        matrix, bound = region.one_sided()
+        reach = terminal.reach[i] if terminal and terminal.reach else np.zeros(len(bound))
+        rows = layout.rows(np.column_stack([matrix, reach]), np.append(goal, layout.radius))
+        groups.append(_Group(kind, rows, -np.inf, bound))
+    return groups
+
+
+def _terminal_groups(problem: ControlProblem, layout: Layout) -> list[_Group]:
+    terminal, final = problem.terminal, layout.y[layout.final]
+    if problem.settings.terminal.kind == "equality":
+        rows = layout.rows(np.diag(1 / problem.y_spread), final, layout.y_goal)
+        return [_Group(BAND, rows, -_BAND, _BAND)]
+    if terminal is None or not len(terminal.faces):
+        return []
+    # faces @ (y - goal) <= radius
+    unit = np.linalg.norm(terminal.faces * problem.y_spread, axis=1)[:, None]
+    rows = layout.rows(terminal.faces / unit, final, layout.y_goal)
+    return [_Group(SET, rows - layout.rows(1 / unit, np.array([layout.radius])), -np.inf, 0.0)]

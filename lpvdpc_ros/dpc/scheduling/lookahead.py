@@ -1,6 +1,5 @@
 """The scheduling over the horizon, as a pure function that a service can compute as well."""
 
-import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,7 +36,7 @@ class Lookahead:
         fitted: Sequence[float] | Array,
         function: SchedulingMap | None = None,
     ) -> None:
-        if method not in ("gs", "iterative", "known", *FORECASTERS):
+        if method not in ("gs", "iterative", "linearized", "known", *FORECASTERS):
             raise DpcError(f"There is no scheduling.method {method!r:.40}.")
         if not 0 < horizon <= MAX_HORIZON or max(n_u, n_y, n_measured) > MAX_CHANNELS:
             raise DpcError(f"The limits are horizon {MAX_HORIZON} and {MAX_CHANNELS} channels.")
@@ -55,7 +54,7 @@ class Lookahead:
     def fit(cls, samples: TrainingData, settings: Settings) -> "Lookahead":
         """Build the lookahead that the settings ask for."""
         method, measured = settings.scheduling.method, samples.measured
-        if method == "iterative" and samples.map is None and samples.n_p:
+        if method == "iterative" and samples.map is None and samples.n_p and not samples.n_terms:
             raise DpcError(
                 "scheduling.method iterative computes p from the plan, so it needs "
                 "scheduling.map. Give a map, or use gs, known or a forecaster."
@@ -78,22 +77,11 @@ class Lookahead:
                 columns if there are none. Rows: the history for a forecaster, those ahead for
                 iterative and known, and one for gs.
         """
-        if self._forecaster is not None:
-            p = self._forecaster(p)
+        p = self.forecast(p)
         if self._map is None or (p.shape[1] and not self.n_measured):
             return p
-        if len(u) == 1 == len(p):
-            before, now = y.tolist()
-            dy = list(map(operator.sub, now, before))
-            return np.array([self._map.at(now, u[0].tolist(), dy, p[0].tolist())])
-        return along(self._map, y, u, p)
+        return self._map.along(y, u, p)
 
-
-def along(mapping: SchedulingMap, y: Array, u: Array, p: Array) -> Array:
-    """Evaluate the map on the arguments of a lookahead, holding those that have one row."""
-    now = y[1:]
-    dy = now - y[:-1] if "dy" in mapping.uses else now
-    if p.shape[1] and len(p) != len(now):
-        rows = max(len(p), len(now))
-        now, u, dy, p = (np.broadcast_to(x, (rows, x.shape[1])) for x in (now, u, dy, p))
-    return mapping.over(now, u, dy, p if p.shape[1] else None)
+    def forecast(self, history: Array) -> Array:
+        """Continue signals over the horizon. Without a forecaster, return them as they are."""
+        return history if self._forecaster is None else self._forecaster(history)

@@ -1,18 +1,35 @@
-"""The scheduling map p = ψ(y, u, dy, measured), from expressions or a Python function."""
+"""The scheduling map p = ψ(y, u, dy, measured), and the terms φ, which are written the same way."""
 
 import inspect
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import DpcError
-from ..sizes import MAX_CHANNELS, MAX_MAGNITUDE
-from .expression import Expression
+from ..kernel import Callback, Functions, largest
+from ..sizes import MAX_CHANNELS, MAX_MAGNITUDE, MAX_TERMS
+from .expression import Expression, tape_of
 
 _SIGNALS = ("y", "u", "dy", "p")
+_DIFFERENCE = 1e-4  # of a signal's typical step: the step of a numerical derivative
+
+
+class Signals(NamedTuple):
+    """What a map or a term can read, one row per sample."""
+
+    y: Array
+    u: Array
+    dy: Array
+    measured: Array
+
+    def typical_steps(self) -> Array:
+        """Return a small but telling change of each of (u, y, dy)."""
+        of_u, of_y = self.u.std(axis=0), np.sqrt(np.mean(self.dy**2, axis=0))
+        steps = np.concatenate([of_u, of_y, of_y]) / 2
+        return np.where(steps > 0, steps, 1.0)
 
 
 def reads_measured(expressions: Sequence[str]) -> bool:
@@ -20,60 +37,87 @@ def reads_measured(expressions: Sequence[str]) -> bool:
     return any(re.search(r"\bp\d+\b", text) for text in expressions)
 
 
-class SchedulingMap:
-    """A map from expressions over y0.., u0.., dy0.. and measured p0...
+class Formulas:
+    """Expressions over y0.., u0.., dy0.. and measured p0...
 
-    `uses` holds those of "y", "u", "dy" and "p" that the map reads. `external` says of each
-    entry whether it reads a measured signal.
+    Attributes:
+        uses: those of "y", "u", "dy" and "p" that any of them reads.
+        functions: the kernel's form of them.
     """
 
+    setting: str
+    limit: int
+    functions: Functions
+
     def __init__(self, expressions: Sequence[str], n_u: int, n_y: int, n_measured: int = 0) -> None:
-        if len(expressions) > MAX_CHANNELS:
+        if len(expressions) > self.limit:
             raise DpcError(
-                f"scheduling.map has {len(expressions)} entries. The limit is {MAX_CHANNELS}."
+                f"{self.setting} has {len(expressions)} entries. The limit is {self.limit}."
             )
-        counts = zip(_SIGNALS, (n_y, n_u, n_y, n_measured), strict=True)
-        variables = [f"{signal}{i}" for signal, count in counts for i in range(count)]
-        self._entries = [Expression(text, variables) for text in expressions]
-        self.expressions, self.n_p = tuple(expressions), len(expressions)
-        self.external = [any(name[0] == "p" for name in each.names) for each in self._entries]
-        self.uses = {name.rstrip("0123456789") for entry in self._entries for name in entry.names}
+        counts = {"u": n_u, "y": n_y, "dy": n_y, "p": n_measured}
+        self._variables = [f"{name}{i}" for name, count in counts.items() for i in range(count)]
+        self.expressions = tuple(expressions)
+        parsed = [Expression(text, self._variables, self.setting) for text in expressions]
+        self._reads = [{name.rstrip("0123456789") for name in each.names} for each in parsed]
+        self.uses: set[str] = set().union(*self._reads)
+        self.functions = tape_of(parsed, n_u, n_y, n_measured if "p" in self.uses else 0)
 
-    def at(self, y: list[float], u: list[float], dy: list[float], p: list[float]) -> list[float]:
-        """Return the scheduling of one sample."""
-        values = y + u + dy + p
-        try:
-            result = [entry.on_floats(values) for entry in self._entries]
-            if sum(map(abs, result)) <= MAX_MAGNITUDE:
-                return result
-        except (ArithmeticError, ValueError):
-            pass
-        return self._at_by_arrays(y, u, dy, p)
-
-    def _at_by_arrays(self, *sample: list[float]) -> list[float]:
-        row: list[float] = self.over(*(np.array([part]) for part in sample))[0].tolist()
-        return row
+    def reading(self, signal: str) -> Array:
+        """Return the places of the entries that read "y", "u", "dy" or "p"."""
+        return np.flatnonzero([signal in reads for reads in self._reads])
 
     def over(self, y: Array, u: Array, dy: Array, measured: Array | None = None) -> Array:
-        """Return the scheduling of many samples, as (samples, n_p), or refuse a non-finite one."""
-        p = self.unchecked(y, u, dy, measured)
-        if not np.abs(p).max(initial=0.0) <= MAX_MAGNITUDE:
-            row, entry = np.argwhere(~(np.abs(p) <= MAX_MAGNITUDE))[0]
-            raise DpcError(
-                f"Entry {entry} of scheduling.map gives {p[row, entry]} at y = {y[row].tolist()}, "
-                f"u = {u[row].tolist()}. The map must be finite wherever the plant goes: "
-                f"write sinc(x) for sin(x)/x, and guard divisions, roots and logarithms."
-            )
-        return p
+        """Return the values at many samples, as (samples, entries), or refuse a non-finite one."""
+        return self.checked(self.unchecked(y, u, dy, measured), y, u)
 
     def unchecked(self, y: Array, u: Array, dy: Array, measured: Array | None = None) -> Array:
-        """As `over`, but with NaN or infinity where the map has no value."""
-        columns = [*y.T, *u.T, *dy.T, *(() if measured is None else measured.T)]
-        p = np.empty((len(y), self.n_p))
-        with np.errstate(all="ignore"):
-            for i, entry in enumerate(self._entries):
-                p[:, i] = entry.on_arrays(columns)
-        return p
+        """As `over`, but with NaN or infinity where an entry has no value."""
+        return self.functions.over(y, u, dy, y[:, :0] if measured is None else measured)
+
+    def along(self, y: Array, u: Array, measured: Array) -> Array:
+        """As `over`, on a trajectory whose y starts a sample early. A single row is held."""
+        values = self.functions.along(y, u, measured)
+        if largest(values.ravel()) <= MAX_MAGNITUDE:
+            return values
+        return self.checked(values, y[1:], u)
+
+    def checked(self, values: Array, y: Array, u: Array) -> Array:
+        """Return `values`, or refuse them if one is not finite."""
+        if largest(values.ravel()) <= MAX_MAGNITUDE:
+            return values
+        row, entry = np.argwhere(~(np.abs(values) <= MAX_MAGNITUDE))[0]
+        at_y, at_u = (each[min(row, len(each) - 1)].tolist() for each in (y, u))
+        raise DpcError(
+            f"Entry {entry} of {self.setting} gives {values[row, entry]} at y = {at_y}, "
+            f"u = {at_u}. It must be finite wherever the plant goes: "
+            f"write sinc(x) for sin(x)/x, and guard divisions, roots and logarithms."
+        )
+
+
+class SchedulingMap(Formulas):
+    """Each entry multiplies every signal."""
+
+    setting = "scheduling.map"
+    limit = MAX_CHANNELS
+
+    @property
+    def n_p(self) -> int:
+        return self.functions.count
+
+
+class Terms(Formulas):
+    """Each entry enters the equations by itself."""
+
+    setting = "scheduling.terms"
+    limit = MAX_TERMS
+
+    def extended(self) -> Functions:
+        """Return the terms with a value everywhere: the root of a negative number is zero."""
+        parsed = [
+            Expression(text, self._variables, self.setting, True) for text in self.expressions
+        ]
+        strict = self.functions
+        return tape_of(parsed, strict.n_u, strict.n_y, strict.n_measured)
 
 
 class FunctionMap(SchedulingMap):
@@ -82,7 +126,7 @@ class FunctionMap(SchedulingMap):
     Its arguments are flat arrays: any of y, u, dy and p by name, or else the first few in order.
     """
 
-    def __init__(self, function: Callable[..., Any], y: Array, u: Array, measured: Array) -> None:
+    def __init__(self, function: Callable[..., Any], data: Signals) -> None:
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):
@@ -91,30 +135,34 @@ class FunctionMap(SchedulingMap):
         self._arguments = names if set(names) <= set(_SIGNALS) else _SIGNALS[: len(names)]
         self._function, self.expressions = function, ()
         self.uses = set(self._arguments)
-        self.n_p = len(self._call(y, u, np.zeros_like(y), measured))
-        self.external = ["p" in self.uses] * self.n_p
-        if not 0 < self.n_p <= MAX_CHANNELS:
-            raise DpcError(f"scheduling.map returns {self.n_p} numbers, not 1 to {MAX_CHANNELS}.")
+        n_u, n_y = data.u.shape[1], data.y.shape[1]
+        self._ends = [n_u, n_u + n_y, n_u + 2 * n_y]
+        first = np.concatenate([data.u[0], data.y[0], data.dy[0], data.measured[0]])
+        self._count = len(self._call(first))
+        if not 0 < self._count <= MAX_CHANNELS:
+            raise DpcError(
+                f"scheduling.map returns {self._count} numbers, not 1 to {MAX_CHANNELS}."
+            )
+        self._reads = [self.uses] * self._count
+        read = np.repeat([name in self.uses for name in ("u", "y", "dy")], [n_u, n_y, n_y])
+        steps = _DIFFERENCE * data.typical_steps() * read
+        n_measured = data.measured.shape[1] if "p" in self.uses else 0
+        self.functions = Callback(self._values, steps, self._count, n_u, n_y, n_measured)
 
-    def at(self, y: list[float], u: list[float], dy: list[float], p: list[float]) -> list[float]:
-        return self._at_by_arrays(y, u, dy, p)
+    def _values(self, arguments: Array) -> Array:
+        row = self._call(arguments)
+        if len(row) != self._count:
+            raise DpcError(f"scheduling.map returned {self._count} numbers, and now {len(row)}.")
+        return row
 
-    def unchecked(self, y: Array, u: Array, dy: Array, measured: Array | None = None) -> Array:
-        p = np.empty((len(y), self.n_p))
-        measured = np.empty((len(y), 0)) if measured is None else measured
-        for k, sample in enumerate(zip(y, u, dy, measured, strict=True)):
-            row = self._call(*sample)
-            if len(row) != self.n_p:
-                raise DpcError(f"scheduling.map returned {self.n_p} numbers, and now {len(row)}.")
-            p[k] = row
-        return p
-
-    def _call(self, *sample: Array) -> Array:
-        arguments = [sample[_SIGNALS.index(name)].copy() for name in self._arguments]
+    def _call(self, arguments: Array) -> Array:
+        a, b, c = self._ends
+        sample = {"u": arguments[:a], "y": arguments[a:b], "dy": arguments[b:c], "p": arguments[c:]}
         try:
-            return np.asarray(self._function(*arguments), dtype=float).ravel()
+            result = self._function(*(sample[name] for name in self._arguments))
+            return np.asarray(result, dtype=float).ravel()
         except Exception as error:
             raise DpcError(
-                f"scheduling.map failed at y = {sample[0].tolist()}: {error!r}. It must take "
+                f"scheduling.map failed at y = {sample['y'].tolist()}: {error!r}. It must take "
                 f"one sample's y (and u, dy, p if it needs them) and return numbers."
             ) from error

@@ -50,7 +50,9 @@ class SchedulingClient:
             return
         controller = supervisor.controller
         local = controller.lookahead
-        if not isinstance(local, Lookahead) or local.method == "known" or not controller.n_p:
+        if not isinstance(local, Lookahead) or not controller.n_p:
+            return
+        if local.method in ("known", "linearized"):
             return
         controller.lookahead, self._wanted = self, True
         self._local, self._n_p = local, controller.n_p

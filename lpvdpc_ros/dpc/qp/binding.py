@@ -1,0 +1,111 @@
+"""The ticks on which a limit binds: the cheapest step from the free optimum into the limits.
+
+With x = R Δv for the cost's triangular factor R, a step costs ‖x‖². So the solver only has to find
+the point of a polyhedron that is nearest to the origin.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..kernel import LeastSquares
+from ..problem.control_problem import ControlProblem
+from ..problem.weights import root
+from .constraints import BAND, INPUT, OUTPUT, Constraints
+from .ellipsoid import solve_in_ellipsoid
+from .layout import Layout
+from .solver import least, make_solver, row_squares
+
+_NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, or its violation
+_VIOLATION_WEIGHT = 1e6  # on a softened output limit, in typical stage costs
+
+
+class BindingLimits:
+    """The limits of one program, with its terminal set unless it is `soft`."""
+
+    def __init__(self, problem: ControlProblem, layout: Layout, soft: bool) -> None:
+        settings, terminal = problem.settings, problem.terminal
+        self._limits, self._layout = problem.limits, layout
+        self._solver = make_solver(settings.solver)
+        self._constraints = Constraints(problem, layout, soft)
+        self._imposed = self._constraints.kinds != BAND
+        self._watches_band = not self._imposed.all()
+        self._last_resort = soft or settings.terminal.kind in ("none", "cost")
+        self._ellipsoid = None
+        if terminal is not None and terminal.kind == "ellipsoid" and not soft:
+            self._ellipsoid = layout.rows(root(terminal.P), layout.y[-1], layout.y_goal).toarray()
+
+    def allow(self, z: Array) -> bool:
+        """Say whether z is within all of them."""
+        if not self._constraints.polyhedron.allow(z):
+            return False
+        if self._ellipsoid is None:
+            return True
+        end = self._ellipsoid.dot(z)
+        return bool(end.dot(end) <= z[self._layout.radius] ** 2)
+
+    def nearest_allowed(
+        self, z: Array, moves: Array, least_squares: LeastSquares
+    ) -> tuple[Array, float, bool] | None:
+        """Return the best allowed trajectory, its cost above z's, and whether a limit gave way.
+
+        z is the optimum without limits. None means that this program has no solution.
+        """
+        constraints = self._constraints
+        kinds, matrix = constraints.kinds, constraints.polyhedron.rows
+        values = matrix.times(z[None])[0]
+        lower, upper = constraints.lower - values, constraints.upper - values
+        effects = matrix.times(moves).T
+        movable = row_squares(effects) > _NEGLIGIBLE**2
+        broken = np.minimum(upper, -lower) < -_NEGLIGIBLE
+        stuck = set(kinds[broken > movable].tolist())
+        if stuck - {OUTPUT, BAND}:
+            return None
+        softened = bool(stuck)
+
+        rows = least_squares.whitened(effects)
+        imposed = (movable & self._imposed).nonzero()[0]
+        polyhedron = rows.take(imposed, 0), lower.take(imposed), upper.take(imposed)
+        found = self._solver.solve(*polyhedron)
+        x = None if found is None else found[0]
+        if found is not None and self._ellipsoid is not None:
+            scaled = self._ellipsoid / z[self._layout.radius]
+            reach = least_squares.whitened(scaled[:, : moves.shape[1]].dot(moves.T))
+            x = solve_in_ellipsoid(self._solver, polyhedron, scaled.dot(z), reach, found)
+        if x is None and self._last_resort:
+            x, softened = self._past_output_limits(*polyhedron, kinds[imposed]), True
+        if x is None:
+            return None
+
+        if self._watches_band and not softened:
+            values = rows.dot(x)
+            if least(np.minimum(upper - values, values - lower)) < -_NEGLIGIBLE:
+                # The slack is large. That is news only if no plan can do without it.
+                softened = self._solver.solve(rows[movable], lower[movable], upper[movable]) is None
+        z = least_squares.moved(z, x)
+        if not math.isfinite(z.dot(z)):
+            return None
+        inputs = self._layout.u[self._layout.stages]
+        z[inputs] = self._exactly_within(z[inputs], z[self._layout.u_start])
+        return z, float(x.dot(x)), softened
+
+    def _exactly_within(self, u: Array, start: Array) -> Array:
+        """Take the solver's tolerance off the planned inputs."""
+        limits = self._limits
+        clipped: Array = np.minimum(np.maximum(u, limits.u_min), limits.u_max)
+        if limits.has_rate or not limits.is_box:
+            clipped[0] = limits.admit(clipped[0], start)
+        return clipped
+
+    def _past_output_limits(
+        self, rows: Array, lower: Array, upper: Array, kinds: Array
+    ) -> Array | None:
+        """Give each output limit a costly slack. Failing that, keep the input limits alone."""
+        hard = kinds == INPUT
+        for weight in (_VIOLATION_WEIGHT, _VIOLATION_WEIGHT**0.5):
+            slacks = np.eye(len(rows))[:, ~hard] / weight**0.5
+            if (found := self._solver.solve(np.hstack([rows, slacks]), lower, upper)) is not None:
+                return found[0][: rows.shape[1]]
+        found = self._solver.solve(rows[hard], lower[hard], upper[hard])
+        return None if found is None else found[0]

@@ -1,0 +1,125 @@
+"""The scheduling and the terms along a plan, by each `scheduling.method`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.training import TrainingData
+from ..settings import Settings
+from ..window import Window, Windows
+from .lookahead import FORECASTERS, Lookahead
+
+Look = Callable[[Array, Array, Array], Array]
+
+
+class Schedule(NamedTuple):
+    """The entries over a grid of samples: the window, and then the plan.
+
+    Attributes:
+        q: (depth, 1 + n_p + n_terms).
+        measured: the measured signals over the horizon, or one row that holds.
+        slopes: under `linearized`, the derivatives of (p, φ) at the plan's samples that bear on
+            an output. Otherwise None.
+        about: the grid that they were taken at.
+    """
+
+    q: Array
+    measured: Array
+    slopes: Array | None = None
+    about: Array | None = None
+
+
+class Scheduler:
+    """Makes schedules. `p` is always the caller's: empty, one sample, or rows ahead."""
+
+    def __init__(
+        self, samples: TrainingData, settings: Settings, windows: Windows, lookahead: Lookahead
+    ) -> None:
+        self._samples, self._windows, self._lookahead = samples, windows, lookahead
+        method, lag, horizon = settings.scheduling.method, samples.lag, settings.horizon
+        self._along_plan = method in ("iterative", "linearized")
+        self._forecasts = method in FORECASTERS and samples.n_p > 0
+        self._terms = samples.term_bounds.functions if samples.term_bounds else None
+        self._terms_read_measured = samples.terms is not None and "p" in samples.terms.uses
+        depth = lag + horizon + (settings.scheme == "ss")
+        self._window_then_newest = np.minimum(np.arange(depth), lag - 1)
+        self._steps = depth - lag - 1
+        # Places in a grid of samples, and in q.
+        self._held_y = np.s_[lag - 1 : lag + 1, samples.outputs]
+        self._held_u = np.s_[lag - 1 : lag, samples.inputs]
+        self._planned_y = np.s_[lag - 1 : lag + horizon, samples.outputs]
+        self._planned_u = np.s_[lag : lag + horizon, samples.inputs]
+        self._entries = np.s_[lag : lag + horizon, 1:]
+        self._p = np.s_[lag : lag + horizon, 1 : 1 + samples.n_p]
+        self._phi = np.s_[lag : lag + horizon, 1 + samples.n_p :]
+
+    def follows_plan(self, p: Array) -> bool:
+        """Say whether the schedule depends on the plan, so that it pays to plan again."""
+        if not self._along_plan:
+            return False
+        map_counts = self._samples.map is not None and not (p.ndim == 2 and self._windows.direct)
+        return map_counts or self._terms is not None
+
+    def along(self, look: Look, window: Window, guess: Array, p: Array) -> Schedule:
+        """Return the schedule for a guess of the plan, in which the newest output is measured."""
+        samples = self._samples
+        q = window.q.take(self._window_then_newest, 0)
+        given = p if p.ndim == 2 else p[None]
+        measured = given if self._windows.n_measured else given[:1, :0]
+        if self._along_plan:
+            y, u = guess[self._planned_y], guess[self._planned_u]
+        else:
+            y, u = guess[self._held_y], guess[self._held_u]
+
+        slopes = None
+        if samples.linearized and self.follows_plan(p):
+            q[self._entries], slopes = samples.linearize(y, u, measured)
+            slopes = slopes[: self._steps]
+        else:
+            if self._forecasts and p.ndim == 1:
+                history = self._windows.history(window, y[1], p)
+                q[self._p] = look(y, u, history)
+                if self._terms_read_measured:
+                    measured = self._lookahead.forecast(history)
+            elif samples.n_p:
+                q[self._p] = self._scheduling(look, y, u, given, measured)
+            if self._terms is not None:
+                q[self._phi] = self._terms.along(y, u, measured)
+
+        if self._along_plan and self._windows.direct and p.size:
+            # The caller's own scheduling outranks the map, as far as it goes.
+            q[self._p][: len(given)] = given
+            if slopes is not None and p.ndim == 2:
+                slopes[:, : samples.n_p] = 0.0
+        return Schedule(q, measured, slopes, guess)
+
+    def _scheduling(self, look: Look, y: Array, u: Array, given: Array, measured: Array) -> Array:
+        mapping, known = self._samples.map, len(given) > 1
+        if mapping is None or (known and self._windows.direct):
+            return given
+        if self._along_plan:
+            return look(y, u, measured)
+        return mapping.along(y, u, given) if known else look(y, u, given)
+
+    def scheduling_in(self, schedule: Schedule) -> Array:
+        """Return p over the horizon."""
+        return schedule.q[self._p].copy()
+
+    def notes(self, schedule: Schedule) -> tuple[str, ...]:
+        """Say where a schedule leaves the data, or rests on a bounded slope."""
+        samples, slopes, notes = self._samples, schedule.slopes, []
+        if samples.terms is not None and samples.term_bounds is not None:
+            texts, bounds = samples.terms.expressions, samples.term_bounds
+            if outside := [texts[i] for i in bounds.outside(schedule.q[self._phi])]:
+                notes.append(f"a term is outside the range of the data: {', '.join(outside)}")
+            steep = (
+                [] if slopes is None else [texts[i] for i in bounds.steep(slopes[:, samples.n_p :])]
+            )
+            if steep:
+                notes.append(f"a term is steep, so its slope is bounded: {', '.join(steep)}")
+        on_map = None if slopes is None else samples.map_bounds
+        if on_map and slopes is not None and len(on_map.steep(slopes[:, : samples.n_p])):
+            notes.append("the map is steep, so its slope is bounded")
+        return tuple(notes)
