@@ -43,6 +43,7 @@ ROS_REQUIRES = [
     "ros-nav-msgs",
     "ros-sensor-msgs",
     "ros-std-msgs",
+    "ros-trajectory-msgs",
     "ros-visualization-msgs",
 ]
 ROS_BUILD_REQUIRES = [

@@ -9,43 +9,50 @@ from typing import Any
 from std_msgs.msg import Float64MultiArray
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.nodes.plant_access import PlantAccess
+from lpvdpc_ros.nodes.process import NodeProcess
 from lpvdpc_ros.nodes.reporter import Reporter
+from lpvdpc_ros.nodes.stall_timer import StallTimer
 from lpvdpc_ros.nodes.transport.driver_link import open_link
-from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
-from lpvdpc_ros.nodes.transport.link import Link
+from lpvdpc_ros.nodes.transport.inbox import RELIABLE
 from lpvdpc_ros.nodes.transport.scheduling_client import SchedulingClient
-from lpvdpc_ros.nodes.watchdog import StallGuard, Watchdog
 from lpvdpc_ros.runtime.control.supervisor import Supervisor
-from lpvdpc_ros.runtime.records import Sample, Tick
+from lpvdpc_ros.runtime.records import Mode, Sample, Tick
+from lpvdpc_ros.runtime.safety.delivery import COPIES, COPY_PERIOD
+from lpvdpc_ros.runtime.safety.machine import SafetyMachine, State
 
-_IDLE = 0.02  # seconds of waiting at most, so that signals and errands are seen soon
-_CHORES = 0.1  # seconds between looks at the graph
-_GRACE = 4.0  # seconds from activation in which discovery is sure to have reached every node
+_CHORES = 0.1  # seconds between looks at the graph and the diagnostics
+_LOOK_AROUND = 0.3  # seconds from the node's start, for the graph to show another controller
+_SERVICE_GRACE = 4.0  # seconds from activation in which discovery is sure to show the service
 
 
 class ControlLoop:
-    """Call `turn` over and over. It is `running` from `start` until it stops or is halted."""
+    """Call `turn` over and over. It is `running` from `start` until it stops or is halted.
 
-    def __init__(
-        self, node: Any, inbox: Inbox, sim_time: bool, on_stop: Callable[[], None]
-    ) -> None:
-        self._node = node
-        self._inbox = inbox
-        self._sim_time = sim_time
+    Args:
+        on_stop: called when it has stopped by itself. Its argument tells whether it never began,
+            because another controller drives.
+    """
+
+    def __init__(self, process: NodeProcess, on_stop: Callable[[bool], None]) -> None:
+        self._node = node = process.node
+        self._inbox = inbox = process.inbox
+        self._sim_time, self._read_sim_clock = process.sim_time, process.read_sim_clock
+        self._discovered = process.born + _LOOK_AROUND
         self._on_stop = on_stop
         self._reporter = Reporter(node)
         self._service = SchedulingClient(inbox)
-        self._watchdog = Watchdog(node, math.inf, sim_time)
-        self._stall = StallGuard(self._rescue)
+        self._stall = StallTimer(self._rescue)
         self._early: dict[str, Any] = {}  # what the topics brought before there was a supervisor
-        self._link: Link | None = None
+        self._access: PlantAccess | None = None
         self._last: Tick | None = None
         self._stop_request = ""
+        self._reason = ""  # why it has stopped
         self._chores_due = 0.0
         self._waiting_for: list[str] = []
         self._lock_step = False
-        self._started = 0.0
-        self._driving = False  # running, and connected to the plant
+        self._activated = 0.0
+        self._began = False  # running, and the safety machine has been started
         self.supervisor: Supervisor | None = None
         self.running = False
         self.idle_note = "Waiting to be configured."
@@ -53,45 +60,74 @@ class ControlLoop:
         for topic in ("reference", "scheduling_ahead"):
             inbox.subscribe(Float64MultiArray, topic, partial(self._look_ahead, topic), RELIABLE)
 
-    def install(self, supervisor: Supervisor | None) -> None:
-        """Replace the supervisor and its link, while not running."""
-        link = None
-        if supervisor is not None:
-            parameters, dt = supervisor.parameters, supervisor.controller.dt
-            timeout = parameters.safety.timeout
-            link = open_link(self._node, self._inbox, parameters.signals, dt, timeout)
+    @property
+    def holding(self) -> bool:
+        """Whether the PD law keeps the plant at its pose, and so must not be kept waiting."""
+        return self.supervisor is not None and self.supervisor.safety.state is State.HOLDING
+
+    def install(self, supervisor: Supervisor) -> None:
+        """Put a new supervisor in charge, while not running. A plant that is held stays held."""
+        parameters, rules, old = supervisor.parameters, supervisor.safety.rules, self.supervisor
+        if old and old.safety.state is not State.IDLE and _wiring(old) == _wiring(supervisor):
+            old.safety.rules = rules
+            supervisor.safety = old.safety
+        elif self.holding:
+            raise DpcError(
+                "The node keeps the plant at its pose, so the signals, the sample time, "
+                "safety.mode and safety.timeout cannot change. Clean it up first."
+            )
+        else:
+            link = open_link(self._node, self._inbox, parameters.signals, rules.dt, rules.timeout)
+            self.uninstall()
             self._lock_step = self._sim_time and not parameters.signals.y
-            self._watchdog.seconds = math.inf if self._lock_step else timeout * dt
-            all_late = parameters.safety.max_failures * parameters.safety.deadline * dt
-            self._stall.seconds = math.inf if self._sim_time else max(all_late, timeout * dt)
-        if self._link is not None:
-            self._link.close()
-        self.supervisor, self._link = supervisor, link
+            supervisor.safety = SafetyMachine(rules, self._lock_step, self._read_sim_clock)
+            self._access = PlantAccess(
+                self._node, self._inbox, link, "controller", self._discovered
+            )
+            self._access.safety = supervisor.safety
+        all_late = parameters.safety.max_failures * parameters.safety.deadline
+        patience = max(all_late, rules.timeout) * rules.dt
+        self._stall.seconds = math.inf if self._sim_time else patience
+        self.supervisor = supervisor
         self._service.attach(supervisor)
-        while supervisor is not None and self._early:
+        while self._early:
             self._look_ahead(*self._early.popitem(), 0.0)
 
-    def adopt(self, prepared: tuple[Any, ...], new_reference: bool) -> None:
-        assert self.supervisor is not None
-        self.supervisor.adopt(prepared, new_reference)
+    def uninstall(self, reason: str = "The node was cleaned up.") -> None:
+        """Leave the plant with the safe command, and close the link."""
+        access, supervisor = self._access, self.supervisor
+        if access is None or supervisor is None:
+            return
+        to_report = self.running or self.holding
+        u = access.release(reason)
+        if to_report:
+            self._report_stop(supervisor.stopped(u), reason, fault=False)
+        access.close()
+        self._access = self.supervisor = None
+        self._service.attach(None)
 
     def start(self) -> None:
-        assert self.supervisor is not None and self._link is not None
-        self.supervisor.start()
+        """Begin as soon as the driver is there, and no other node drives it."""
         self._reporter.restart()
-        self._link.claim("controller")
         self._last, self._stop_request, self._chores_due = None, "", 0.0
-        self._started = time.monotonic()
+        self._activated, self._reason = time.monotonic(), ""
         self.running = True
 
-    def halt(self, reason: str) -> None:
-        """Send the safe command, if the plant is being driven, and stay quiet from then on."""
-        if self.running and self.supervisor is not None:
-            self._end(self.supervisor.stop(reason), fault=False)
+    def halt(self, reason: str, fault: bool = False) -> None:
+        """Stop, and keep the plant as `safety.mode` says."""
+        access, supervisor = self._access, self.supervisor
+        if not self.running or access is None or supervisor is None:
+            return
+        tick = supervisor.stop(reason) if self._began else supervisor.stopped(())
+        if tick.u:
+            access.link.send(None, Mode.SAFE, tick.u)
+        self._report_stop(tick, reason, fault)
 
     def close(self) -> None:
-        self.halt("The node is shutting down.")
-        self._stall.close()
+        try:
+            self.uninstall("The node is shutting down.")
+        finally:
+            self._stall.close()
 
     def request_stop(self, reason: str) -> None:
         """Stop over a fault at the next turn. Any thread may ask."""
@@ -99,109 +135,112 @@ class ControlLoop:
 
     def turn(self) -> None:
         """Wait briefly, answer the samples that have come, and do the chores that are due."""
-        link, supervisor = self._link, self.supervisor
+        access, supervisor = self._access, self.supervisor
+        if access is None or supervisor is None:
+            self._inbox.wait(0.02)
+            self._reporter.diagnose(time.monotonic(), "unconfigured", self.idle_note)
+            return
         if self._stop_request:
             reason, self._stop_request = self._stop_request, ""
-            self._fault(reason)
-        now = time.monotonic()
-        due = min(now + _IDLE, self._watchdog.expiry, link.poll(now) if link else math.inf)
-        self._inbox.wait(0.0 if link and link.ready else due - now)
-        if link is not None and supervisor is not None:
-            while link.ready:
-                self._answer(link, supervisor, link.ready.popleft())
-            # `now` is from before the wait: whatever had arrived by then has been answered.
-            if self._watchdog.expired(now):
-                self._fault(f"Measurements stopped. Missing: {'; '.join(link.missing(now))}.")
+            self.halt(reason, fault=True)
+        now = access.wait()
+        if self.running and not self._began:
+            self._try_to_begin(access, supervisor, now)
+        was_holding = self.holding
+        while access.link.ready:
+            self._answer(access, supervisor, access.link.ready.popleft())
+        u = access.attend(now)
+        if self._began and not supervisor.safety.active:
+            self._report_stop(supervisor.stopped(u), supervisor.safety.reason, fault=True)
+        elif was_holding and supervisor.safety.state is State.STOPPING:
+            self._reason = access.explain(supervisor.safety.reason)
+            self._reporter.let_go(f"{self._reason} {access.outcome()}")
         if now >= self._chores_due:
-            self._chores(time.monotonic())
+            self._chores(access, supervisor, time.monotonic())
 
-    def _answer(self, link: Link, supervisor: Supervisor, sample: Sample) -> None:
-        if not self._driving:
-            if supervisor.stopped and self._lock_step:
-                self._reporter.publish(Tick(sample, "stopped", notes=(supervisor.stopped,)))
+    def _try_to_begin(self, access: PlantAccess, supervisor: Supervisor, now: float) -> None:
+        self._waiting_for = access.obstacles(now)
+        if rival := access.rival(now):
+            tick = supervisor.stopped(())
+            self._report_stop(tick, access.conflict(rival), fault=True, refused=True)
             return
-        if self._last is not None and sample.repeats(self._last.sample):
-            link.send(sample, self._last.mode, self._last.u)
+        if self._lock_step and now < self._activated + _SERVICE_GRACE:
+            self._service.look_after(now)
+            if self._service.absent:
+                self._waiting_for.append("the scheduling service")
+        if not self._waiting_for:
+            supervisor.start(access.begin(now))
+            self._began = True
+
+    def _answer(self, access: PlantAccess, supervisor: Supervisor, sample: Sample) -> None:
+        link, safety = access.link, supervisor.safety
+        if self._last is not None and sample.repeats(self._last.sample) and safety.active:
+            link.send(sample, self._last.mode, safety.repeat() if self._last.u else ())
             self._reporter.publish(self._last)
+            return
+        superseded = bool(link.ready) and not self._sim_time
+        if not safety.active:
+            tick = supervisor.answer(sample, superseded, time.monotonic())
+            if tick.u:
+                link.send(sample, Mode.SAFE, tick.u)
+            if self._lock_step and self._reason:
+                tick.notes = (self._reason,)
+                self._reporter.publish(tick)
             return
         self._service.begin_tick()
         self._stall.enter()
         try:
-            tick = supervisor.answer(sample, superseded=bool(link.ready) and not self._sim_time)
+            tick = supervisor.answer(sample, superseded, time.monotonic())
         finally:
             stalled = self._stall.leave()
         if stalled:
-            tick = supervisor.stop(
-                f"A solve took more than {self._stall.seconds:g} s.", tick.sample
-            )
-        if supervisor.stopped:
-            self._end(tick, fault=True)
+            safety.release(f"A solve took more than {self._stall.seconds:g} s.", at_once=True)
+            tick = supervisor.stopped(safety.answer(), tick.sample)
+        if tick.u or safety.active:
+            link.send(sample, tick.mode, tick.u)
+        if not safety.active:
+            self._report_stop(tick, safety.reason, fault=True)
             return
-        link.send(sample, tick.mode, tick.u)
-        if supervisor.controlling or self._watchdog.expiry < math.inf:  # Also while it fills again.
-            self._watchdog.feed()
         tick.served = self._service.served and tick.plan is not None
         self._last = supervisor.complete(tick)
         self._reporter.add(tick)
 
     def _rescue(self) -> None:
-        """In the stall guard's thread, while the main one is stuck in a solve."""
-        if self._link is not None and self.supervisor is not None:
-            self._link.send_safe(None, self.supervisor.limiter.safe_command)
+        """In the stall timer's thread, while the main one is stuck in a solve."""
+        if self._access is not None and self.supervisor is not None:
+            for _ in range(COPIES):
+                self._access.link.send(None, Mode.SAFE, self.supervisor.safety.safe_command())
+                time.sleep(COPY_PERIOD)
 
-    def _fault(self, reason: str) -> None:
-        if self.running and self.supervisor is not None:
-            self._end(self.supervisor.stop(reason), fault=True)
-
-    def _end(self, tick: Tick, fault: bool) -> None:
-        assert self._link is not None
-        driving, self._driving, self.running = self._driving, False, False
-        self._watchdog.rest()
-        try:
-            if driving:
-                self._link.send_safe(tick.sample, tick.u)
-        finally:
-            self._link.release()
-            if fault:
-                self._on_stop()
-        tick.u = tick.u if driving else ()
-        self._reporter.stopped(tick, fault)
+    def _report_stop(self, tick: Tick, reason: str, fault: bool, refused: bool = False) -> None:
+        assert self._access is not None
+        self.running = self._began = False
+        self._access.withdraw()
         self._chores_due = 0.0
+        if fault:
+            self._on_stop(refused)
+        self._reason = self._access.explain(reason)
+        tick.notes = (self._reason,)
+        self._reporter.stopped(tick, fault, self._access.outcome() if tick.u else "")
 
-    def _chores(self, now: float) -> None:
-        link, supervisor = self._link, self.supervisor
-        self._chores_due = now + (_IDLE if self.running and not self._driving else _CHORES)
-        if link is None or supervisor is None:
-            self._reporter.diagnose(now, "unconfigured", self.idle_note)
-            return
+    def _chores(self, access: PlantAccess, supervisor: Supervisor, now: float) -> None:
+        link = access.link
+        self._chores_due = now + _CHORES
         self._service.look_after(now)
-        if not self._driving:
-            self._get_ready(link, now)
-        if self._driving and (slow := link.too_slow()):
-            self._fault(slow)
         if not self.running:
-            self._reporter.diagnose(
-                now, "inactive", supervisor.stopped or "Waiting to be activated."
-            )
-        elif supervisor.controlling:
+            link.connect()
+        if self._began and (slow := link.too_slow()):
+            self.halt(slow, fault=True)
+        if not self.running:
+            state = "holding" if self.holding else "inactive"
+            note = self._reason or "Waiting to be activated."
+            self._reporter.diagnose(now, state, note)
+        elif self._began and supervisor.controlling:
             trouble = f"{self._service.trouble} {link.trouble(now)}".strip()
             self._reporter.diagnose(now, "controlling", trouble)
         else:
             waiting = "; ".join(self._waiting_for or link.missing(now))
             self._reporter.diagnose(now, "waiting", f"Waiting for {waiting}.")
-
-    def _get_ready(self, link: Link, now: float) -> None:
-        self._waiting_for = link.connect()
-        if not self.running:
-            return
-        # A collector gives way as soon as it sees our claim. A claim of its that outlasts the
-        # grace is stale: a killed process leaves one, and discovery can miss a withdrawal.
-        if now < self._started + _GRACE:
-            if not self._lock_step and link.claimed_by("collector"):
-                self._waiting_for.append("the collector to stop driving")
-            if self._lock_step and self._service.absent:
-                self._waiting_for.append("the scheduling service")
-        self._driving = not self._waiting_for
 
     def _look_ahead(self, topic: str, message: Any, _: float) -> None:
         if self.supervisor is None:
@@ -212,3 +251,9 @@ class ControlLoop:
             (reader.reference if topic == "reference" else reader.ahead).set(message.data)
         except DpcError as error:
             self._reporter.warn(topic, f"{error} It is ignored.")
+
+
+def _wiring(supervisor: Supervisor) -> tuple[Any, ...]:
+    """Return what must stay the same for a link and a safety machine to carry on."""
+    rules = supervisor.safety.rules
+    return supervisor.parameters.signals, rules.mode, rules.dt, rules.timeout, rules.n_u, rules.n_y

@@ -7,8 +7,10 @@ to the main thread as an errand. So only the main thread touches what is running
 import queue
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
+from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 import lpvdpc_ros.msg as msg
@@ -30,6 +32,23 @@ class _Node(LifecycleNode):
     """Passes each transition to a function that raises if it fails."""
 
     transitions: dict[str, Callable[[], None]]
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = partial(self._change_state, service.callback)
+
+    def can(self, wanted: str | int) -> bool:
+        """Tell whether a transition, by label or id, leads out of the present state."""
+        return any(wanted in each[:2] for each in self._state_machine.available_transitions)
+
+    def _change_state(self, rclpy_callback: Any, request: Any, response: Any) -> Any:
+        """Say no to a request that does not apply. Jazzy's rclpy would raise, and not reply."""
+        if self.can(request.transition.label or request.transition.id):
+            return rclpy_callback(request, response)
+        response.success = False
+        return response
 
     def _try(self, transition: str) -> Any:
         try:
@@ -62,11 +81,12 @@ class ControllerNode(NodeProcess):
 
     def __init__(self, entries: Sequence[Entry]) -> None:
         super().__init__(_Node(self.kind, allow_undeclared_parameters=True), entries)
-        self._loop = loop = ControlLoop(self.node, self.inbox, self.sim_time, self._follow_stop)
+        self._loop = loop = ControlLoop(self, self._follow_stop)
         self._errands: queue.SimpleQueue[tuple[Callable[[], None], Future[None]]]
         self._errands = queue.SimpleQueue()
         self._collected: Dictionary | None = None
         self._autostart = self.parameters.autostart
+        self._started_itself = False  # the present activation is that of autostart
         self._active = False  # by the lifecycle, which follows a stop a moment later
         self.node.transitions = {
             "configure": lambda: self._configure(self.parameters),
@@ -103,7 +123,7 @@ class ControllerNode(NodeProcess):
             self._configure(parameters)
         elif supervisor is not None:
             prepared = supervisor.prepare(parameters)
-            self._in_main(lambda: self._loop.adopt(prepared, "reference" in changes))
+            self._in_main(lambda: supervisor.adopt(prepared, "reference" in changes))
         self.parameters = parameters
         if "dictionary" in structural and parameters.dictionary:
             self.executor.create_task(self._start_once)
@@ -126,7 +146,8 @@ class ControllerNode(NodeProcess):
         if not self._autostart:
             return
         self._autostart = False
-        if self._loop.supervisor is None:
+        if self.node.can("configure"):
+            self._started_itself = True
             success = TransitionCallbackReturn.SUCCESS
             if self.node.trigger_configure() != success or self.node.trigger_activate() != success:
                 self.exit_status = 2
@@ -141,23 +162,27 @@ class ControllerNode(NodeProcess):
             self.log.info(note)
 
     def _activate(self) -> None:
-        self._in_main(settle_memory)
+        if not self._loop.holding:  # It takes long enough for an arm to sag.
+            self._in_main(settle_memory)
         self._in_main(self._loop.start)
         self._active = True
 
     def _deactivate(self) -> None:
         self._in_main(lambda: self._loop.halt("The node was deactivated."))
-        self._active = False
+        self._active = self._started_itself = False
 
     def _clean_up(self) -> None:
-        self._deactivate()
-        self._in_main(lambda: self._loop.install(None))
+        self._in_main(self._loop.uninstall)
+        self._active = False
 
-    def _follow_stop(self) -> None:
+    def _follow_stop(self, refused: bool) -> None:
         """The loop has stopped by itself. Bring the lifecycle's state in line."""
+        if refused and self._started_itself:
+            self.exit_status = 2  # Two nodes of one name would both answer its services.
+            return
 
         def deactivate() -> None:
-            if self._active and not self._loop.running:
+            if self.node.can("deactivate") and not self._loop.running:
                 self.node.trigger_deactivate()
 
         self.executor.create_task(deactivate)

@@ -4,6 +4,7 @@ import math
 import os
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from rclpy.duration import Duration
@@ -11,22 +12,27 @@ from rclpy.node import Node
 
 import lpvdpc_ros.msg as msg
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.nodes.plant_access import PlantAccess
 from lpvdpc_ros.nodes.process import NodeProcess
 from lpvdpc_ros.nodes.transport.conversions import dictionary_message
 from lpvdpc_ros.nodes.transport.driver_link import open_link
 from lpvdpc_ros.nodes.transport.inbox import LATCHED
-from lpvdpc_ros.nodes.watchdog import Watchdog
 from lpvdpc_ros.runtime.collection.collection import Collection
 from lpvdpc_ros.runtime.config.parameter_file import Entry
-from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
+from lpvdpc_ros.runtime.records import Mode, Sample
+from lpvdpc_ros.runtime.safety.machine import State
 
 # Seconds for discovery to show a controller, before the first command. Fast DDS announces every 3.
 _LOOK_AROUND = 4.0
 _REPORT = 5.0  # seconds between lines in the log
+_LINGER = 8.0  # seconds without measurements, after which a confirmed safe command is enough
 
 
 class DataCollector(NodeProcess):
-    """With `signals` it ends when it is done. Otherwise it stays, to hand out the dictionary."""
+    """It ends once it is done and the plant no longer needs it.
+
+    Without `signals` it stays after a good collection, to hand out the dictionary.
+    """
 
     kind = "data_collector"
 
@@ -35,92 +41,140 @@ class DataCollector(NodeProcess):
         parameters = self.parameters
         _check_writable(Path(parameters.dictionary).expanduser())
         self._lock_step = self.sim_time and not parameters.signals.y
-        self._collection = Collection(parameters, real_time=not self._lock_step)
-        self._link = open_link(
+        self._collection = Collection(parameters, not self._lock_step, self.read_sim_clock)
+        link = open_link(
             self.node, self.inbox, parameters.signals, parameters.dt, parameters.safety.timeout
         )
-        # In lock step no controller looks for the claim, and withdrawing a publisher in mid-run
-        # can deadlock the other nodes' discovery in Fast DDS.
-        if not self._lock_step:
-            self._link.claim("collector")
+        # In lock step the simulator keeps the two nodes apart, and withdrawing a publisher in
+        # mid-run can deadlock the other nodes' discovery in Fast DDS.
+        role = "" if self._lock_step else "collector"
+        self._access = PlantAccess(self.node, self.inbox, link, role, self.born + _LOOK_AROUND)
         self._publisher = self.node.create_publisher(msg.Dictionary, "dictionary", LATCHED)
-        self._watchdog = Watchdog(self.node, math.inf, self.sim_time)
-        self._starts = time.monotonic() + (0.0 if self._lock_step else _LOOK_AROUND)
         self._reported = time.monotonic()
         self._waiting_for = ["discovery"]
-        self._answered: tuple[Sample, Mode, Numbers] | None = None
-        self._finished = False
+        self._answered: tuple[Sample, Mode] | None = None
+        self._saving: Future[None] | None = None
+        self._ask_driver = math.inf  # when to see whether the driver confirms the safe command
 
     def work(self) -> None:
-        link, collection = self._link, self._collection
-        now = time.monotonic()
-        self.inbox.wait(min(now + 0.02, link.poll(now), self._watchdog.expiry) - now)
-        now = time.monotonic()
-        link.poll(now)
-        if self._waiting_for:
-            self._waiting_for = link.connect() or (["discovery"] if now < self._starts else [])
-            link.ready.clear()
-        if not collection.done:
-            if link.claimed_by("controller"):
-                collection.abort("A controller drives the same command topic. Deactivate it first.")
-            elif slow := link.too_slow():
-                collection.abort(slow)
+        access, collection = self._access, self._collection
+        link = access.link
+        now = access.wait()
+        if self._waiting_for and not collection.done:
+            self._try_to_begin(now)
+        elif slow := link.too_slow():
+            collection.abort(slow)
+        was_holding = self._state is State.HOLDING
         while link.ready:
             sample = link.ready.popleft()
-            if self._lock_step or not link.ready:  # A command for an older one would be too late.
+            # A command for an older one would be too late.
+            if not self._waiting_for and (self._lock_step or not link.ready):
                 self._answer(sample)
-        if self._watchdog.expired(now):
-            collection.abort(f"Measurements stopped. Missing: {'; '.join(link.missing(now))}.")
-        if collection.done and not self._finished:
-            self._finish()
-        elif now > self._reported + _REPORT and not collection.done:
+        access.attend(now)
+        if (safety := access.safety) is not None and not safety.active:
+            collection.abort(safety.reason)
+            if was_holding and safety.state is State.STOPPING:
+                self.log.error(f"{access.explain(safety.reason)} {access.outcome()}")
+        if collection.done:
+            self._finish(now)
+        elif now > self._reported + _REPORT:
             self._report(now)
 
     def close(self) -> None:
-        self._collection.abort("The collection was interrupted.")
-        if not self._finished:
-            self._finish(interrupted=True)
+        collection = self._collection
+        if collection.problem:
+            self.exit_status = self.exit_status or 1
+        collection.abort("The collection was interrupted.")
+        try:
+            if self._access.release("The node is shutting down."):
+                self.log.info(self._access.outcome())
+        finally:
+            if self._saving is None:
+                self.log.info(collection.save())
+            else:
+                self._saving.exception()  # Waits for it.
+        self._access.close()
+
+    @property
+    def _state(self) -> State:
+        return State.IDLE if self._access.safety is None else self._access.safety.state
+
+    def _try_to_begin(self, now: float) -> None:
+        access = self._access
+        self._waiting_for = access.obstacles(now)
+        if rival := access.rival(now):
+            access.withdraw()
+            self._collection.abort(access.conflict(rival))
+        elif not self._waiting_for:
+            self._collection.handed_over = access.begin(now)
 
     def _answer(self, sample: Sample) -> None:
-        collection = self._collection
-        if self._answered is None or not sample.repeats(self._answered[0]):
-            if collection.done:
-                return
-            self._answered = (sample, *collection.take(sample))
-            if usable(sample.y) and not self._lock_step:
-                self._watchdog.seconds = self.parameters.safety.timeout * collection.dt
-                self._watchdog.feed()
-        self._link.send(*self._answered)
+        access, collection = self._access, self._collection
+        if self._answered is not None and access.safety and sample.repeats(self._answered[0]):
+            if not collection.done or self._lock_step:
+                access.link.send(*self._answered, access.safety.repeat())
+            return
+        if collection.done and (self._lock_step or self._state is State.IDLE):
+            return
+        mode, u = collection.take(sample, time.monotonic())
+        access.safety, self._answered = collection.safety, (sample, mode)
+        if u or not collection.done:
+            access.link.send(sample, mode, u)
 
-    def _finish(self, interrupted: bool = False) -> None:
-        collection, link = self._collection, self._link
-        self._finished = True
-        self._watchdog.rest()
-        try:
-            if self._answered is not None and collection.exciter is not None:
-                link.send_safe(self._answered[0], collection.exciter.limiter.safe())
-            link.release()
-        finally:
-            self.log.info(collection.save())
-        if interrupted:
+    def _finish(self, now: float) -> None:
+        """Save the recording, and then end as soon as the plant allows."""
+        access, collection = self._access, self._collection
+        if self._saving is None:
+            self._announce_end(now)
+            # Another thread writes the file, so that the PD law need not wait for the disk.
+            self._saving = ThreadPoolExecutor(1).submit(self._save)
+        if not self._saving.done():
             return
+        self._saving.result()
+        mode = self.parameters.safety.mode
+        if mode == "hold" and not collection.problem and not access.others_present(now):
+            return
+        if self._state is not State.IDLE and not self._lock_step:
+            if now < self._ask_driver:
+                return
+            self._ask_driver = math.inf
+            if not access.link.delivered():
+                return
         if collection.problem:
-            self.log.error(collection.problem)
             self.exit_status = 1
-            return
-        self._publisher.publish(dictionary_message(collection.dictionary()))
-        if self.parameters.signals.y:
+        elif self.parameters.signals.y:
             self._publisher.wait_for_all_acked(Duration(seconds=5.0))
             self.exit_status = 0
 
+    def _announce_end(self, now: float) -> None:
+        access, collection = self._access, self._collection
+        if collection.problem:
+            self.log.error(access.explain(collection.problem))
+        if self._state is State.IDLE or self._lock_step:
+            return
+        self.log.info(access.outcome())
+        keeps_pose = self.parameters.safety.mode == "hold" and not collection.problem
+        if self._state is State.HOLDING or keeps_pose:
+            self.log.info("The collector holds on until a controller takes over, or it is ended.")
+        elif access.safety is not None and access.safety.in_outage:
+            self.log.info("The collector repeats it until the measurements are back.")
+            self._ask_driver = now + _LINGER
+
+    def _save(self) -> None:
+        collection = self._collection
+        self.log.info(collection.save())
+        if not collection.problem:
+            self._publisher.publish(dictionary_message(collection.dictionary()))
+
     def _report(self, now: float) -> None:
         self._reported = now
-        if self._answered is None:
-            missing = self._waiting_for or self._link.missing(now)
+        link, collection = self._access.link, self._collection
+        if self._answered is None or not collection.samples:
+            missing = self._waiting_for or link.missing(now)
             self.log.warning(f"Waiting for {'; '.join(missing)}.")
         elif not self._lock_step:
-            counts = f"Recorded {self._collection.samples} of {self._collection.target}."
-            self.log.info(f"{counts} {self._link.trouble(now)}".strip())
+            counts = f"Recorded {collection.samples} of {collection.target}."
+            self.log.info(f"{counts} {link.trouble(now)}".strip())
 
 
 def _check_writable(path: Path) -> None:

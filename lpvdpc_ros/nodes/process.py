@@ -9,12 +9,15 @@ import importlib
 import os
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
@@ -26,6 +29,7 @@ from lpvdpc_ros.nodes.transport.inbox import Inbox
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameter_file import Entry, split_arguments
 from lpvdpc_ros.runtime.config.parameters import NODES, names, parse_node, plant_options
+from lpvdpc_ros.runtime.records import SECOND
 
 # Python hands the interpreter from one thread to the other this often. Its default is 5 ms.
 _SWITCH_INTERVAL = 5e-5
@@ -41,6 +45,7 @@ class NodeProcess:
 
     def __init__(self, node: Any, entries: Sequence[Entry]) -> None:
         self.node = node
+        self.born = time.monotonic()
         self.log = node.get_logger()
         self.inbox = Inbox(node)
         self.executor = SingleThreadedExecutor()
@@ -52,6 +57,10 @@ class NodeProcess:
         if not isinstance(self.sim_time, bool):
             raise DpcError(f"use_sim_time is {self.sim_time!r:.40}, but it must be true or false.")
         self._declare()
+
+    def read_sim_clock(self) -> float:
+        """Return the simulated time in seconds, or 0 if there is none."""
+        return float(self.node.get_clock().now().nanoseconds / SECOND) if self.sim_time else 0.0
 
     def work(self) -> None:
         """Wait briefly for messages, and act on them."""
@@ -99,7 +108,11 @@ class NodeProcess:
 
     def _serve(self) -> None:
         while self.exit_status is None:
-            self._guarded(self.executor.spin_once)
+            self._guarded(self._spin_once)
+
+    def _spin_once(self) -> None:
+        with suppress(InvalidHandle):  # The main thread has just destroyed a publisher.
+            self.executor.spin_once()
 
     def _guarded(self, action: Callable[[], None]) -> None:
         try:

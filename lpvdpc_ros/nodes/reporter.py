@@ -53,10 +53,15 @@ class Reporter:
             self._counts["lost"] += 0 if before is None else max(0, index - before - 1)
         self._recent.append(tick)
 
-    def stopped(self, tick: Tick, fault: bool) -> None:
+    def let_go(self, text: str) -> None:
+        """Report that the pose can no longer be kept."""
+        self._fault = True
+        self._log.error(text)
+
+    def stopped(self, tick: Tick, fault: bool, outcome: str) -> None:
         self.publish(tick)
         self._fault = fault
-        text = " ".join(tick.notes) + (f" Sent the safe command {list(tick.u)}." if tick.u else "")
+        text = " ".join((*tick.notes, outcome)).strip()
         if fault:
             self._log.error(f"{text} The node stays inactive until it is activated again.")
         else:
@@ -83,7 +88,7 @@ class Reporter:
         notes = list(dict.fromkeys(note for tick in recent for note in tick.notes))[:3]
         notes += [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
         message = " ".join(filter(None, [trouble, *notes]))
-        overdue = state != "inactive" and now > self._since + _PATIENCE
+        overdue = state not in ("inactive", "holding") and now > self._since + _PATIENCE
         if message and (overdue or state == "controlling"):
             self.warn(state, message)
         self._measure(recent)

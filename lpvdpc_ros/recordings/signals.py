@@ -29,6 +29,7 @@ _STEP = re.compile(r"([A-Za-z]\w*)(?:\[([^\[\]]*)\])?(?:\.(?=.)|$)", re.ASCII)
 # or else in each entry.
 _NAME_LISTS = ("name", "joint_names", "names", "interface_names", "dof_names")
 _NAME_FIELDS = ("name", "child_frame_id", "key")
+_IMU_PARTS = frozenset({"orientation", "angular_velocity", "linear_acceleration"})
 _INTEGER = re.compile(r"\bu?int(8|16|32|64)\b")
 
 
@@ -120,6 +121,20 @@ class Signal:
             _grow(owner, name, row + 1)
         getattr(owner, name)[row] = number
 
+    def zeros_beside(self, message: Any) -> list[str]:
+        """Name the entries that are zero in the array which holds this signal, if one does."""
+        if self._steps[-1][1] is None:
+            return []
+        array = self.field[: self.field.rindex("[")]
+        entries = []
+        for row in range(MAX_INDEX + 1):
+            entry = Signal(f"{self.topic}:{array}[{row}]")
+            if not entry.carried_by(message):
+                break
+            if entry.read(message) == 0:
+                entries.append(str(entry))
+        return entries
+
     def _find(self, message: Any) -> float | _Absent:
         owners = []
         value = message
@@ -128,6 +143,8 @@ class Signal:
             if name in ANGLES and index is None and is_quaternion(value):
                 value = angle(value, name)
                 continue
+            if name in _IMU_PARTS and _marked_absent(value, name):
+                return _Absent(f"{name}_covariance[0] is -1, so the sensor has no {name}", ())
             value = self._get(value, name, index)
             if index is None:
                 continue
@@ -230,6 +247,13 @@ def _index(word: str, text: str) -> int | str:
         return int(word)
     quoted = len(word) > 2 and word[0] == word[-1] and word[0] in "'\""
     return word[1:-1] if quoted else word
+
+
+def _marked_absent(message: Any, part: str) -> bool:
+    """Tell whether an IMU says, by -1 in a part's covariance, that it does not measure it."""
+    name = f"{part}_covariance"
+    covariance = getattr(message, name) if name in fields(message) else ()
+    return isinstance(covariance, SEQUENCES) and len(covariance) > 0 and covariance[0] == -1
 
 
 def _name_list(owners: list[Any]) -> list[str] | None:

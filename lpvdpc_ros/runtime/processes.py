@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -60,9 +59,13 @@ def start(
     if (checkout / "package.xml").is_file():  # The child must run the same sources.
         paths = [str(checkout), *filter(None, [environment.get("PYTHONPATH")])]
         environment["PYTHONPATH"] = os.pathsep.join(paths)
-    end_with_parent = None
-    if sys.platform == "linux":
-        end_with_parent = partial(ctypes.CDLL(None).prctl, _SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
+    libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+    def prepare_child() -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # A background job hands down "ignore".
+        if libc is not None:
+            libc.prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
+
     return subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,
@@ -70,7 +73,7 @@ def start(
         stderr=None if log is None else subprocess.STDOUT,
         env=environment,
         start_new_session=True,  # Ctrl-C goes to the parent, which ends its children in order.
-        preexec_fn=end_with_parent,
+        preexec_fn=prepare_child if os.name == "posix" else None,
     )
 
 

@@ -51,13 +51,16 @@ class Sampler:
         self._y = [_Channel(text, i in signals.unwrap) for i, text in enumerate(signals.y)]
         self._p = [_Channel(text) for text in signals.p]
         self._applied = [_Channel(text) for text in signals.applied]
+        self._held = [_Channel(str(each.source)) for each in signals.fixed_fields if each.source]
         self._by_topic: dict[str, list[_Channel]] = {}
-        for channel in (*self._y, *self._p, *self._applied):
+        for channel in (*self._y, *self._p, *self._applied, *self._held):
             self._by_topic.setdefault(channel.signal.topic, []).append(channel)
         self._awaited = [(channel, dt / 2) for channel in self._y[1:]]
         self._awaited += [(channel, dt / 10) for channel in self._p + self._applied]
         self._pace = Pace(dt)
         self._due: tuple[int, int, float] | None = None  # index, stamp and arrival
+        self._stamped: tuple[int, float] | None = None  # the newest stamp, and its arrival
+        self._pace_is_stamped = False
         self.ready: deque[Sample] = deque()
 
     @property
@@ -82,8 +85,12 @@ class Sampler:
         for channel in self._by_topic[topic]:
             if channel.update(message, now) and channel is pacing:
                 paced = True
+        if time := stamp(message):
+            self._pace_is_stamped |= paced
+            if topic == pacing.signal.topic or not self._pace_is_stamped:
+                self._stamped = (time, now)
         if paced:
-            time = stamp(message) or round(now * SECOND)
+            time = time or round(now * SECOND)
             index = self._pace.index_at(time)
             if index is not None:
                 self._due = (index, time, now)
@@ -95,13 +102,28 @@ class Sampler:
             return
         index, time, arrival = self._due
         self._due = None
-        if self._stale(self._y, arrival, self._fresh) or self._stale(
-            self._p, arrival, self._oldest
-        ):
+        if self._stale(self._y, arrival, self._fresh):
             return
         applied = [] if self._stale(self._applied, arrival, self._fresh) else self._applied
         y, p, u = ([channel.value for channel in group] for group in (self._y, self._p, applied))
+        if self._stale(self._p, arrival, self._oldest):
+            p = [math.nan] * len(p)  # The outputs alone are still enough to hold the plant.
         self.ready.append(Sample(index, time, y, u, p))
+
+    def driver_time(self, now: float) -> int | None:
+        """Return the time on the driver's clock in nanoseconds, or None if it stamps nothing."""
+        if self._stamped is None:
+            return None
+        time, arrival = self._stamped
+        return time + round((now - arrival) * SECOND)
+
+    def held_values(self) -> list[float]:
+        """Return the newest value of each measurement in `signals.fixed`."""
+        return [channel.value for channel in self._held]
+
+    def held_missing(self, now: float) -> list[str]:
+        """Name the measurements in `signals.fixed` that have not had a value yet."""
+        return [self._why(channel, now) for channel in self._held if math.isnan(channel.value)]
 
     def without_feedback(self, now: float) -> str:
         """Say so if commands have to stand in for the applied input."""

@@ -42,7 +42,9 @@ def test_deactivation_and_silence_stop_it_until_it_is_activated_again(graph):
 
     graph.fault("silence")
     graph.logged(controller, "Measurements stopped")
+    graph.more(commands, 4)  # The safe command, again and again.
     graph.fault("none")
+    graph.until(lambda: not graph.hears(commands, 1.0), "the repeats to end")
     assert stays_stopped(graph, commands)
     graph.until(lambda: diagnostics[-1].level == DiagnosticStatus.ERROR)
     assert "position[disc]" in diagnostics[-1].message

@@ -75,6 +75,9 @@ def test_an_early_end_leaves_the_safe_command_and_the_recording(graph, ending):
         collector.popen.send_signal(signal.SIGINT)
     else:
         graph.fault("silence")
+        graph.logged(collector, "until the measurements are back")
+        assert graph.more(commands, 4)[-1] == [0.0] and collector.status is None
+        graph.fault("none")
     assert graph.ended(collector) == (0 if ending == "interrupt" else 1)
     graph.until(lambda: commands[-1] == [0.0])
     assert len(Dictionary.load(graph.folder / "robot.npz")) >= 10

@@ -110,14 +110,14 @@ def test_parameters_that_do_not_fit_the_dictionary_are_refused(changes, cause):
 
 @settings(derandomize=True, deadline=None, max_examples=100)
 @given(st.lists(st.lists(st.floats(), min_size=1, max_size=3), max_size=12), st.booleans())
-def test_the_guard_lets_out_only_finite_commands_within_every_limit(commands, slanted):
+def test_the_limiter_lets_out_only_finite_commands_within_every_limit(commands, slanted):
     extra = {"u_matrix": [1.0, 1.0], "u_bound": [2.5]} if slanted else {}
     box = Limits(u_min=[-1.0, 0.5], u_max=[2.0, 3.0], du_max=[0.5, 0.25], **extra)
-    limiter = CommandLimiter(ChannelLimits(box, np.ones(2), np.ones(1)), safe=())
-    before = limiter.safe()
+    limiter = CommandLimiter(ChannelLimits(box, np.ones(2), np.ones(1)))
+    before = limiter.nearest([0.0, 0.0])
     assert before == [0.0, 0.5]
     for command in commands:
-        u = limiter.admit(command)
+        u = limiter.admit(command, before)
         assert -1.0 <= u[0] <= 2.0 and 0.5 <= u[1] <= 3.0
         assert (np.abs(np.subtract(u, before)) <= np.array([0.5, 0.25]) + 1e-9).all()
         assert not slanted or sum(u) <= 2.5 + 1e-6

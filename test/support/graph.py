@@ -155,6 +155,12 @@ class Graph:
         self.until(lambda: len(heard) >= start + count, f"{count} more messages")
         return heard[start:]
 
+    def hears(self, heard, seconds):
+        """Tell whether a list from `listen` grows within this time."""
+        count = len(heard)
+        self.wait(seconds)
+        return len(heard) > count
+
     def driven(self, parameters, *options):
         """Start a controller and then the robot, so that no command precedes our listening."""
         commands = self.commands()

@@ -2,11 +2,14 @@
 
 import importlib
 import re
+import time
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.nodes.transport.command_message import CommandMessage
+from lpvdpc_ros.nodes.transport.conversions import set_time
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
 from lpvdpc_ros.nodes.transport.link import Link, OwnLink
 from lpvdpc_ros.recordings.signals import Signal
@@ -15,13 +18,13 @@ from lpvdpc_ros.runtime.records import Mode, Numbers, Sample
 from lpvdpc_ros.runtime.sampler import Sampler
 
 #: A type's name on the graph comes from a stranger. Only these packages are imported on its word.
-TRUSTED = ("std_msgs", "sensor_msgs", "geometry_msgs", "nav_msgs", "lpvdpc_ros")
+TRUSTED = ("std_msgs", "sensor_msgs", "geometry_msgs", "nav_msgs", "trajectory_msgs", "lpvdpc_ros")
 _TYPE = re.compile(r"([a-z]\w*)/(?:msg/)?([A-Z]\w*)", re.ASCII)
 
 
 def open_link(node: Any, inbox: Inbox, signals: Signals, dt: float, timeout: float) -> Link:
     """Return the link that the signals call for."""
-    return DriverLink(node, inbox, signals, dt, timeout) if signals.y else OwnLink(node, inbox)
+    return DriverLink(node, inbox, signals, dt, timeout) if signals.y else OwnLink(node, inbox, dt)
 
 
 class DriverLink(Link):
@@ -31,12 +34,15 @@ class DriverLink(Link):
         self, node: Any, inbox: Inbox, signals: Signals, dt: float, timeout: float
     ) -> None:
         self._sampler = Sampler(signals, dt, timeout)
-        self._outputs: dict[str, list[tuple[int, Signal]]] = {}
-        for channel, signal in enumerate(map(Signal, signals.u)):
-            self._outputs.setdefault(signal.topic, []).append((channel, signal))
-        super().__init__(node, inbox, list(self._outputs))
+        self._outputs: dict[str, list[Signal]] = {}
+        for signal in signals.commanded:
+            self._outputs.setdefault(signal.topic, []).append(signal)
+        super().__init__(node, inbox, list(self._outputs), dt)
         self.ready = self._sampler.ready
-        self._messages: dict[str, Any] = {}
+        self._u, self._fixed = [Signal(text) for text in signals.u], signals.fixed_fields
+        self.inputs = [f"{node.resolve_topic_name(u.topic)}:{u.field}" for u in self._u]
+        self._messages: dict[str, CommandMessage] = {}
+        self._first = True
         self._types = {}
         for entry in signals.types:
             topic, _, name = (part.strip() for part in entry.partition(":"))
@@ -48,7 +54,9 @@ class DriverLink(Link):
             self._types[topic] = _message_class(name)
 
     def connect(self) -> list[str]:
-        graph = dict(self._node.get_topic_names_and_types())
+        topics = len(self._sampler.topics) + len(self._outputs)
+        complete = len(self._subscriptions) + len(self._publishers) == topics
+        graph = {} if complete else dict(self._node.get_topic_names_and_types())
         waiting = []
         for topic, signals in self._sampler.topics.items():
             if topic in self._subscriptions:
@@ -58,27 +66,33 @@ class DriverLink(Link):
                 self._subscriptions[topic] = self._inbox.subscribe(kind, topic, receiver)
             else:
                 waiting.append(f"a publisher on {topic}")
-        for topic, outputs in self._outputs.items():
+        for topic, signals in self._outputs.items():
             if topic not in self._publishers:
-                self._advertise(topic, graph, [signal for _, signal in outputs])
+                self._advertise(topic, graph, signals)
             # Until the driver listens, the node cannot know which input is being applied.
             if (
                 topic not in self._publishers
                 or not self._publishers[topic].get_subscription_count()
             ):
                 waiting.append(f"a subscriber on {topic}")
-        return waiting
+        return waiting or self._sampler.held_missing(time.monotonic())
+
+    def begin(self) -> None:
+        self._first = True
 
     def send(self, sample: Sample | None, mode: Mode, u: Numbers) -> None:
         if not u:
             return
+        if self._first:
+            self._first = False
+            held = [field.target for field in self._fixed if field.source]
+            self._write(held, self._sampler.held_values())
+        self._write(self._u, u)
         for topic, publisher in self._publishers.items():
-            message = self._messages[topic]
-            for channel, signal in self._outputs[topic]:
-                signal.write(message, u[channel])
-            if hasattr(message, "header"):
-                message.header.stamp = self._node.get_clock().now().to_msg()
-            publisher.publish(message)
+            command = self._messages[topic]
+            if command.stamped:
+                set_time(command.message.header.stamp, self._driver_time())
+            publisher.publish(command.message)
 
     def poll(self, now: float) -> float:
         self._sampler.poll(now)
@@ -95,10 +109,25 @@ class DriverLink(Link):
 
     def _advertise(self, topic: str, graph: dict[str, list[str]], signals: list[Signal]) -> None:
         if kind := self._type_of(topic, graph, signals):
-            self._messages[topic] = message = kind()
-            for signal in signals:
-                signal.write(message, 0.0)
+            self._messages[topic] = command = CommandMessage(kind, signals, self.dt)
+            for field in self._fixed:
+                if field.target.topic == topic and not field.source:
+                    field.target.write(command.message, field.number)
+            if command.unset:
+                self._node.get_logger().warning(
+                    f"Every command has zero in {', '.join(command.unset):.1000}, and the driver "
+                    f"will apply that. Give these entries a value with signals.fixed."
+                )
             self._publishers[topic] = self._node.create_publisher(kind, topic, RELIABLE)
+
+    def _write(self, signals: Iterable[Signal], values: Numbers) -> None:
+        for signal, value in zip(signals, values):
+            signal.write(self._messages[signal.topic].message, value)
+
+    def _driver_time(self) -> int:
+        """A driver drops commands that look old by its own clock, so they get its time."""
+        now = self._sampler.driver_time(time.monotonic())
+        return int(self._node.get_clock().now().nanoseconds) if now is None else now
 
     def _type_of(self, topic: str, graph: dict[str, list[str]], signals: Iterable[Signal]) -> Any:
         """Return a topic's message class, or None while the graph does not show it."""

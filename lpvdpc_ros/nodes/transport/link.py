@@ -1,38 +1,44 @@
 """A node's two-way connection to the plant, and its form with the package's own messages."""
 
 import math
-import time
 from abc import ABC, abstractmethod
 from array import array
 from collections import deque
 from typing import Any
 
 from rclpy.duration import Duration
-from rclpy.event_handler import PublisherEventCallbacks
-from std_msgs.msg import Empty
+from rclpy.qos import ReliabilityPolicy
 
 import lpvdpc_ros.msg as msg
 from lpvdpc_ros.nodes.transport.conversions import read_sample, set_time
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
 
+_ACKNOWLEDGED = 4.0  # seconds. Fast DDS asks its readers for a confirmation every 3.
+
 
 class Link(ABC):
-    """Samples arrive in `ready` while the inbox is polled, and commands leave through `send`."""
+    """Samples arrive in `ready` while the inbox is polled, and commands leave through `send`.
+
+    Attributes:
+        command_topics: their full names.
+        inputs: a name for each input that is the same in every node, if the link has such.
+    """
 
     ready: deque[Sample]
 
-    def __init__(self, node: Any, inbox: Inbox, command_topics: list[str]) -> None:
+    def __init__(self, node: Any, inbox: Inbox, command_topics: list[str], dt: float) -> None:
         self._node = node
         self._inbox = inbox
-        self._command_topics = [node.resolve_topic_name(topic) for topic in command_topics]
+        self.command_topics = [node.resolve_topic_name(topic) for topic in command_topics]
+        self.inputs: list[str] = []
+        self.dt = dt
         self._publishers: dict[str, Any] = {}
         self._subscriptions: dict[str, Any] = {}
-        self._claims: list[Any] = []
 
     @abstractmethod
     def send(self, sample: Sample | None, mode: Mode, u: Numbers) -> None:
-        """Publish a command that has passed the limiter, in answer to `sample`."""
+        """Publish a command that has come from the safety machine, in answer to `sample`."""
 
     @abstractmethod
     def missing(self, now: float) -> list[str]:
@@ -53,47 +59,37 @@ class Link(ABC):
         """Say what is amiss, but no reason to stop."""
         return ""
 
-    def claim(self, role: str) -> None:
-        """Show every node on the graph that this one drives the command topics."""
-        if not self._claims:
-            # Without event handlers, the executor's thread holds nothing that delays `release`.
-            plain = PublisherEventCallbacks(use_default_callbacks=False)
-            self._claims = [
-                self._node.create_publisher(Empty, topic, 1, event_callbacks=plain)
-                for topic in self._claim_topics(role)
-            ]
+    def begin(self) -> None:  # noqa: B027
+        """Get ready for the first command of a run."""
 
-    def release(self) -> None:
-        while self._claims:
-            self._node.destroy_publisher(self._claims.pop())
-
-    def claimed_by(self, role: str) -> bool:
-        return any(self._node.count_publishers(topic) for topic in self._claim_topics(role))
-
-    def send_safe(self, sample: Sample | None, u: Numbers) -> None:
-        """Send the safe command. No later command makes up for its loss, so it goes out thrice."""
-        for _ in range(3):
-            self.send(sample, Mode.SAFE, u)
-            time.sleep(0.002)
+    def flush(self) -> None:
+        """Wait briefly until the reliable subscribers have what was sent."""
         for publisher in self._publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=0.2))
 
+    def delivered(self) -> bool:
+        """Tell whether every subscriber is reliable, and has confirmed all that was sent."""
+        for publisher in self._publishers.values():
+            subscribers = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+            kinds = {subscriber.qos_profile.reliability for subscriber in subscribers}
+            if kinds != {ReliabilityPolicy.RELIABLE}:
+                return False
+            if not publisher.wait_for_all_acked(Duration(seconds=_ACKNOWLEDGED)):
+                return False
+        return True
+
     def close(self) -> None:
-        self.release()
         for subscription in self._subscriptions.values():
             self._inbox.unsubscribe(subscription)
         for publisher in self._publishers.values():
             self._node.destroy_publisher(publisher)
 
-    def _claim_topics(self, role: str) -> list[str]:
-        return [f"{topic}/_lpvdpc_{role}" for topic in self._command_topics]
-
 
 class OwnLink(Link):
     """`Sample` in on "sample", and `Command` out on "command"."""
 
-    def __init__(self, node: Any, inbox: Inbox) -> None:
-        super().__init__(node, inbox, ["command"])
+    def __init__(self, node: Any, inbox: Inbox, dt: float) -> None:
+        super().__init__(node, inbox, ["command"], dt)
         self.ready = deque()
         self._message = msg.Command()
         self._publishers["command"] = node.create_publisher(msg.Command, "command", RELIABLE)
@@ -117,5 +113,5 @@ class OwnLink(Link):
 
     def _receive(self, message: Any, _: float) -> None:
         sample = read_sample(message)
-        self._finite = usable(sample.y)
+        self._finite = usable(sample.y) and usable(sample.p)
         self.ready.append(sample)

@@ -2,7 +2,9 @@
 
 import dataclasses
 import itertools
+import math
 from array import array
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -20,9 +22,12 @@ from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
 from lpvdpc_ros.runtime.collection.exciter import Exciter
 from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
+from lpvdpc_ros.runtime.safety.machine import SafetyMachine
+from lpvdpc_ros.runtime.safety.rules import SafetyRules
 
 _FIRST_LOOK = 20  # samples, from which the minimum length is worked out
 _LEAST_FROM_DRIVER = 500
+_MAX_UNRECORDED = 50  # samples in a row, after which exciting the plant is of no use
 _WITHOUT_MINIMUM = 2000  # samples, for settings too large for the paper's condition
 
 
@@ -30,11 +35,18 @@ class Collection:
     """Answer each sample with `take`, until `done`. Then `problem` is empty or says what failed.
 
     In `real_time` the data are judged in another thread, while the excitation goes on.
+    What goes out is decided by `safety`, which exists once the plant's channels are known.
     """
 
-    def __init__(self, parameters: CollectorParameters, real_time: bool) -> None:
+    def __init__(
+        self,
+        parameters: CollectorParameters,
+        real_time: bool,
+        sim_clock: Callable[[], float] = lambda: 0.0,
+    ) -> None:
         self._parameters = parameters
         self._settings = parameters.settings
+        self._sim_clock = sim_clock
         self._judge = ThreadPoolExecutor(1) if real_time else None
         self._verdict: Future[tuple[int, str]] | None = None
         self._judged = 0  # the samples that the pending verdict is about
@@ -42,8 +54,12 @@ class Collection:
         self._starts: list[int] = []
         self._previous: Sample | None = None  # its row is complete once its input is known
         self._unbroken = False
+        self._unrecorded = 0  # samples in a row
         self._cap = parameters.max_samples
-        self.exciter: Exciter | None = None
+        self._started = self._exciting = False
+        self._exciter: Exciter
+        self.safety: SafetyMachine | None = None
+        self.handed_over: Numbers = ()  # the last command of a node that gave way to this one
         self.dt = parameters.dt
         self.samples = 0
         self.target = parameters.samples or _FIRST_LOOK
@@ -52,47 +68,53 @@ class Collection:
         if signals := parameters.signals.y:
             if not self.dt:
                 raise DpcError("data_collector needs dt, the sample time in seconds, with signals.")
-            self._begin(len(parameters.signals.u), len(signals), len(parameters.signals.p))
+            self._prepare(len(parameters.signals.u), len(signals), len(parameters.signals.p))
 
-    def take(self, sample: Sample) -> tuple[Mode, Numbers]:
+    def take(self, sample: Sample, now: float = 0.0) -> tuple[Mode, Numbers]:
         """Record a sample, and return the command that answers it."""
         sample = self._as_recorded(sample)
-        if self.exciter is None:
-            self.dt = sample.dt or self.dt
-            if not (self.dt > 0 and sample.u and sample.y):
-                raise DpcError(
-                    "The first Sample must carry dt, y, and a u with one value per input."
-                )
-            self._begin(len(sample.u), len(sample.y), len(sample.p))
-        assert self.exciter is not None
-        limiter = self.exciter.limiter
+        safety = self.safety or self._prepare_for(sample)
+        if not (self._started or self.done):
+            self._started = True
+            safety.start(self.handed_over)
         if (len(sample.y), len(sample.p)) != self._widths[1:]:
             self.abort("A sample has another number of signals than the first.")
-        if self.done:
-            return Mode.SAFE, limiter.safe()
-        if not (usable(sample.y) and usable(sample.p)):
-            return Mode.EXCITE, limiter.last or limiter.safe()
-        steps = sample.steps_after(self._previous)
-        self._record(sample, steps)
-        if danger := self.exciter.watch(sample.y, steps):
-            self.abort(danger)
+        safety.measure(sample, now)
+        if safety.active:
+            self._examine(sample, safety)
+        if not safety.active:
+            u = safety.answer()
+        elif not usable(sample.y):
+            u = safety.repeat()
+        elif self._exciting:
+            u = safety.answer(self._exciter.command(sample.y, safety.speed))
         else:
-            self._review()
-        if self.done:
-            return Mode.SAFE, limiter.safe()
-        return Mode.EXCITE, self.exciter.command()
+            u = safety.answer()
+        if not safety.active:
+            self.abort(safety.reason)
+        return Mode.SAFE if self.done else Mode.EXCITE, u
 
     def abort(self, problem: str) -> None:
         """End early. What has been recorded stays."""
         if not self.done:
-            self.done, self.problem = True, problem
+            self.problem = problem
+            self._end(problem)
 
     def save(self) -> str:
-        """Write whatever has been recorded to the dictionary's file, and say what was done."""
+        """Write whatever has been recorded, and say what was done.
+
+        A complete recording takes the dictionary's name. One that ended early does so only if no
+        file has it.
+        """
         if not self.samples:
             return "Nothing was recorded."
-        path = Path(self._parameters.dictionary).expanduser()
         data = self.dictionary()
+        path = Path(self._parameters.dictionary).expanduser()
+        if self.problem and path.exists():
+            aborted = path.with_name(f"{path.stem}.aborted{path.suffix}")
+            set_aside(aborted)
+            data.save(aborted)
+            return f"Saved {self.samples} samples to {aborted}. {path.name} stays as it was."
         kept = set_aside(path)
         data.save(path)
         earlier = f" The earlier file is now {kept.name}." if kept else ""
@@ -121,10 +143,40 @@ class Collection:
                 p = TrainingData(make(), Settings()).p
         return make(p=p if p.size else None)
 
-    def _begin(self, *widths: int) -> None:
-        self._widths = widths
-        self._map = SchedulingMap(self._settings.scheduling.map, *widths)
-        self.exciter = Exciter(self._parameters, widths[0], widths[1], self.dt)
+    def _prepare_for(self, first: Sample) -> SafetyMachine:
+        self.dt = first.dt or self.dt
+        if not (0 < self.dt < math.inf and first.u and first.y):
+            raise DpcError("The first Sample must carry dt, y, and a u with one value per input.")
+        return self._prepare(len(first.u), len(first.y), len(first.p))
+
+    def _prepare(self, n_u: int, n_y: int, n_p: int) -> SafetyMachine:
+        self._widths = (n_u, n_y, n_p)
+        self._map = SchedulingMap(self._settings.scheduling.map, *self._widths)
+        rules = SafetyRules(self._parameters, n_u, n_y, self.dt)
+        self._exciter = Exciter(self._parameters, rules)
+        self.safety = SafetyMachine(rules, self._judge is None, self._sim_clock)
+        return self.safety
+
+    def _end(self, reason: str) -> None:
+        self.done = True
+        if self.safety is not None:
+            self.safety.stop(reason)
+
+    def _examine(self, sample: Sample, safety: SafetyMachine) -> None:
+        """Record a sample if it can be, and end the collection if it is time to."""
+        complete = usable(sample.y) and usable(sample.p)
+        if complete and not self._exciting:
+            self._exciting = True
+            self._exciter.begin(sample.y, safety.rest_command())
+        lacking = self._record(sample, safety.last) if complete else "y or p is not finite"
+        self._unrecorded = self._unrecorded + 1 if lacking and self._exciting else 0
+        watched = self._exciting and usable(sample.y)
+        if watched and (danger := self._exciter.danger(sample.y, safety.speed)):
+            self.abort(danger)
+        elif self._unrecorded >= _MAX_UNRECORDED:
+            self.abort(f"{self._unrecorded} samples in a row could not be recorded: {lacking}.")
+        else:
+            self._review()
 
     def _as_recorded(self, sample: Sample) -> Sample:
         """Take the state for the ss scheme, and leave out a p that the map computes."""
@@ -135,19 +187,23 @@ class Collection:
             p=sample.p if not expressions or reads_measured(expressions) else (),
         )
 
-    def _record(self, sample: Sample, steps: int) -> None:
-        assert self.exciter is not None
+    def _record(self, sample: Sample, sent: Numbers) -> str:
+        """Complete the previous sample's row. Return why that cannot be done, or nothing."""
         previous, self._previous = self._previous, sample
-        applied = sample.u or self.exciter.limiter.last or ()
-        if previous is None or steps != 1 or len(applied) != self._widths[0] or not usable(applied):
+        applied = sample.u or sent
+        if previous is None or sample.steps_after(previous) != 1:
             self._unbroken = False
-            return
+            return "each must follow the one before, with the next index and no earlier stamp"
+        if len(applied) != self._widths[0] or not usable(applied):
+            self._unbroken = False
+            return "u must have one finite value per input"
         if not self._unbroken:
             self._starts.append(self.samples)
             self._unbroken = True
         for name, values in zip("uyp", (applied, previous.y, previous.p)):
             self._columns[name].extend(values)
         self.samples += 1
+        return ""
 
     def _review(self) -> None:
         if self._verdict is None and self.samples >= self.target:
@@ -180,7 +236,7 @@ class Collection:
     def _decide(self, wanted: int, reason: str) -> None:
         self._cap = self._cap or min(5 * max(wanted, self.target), MAX_SAMPLES)
         if not reason:
-            self.done = True
+            self._end("The collection is complete.")
         elif self._judged >= self._cap:
             self.abort(f"The data are still not enough at max_samples, {self._cap}. {reason}")
         else:

@@ -1,52 +1,62 @@
-"""The collector's command: an excitation on top of a simple feedback, while the outputs allow."""
+"""The command that the collector wants: an excitation on top of a PD law, within a margin."""
 
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
+from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.runtime.collection.excitation import excitation
 from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Numbers
-from lpvdpc_ros.runtime.safety.limiter import CommandLimiter
+from lpvdpc_ros.runtime.safety.rules import SafetyRules
 
-_DEFAULT_SHARE = 0.25
+_DEFAULT_SHARE = 0.25  # of the room between the offset and the nearer input limit
+_FADE_SECONDS, _FADE_SAMPLES = 1.0, 10  # the least that the way from the start pose takes
 
 
 class Exciter:
-    """Show it each output with `watch`, then ask for the `command`."""
+    """u = offset + amplitude · signal + gain (setpoint - y) - damping dy/dt.
 
-    def __init__(self, parameters: CollectorParameters, n_u: int, n_y: int, dt: float) -> None:
-        limits = ChannelLimits(parameters.limits, np.ones(n_u), np.ones(n_y))
-        self.limiter = CommandLimiter(limits, parameters.safety.command)
-        wanted, feedback = parameters.excitation, parameters.feedback
-        offset = wanted.offset or tuple(self.limiter.safe_command)
-        self._offset = per_channel("excitation.offset", offset, n_u, 0.0)
-        room = np.minimum(limits.u_max - self._offset, self._offset - limits.u_min)
-        amplitude = wanted.amplitude or tuple(_DEFAULT_SHARE * room)
-        self._amplitude = per_channel("excitation.amplitude", amplitude, n_u, 0.0)
+    Call `begin` at the first sample. Then ask for the `danger` and the `command` at each.
+    Unless `safety.mode` is constant, all of it fades in from the pose and input at the start.
+    """
+
+    def __init__(self, parameters: CollectorParameters, rules: SafetyRules) -> None:
+        self._parameters, self._rules = parameters, rules
+        self._signal = excitation(parameters.excitation, rules.n_u, parameters.seed)
+        self._samples = 0
+        self._fade_samples = max(_FADE_SECONDS / rules.dt, _FADE_SAMPLES)
+        # This refuses bad parameters before a robot is there. `begin` puts in the true start.
+        typical = np.array(rules.safe_command)
+        if self._fades:
+            bounded = np.isfinite(rules.limits.u_max - rules.limits.u_min)
+            typical[bounded] = (rules.limits.u_min[bounded] + rules.limits.u_max[bounded]) / 2
+        self.begin([0.0] * rules.n_y, typical.tolist())
+
+    def begin(self, pose: Numbers, rest_input: Numbers) -> None:
+        """Take the first output, and the input that keeps the plant there."""
+        rules, wanted = self._rules, self._parameters.excitation
+        self._pose, self._rest_input = np.array(pose), np.array(rest_input)
+        offset = wanted.offset or tuple(rest_input)
+        self._offset = per_channel("excitation.offset", offset, rules.n_u, 0.0)
+        room = np.minimum(rules.limits.u_max - self._offset, self._offset - rules.limits.u_min)
         if not wanted.amplitude and not ((room > 0) & (room < np.inf)).all():
             raise DpcError(
                 "The collector does not know how hard to excite the plant. Set "
                 "excitation.amplitude, or limits.u_min and limits.u_max around excitation.offset."
             )
-        self._signal = excitation(wanted, n_u, parameters.seed)
-        self._gain = _matrix("feedback.gain", feedback.gain, n_u, n_y)
-        self._damping = _matrix("feedback.damping", feedback.damping, n_u, n_y) / dt
-        self._setpoint = per_channel("feedback.setpoint", feedback.setpoint, n_y, 0.0)
-        self._outputs = limits.outputs
-        self._margin = parameters.margin
-        self._band: tuple[Array, Array] | None = None
-        self._y = self._change = np.zeros(n_y)
+        amplitude = wanted.amplitude or tuple(_DEFAULT_SHARE * room)
+        self._amplitude = per_channel("excitation.amplitude", amplitude, rules.n_u, 0.0)
+        setpoint = self._parameters.feedback.setpoint or (tuple(pose) if self._fades else ())
+        self._setpoint = per_channel("feedback.setpoint", setpoint, rules.n_y, 0.0)
+        self._band = self._allowed_band()
 
-    def watch(self, y: Numbers, steps: int) -> str:
-        """Take an output, `steps` samples after the last. Return why to stop, or nothing."""
-        now = np.array(y)
-        self._change = (now - self._y) / steps if steps else np.zeros_like(now)
-        self._y = now
-        low, high = self._band = self._band or self._allowed_band()
+    def danger(self, y: Numbers, speed: Numbers) -> str:
+        """Return why to stop at this output, or nothing."""
+        low, high = self._band
         # Where the output will be at the next sample counts too: by then it is too late.
-        values = np.array([now, now + self._change]) @ self._outputs.rows.T
+        now, change = np.array(y), self._rules.dt * np.array(speed)
+        values = np.array([now, now + change]) @ self._rules.limits.outputs.rows.T
         if ((values >= low) & (values <= high)).all():
             return ""
         return (
@@ -54,27 +64,25 @@ class Exciter:
             f"excitation.amplitude, or hold the plant with feedback.gain and feedback.damping."
         )
 
-    def command(self) -> list[float]:
-        u = self._offset + self._amplitude * next(self._signal)
-        u += self._gain @ (self._setpoint - self._y) - self._damping @ self._change
-        return self.limiter.admit(u.tolist())
+    def command(self, y: Numbers, speed: Numbers) -> Numbers:
+        """Return the input for this sample, before the limits."""
+        u, setpoint = self._offset + self._amplitude * next(self._signal), self._setpoint
+        if self._fades and self._samples < self._fade_samples:
+            share = 0.5 - 0.5 * np.cos(np.pi * self._samples / self._fade_samples)
+            u = self._rest_input + share * (u - self._rest_input)
+            setpoint = self._pose + share * (setpoint - self._pose)
+        self._samples += 1
+        command: Numbers = (u + self._rules.pd(setpoint, np.array(y), np.array(speed))).tolist()
+        return command
+
+    @property
+    def _fades(self) -> bool:
+        return self._rules.mode != "constant"
 
     def _allowed_band(self) -> tuple[Array, Array]:
-        region, first = self._outputs, self._outputs.rows @ self._y
+        region = self._rules.limits.outputs
+        first = region.rows @ self._pose
         low = np.where(np.isfinite(region.lower), region.lower, first)
         high = np.where(np.isfinite(region.upper), region.upper, first)
-        margin = self._margin * np.maximum(high - low, 0.0)
+        margin = self._parameters.margin * np.maximum(high - low, 0.0)
         return region.lower + margin, region.upper - margin
-
-
-def _matrix(name: str, values: tuple[float, ...], n_u: int, n_y: int) -> Array:
-    if not values:
-        return np.zeros((n_u, n_y))
-    if len(values) == n_u * n_y:
-        return np.reshape(values, (n_u, n_y))
-    if len(values) in (1, n_u) and n_u <= n_y:
-        return np.eye(n_u, n_y) * np.reshape(values, (-1, 1))
-    raise DpcError(
-        f"{name} has {len(values)} entries. With {n_u} input(s) and {n_y} output(s) it needs "
-        f"{n_u * n_y}, row by row, or one per input for a diagonal."
-    )

@@ -1,5 +1,6 @@
 """The parameters of the four nodes, declared once."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ from lpvdpc_ros.dpc.schema import Checked, describe, flatten, parse, setting
 from lpvdpc_ros.dpc.settings import Floats, Scheduling, Settings
 from lpvdpc_ros.dpc.sizes import MAX_HORIZON, MAX_MAGNITUDE, MAX_SAMPLES
 from lpvdpc_ros.recordings.signals import Signal
+from lpvdpc_ros.runtime.config.fixed_field import FixedField
 
 Texts = tuple[str, ...]
 MAX_STEPS = 1_000_000
@@ -28,6 +30,11 @@ class Signals(Checked):
     applied: Texts = setting(
         (), "TOPIC:FIELD of each input as the driver applied it. Default: the command."
     )
+    fixed: Texts = setting(
+        (),
+        "Fields of a command that no input drives: TOPIC:FIELD=NUMBER, which may be nan, or "
+        "TOPIC:FIELD=TOPIC:FIELD for that measurement's value at the start.",
+    )
     unwrap: tuple[int, ...] = setting(
         (), "The outputs, by number, that are angles which wrap around at a full turn.", low=0
     )
@@ -46,17 +53,41 @@ class Signals(Checked):
             Signal(text)
         if len({str(Signal(text)) for text in self.u}) < len(self.u):
             raise DpcError("signals.u names one field twice. Each input needs its own.")
+        fields = [str(signal) for signal in self.commanded]
+        if twice := [name for name, count in Counter(fields).items() if count > 1]:
+            raise DpcError(f"signals.fixed sets {twice[0]}, which already has a value or an input.")
         if beyond := [number for number in self.unwrap if number >= len(self.y)]:
             raise DpcError(
                 f"signals.unwrap names output {beyond[0]}, but they count from 0 to "
                 f"{len(self.y) - 1}."
             )
 
+    @property
+    def fixed_fields(self) -> list[FixedField]:
+        return [FixedField(text) for text in self.fixed]
+
+    @property
+    def commanded(self) -> list[Signal]:
+        """Every field that a node writes."""
+        return [*map(Signal, self.u), *(field.target for field in self.fixed_fields)]
+
+    @property
+    def measured(self) -> list[Signal]:
+        """Every field that a node reads."""
+        sources = [field.source for field in self.fixed_fields if field.source]
+        return [*map(Signal, (*self.y, *self.p, *self.applied)), *sources]
+
 
 @dataclass(frozen=True)
 class Safety(Checked):
     """When the node gives up, and what it sends then."""
 
+    mode: str = setting(
+        "constant",
+        "What is sent before the start and after a stop: safety.command, the measured pose as a "
+        "position setpoint, or a PD law that keeps that pose.",
+        choices=("constant", "hold", "feedback"),
+    )
     command: Floats = _numbers("The safe command. Default: zero, or the limit nearest to it.")
     timeout: float = setting(
         5.0, "Stop after this many sample times without a measurement.", low=2.0, high=1e6
@@ -74,6 +105,20 @@ class ControllerSafety(Safety):
 
 
 @dataclass(frozen=True)
+class Feedback(Checked):
+    """A PD law: gain (setpoint - y) - damping dy/dt."""
+
+    gain: Floats = _numbers(
+        "One row per input and one column per output, or a diagonal, or one number for all of it."
+    )
+    damping: Floats = _numbers("Like the gain, on the outputs' rate of change.")
+    setpoint: Floats = _numbers(
+        "The output that the collector excites around. Default: zero, or the measured pose "
+        "unless safety.mode is constant."
+    )
+
+
+@dataclass(frozen=True)
 class NodeScheduling(Scheduling):
     source: str = setting(
         "service",
@@ -86,8 +131,12 @@ class NodeScheduling(Scheduling):
 
 
 @dataclass(frozen=True)
-class _WithSettings(Settings):
+class DrivingParameters(Settings):
+    """What the controller and the collector share."""
+
     signals: Signals = field(default_factory=Signals)
+    feedback: Feedback = field(default_factory=Feedback)
+    safety: Safety = field(default_factory=Safety)
 
     @property
     def settings(self) -> Settings:
@@ -97,7 +146,7 @@ class _WithSettings(Settings):
 
 
 @dataclass(frozen=True)
-class ControllerParameters(_WithSettings):
+class ControllerParameters(DrivingParameters):
     dictionary: str = setting("", "The dictionary's file. Without it, wait for the collector's.")
     autostart: bool = setting(
         True, "Configure and activate once, as soon as there is a dictionary."
@@ -121,7 +170,7 @@ class Excitation(Checked):
         "allow; in a simulation, all of it. For explore it is the dither's, and follows the speed.",
         low=0.0,
     )
-    offset: Floats = _numbers("The mean input. Default: the safe command.")
+    offset: Floats = _numbers("The mean input. Default: the one that safety.mode starts with.")
     hold: int = setting(
         1,
         "The samples that a level lasts. A multisine ends at 1 / (2 hold dt) Hz.",
@@ -136,16 +185,7 @@ class Excitation(Checked):
 
 
 @dataclass(frozen=True)
-class Feedback(Checked):
-    """A PD law under the excitation: gain (setpoint - y) - damping dy/dt."""
-
-    gain: Floats = _numbers("One row per input and one column per output, or a diagonal.")
-    damping: Floats = _numbers("Like the gain, on the outputs' rate of change.")
-    setpoint: Floats = _numbers("The output that the feedback holds. Default: zero.")
-
-
-@dataclass(frozen=True)
-class CollectorParameters(_WithSettings):
+class CollectorParameters(DrivingParameters):
     dictionary: str = setting(
         "dictionary.npz", "The file to write. One that exists is kept under a numbered name."
     )
@@ -172,8 +212,6 @@ class CollectorParameters(_WithSettings):
         high=0.49,
     )
     excitation: Excitation = field(default_factory=Excitation)
-    feedback: Feedback = field(default_factory=Feedback)
-    safety: Safety = field(default_factory=Safety)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,9 @@ class SampleReader:
         self._state = parameters.scheme == "ss"
         self._known = parameters.scheduling.method == "known"
         self.reference = Timeline("The reference", self._n_y)
-        self.reference.set(parameters.reference or [0.0])
+        self.reference.default_to([0.0] * self._n_y)
+        if parameters.reference:
+            self.reference.set(parameters.reference)
         self.ahead = Timeline("scheduling_ahead", self._n_p)
         if self._known and not self._n_p:
             raise DpcError(
@@ -35,12 +37,16 @@ class SampleReader:
             if signals.p or not self._known:
                 self._expect("signals.p", len(signals.p), self._n_p, "measured scheduling signal")
 
-    def take(self, sample: Sample, steps: int, sent: Numbers | None) -> tuple[Sample, list[str]]:
+    def outputs(self, sample: Sample) -> Numbers:
+        """Return what the controller takes for y: the state, for the ss scheme."""
+        return sample.x if self._state and len(sample.x) == self._n_y else sample.y
+
+    def take(self, sample: Sample, steps: int, sent: Numbers) -> tuple[Sample, list[str]]:
         """Return the sample in the controller's terms, and notes on what was passed over.
 
         Where the sample does not tell the applied input, it is the command that was last `sent`.
         """
-        y = sample.x if self._state and len(sample.x) == self._n_y else sample.y
+        y = self.outputs(sample)
         if len(y) != self._n_y:
             self._expect("The sample's y", len(y), self._n_y, "output")
         if sample.dt and not abs(sample.dt - self._dt) <= _DT_TOLERANCE * self._dt:
@@ -67,7 +73,7 @@ class SampleReader:
             if p or not self._known:
                 self._expect("The sample's p", len(p), self._n_p, "measured scheduling signal")
             p = self.ahead.now()
-        u = sample.u if len(sample.u) == self._n_u and usable(sample.u) else sent or ()
+        u = sample.u if len(sample.u) == self._n_u and usable(sample.u) else sent
         return Sample(sample.index, sample.stamp, y, u, p, dt=self._dt), notes
 
     def horizon(self, sample: Sample) -> tuple[Array, Array | Numbers | None]:

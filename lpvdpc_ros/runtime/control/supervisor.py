@@ -1,19 +1,19 @@
-"""The controller node's logic: one safe answer to each sample, whatever goes wrong."""
+"""The controller node's task: fill the window, then plan, and bridge what goes wrong."""
 
 import math
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.runtime.config.parameters import ControllerParameters
 from lpvdpc_ros.runtime.control.sample_reader import SampleReader
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick, usable
-from lpvdpc_ros.runtime.safety.limiter import CommandLimiter
+from lpvdpc_ros.runtime.safety.machine import SafetyMachine
+from lpvdpc_ros.runtime.safety.rules import SafetyRules
 
 _MAX_GAP = 20  # samples that a prediction may stand in for, however long the timeout
 
@@ -24,11 +24,20 @@ def build_controller(dictionary: Dictionary, parameters: ControllerParameters) -
     return Controller(dictionary.for_map(settings.scheduling.map), settings)
 
 
+class LiveChange(NamedTuple):
+    """New parameters, with all that takes time already worked out."""
+
+    parameters: ControllerParameters
+    rules: SafetyRules
+    tuning: Any
+
+
 class Supervisor:
-    """Fills the window, then controls, until it has to stop.
+    """Proposes a command for each sample. What goes out is decided by `safety`.
 
     `answer` returns the command as early as it can, and `complete` then adds what only the
-    reports need. With `real_time` false, no result depends on a clock.
+    reports need. With `real_time` false, no result depends on a clock. It is ready for samples
+    as it is built, with a machine in lock step; a node puts its own in `safety`.
     """
 
     def __init__(
@@ -39,7 +48,7 @@ class Supervisor:
         self.notes = list(controller.notes)
         if dictionary.for_map(parameters.scheduling.map) is not dictionary:
             self.notes.append("The dictionary's p does not fit scheduling.map, so it is not used.")
-        self.limiter = CommandLimiter(controller.limits, parameters.safety.command)
+        self.safety = SafetyMachine(self._rules(parameters), lock_step=True)
         self.reader = SampleReader(controller, parameters)
         self._deadline = parameters.safety.deadline * controller.dt if real_time else math.inf
         behind_delay = parameters.delay and not parameters.delay_recorded
@@ -48,27 +57,38 @@ class Supervisor:
         controller.warm_up()
         self.start()
 
-    def start(self) -> None:
+    def start(self, handed_over: Numbers = ()) -> None:
         """Begin with an empty window, as on activation."""
-        self.limiter.last = None
-        self.stopped = ""  # the reason, once it has
+        self.safety.start(handed_over)
         self._previous: Sample | None = None
+        self._start_pose: Numbers = ()
         self._refill()
 
     def stop(self, reason: str, sample: Sample | None = None) -> Tick:
-        """Give up until `start`, and return the tick that carries the safe command."""
-        self.stopped = reason
+        """Give up until `start`, and return the tick that carries the first safe command."""
+        self.safety.stop(reason)
+        return self.stopped(self.safety.answer(), sample)
+
+    def stopped(self, u: Numbers, sample: Sample | None = None) -> Tick:
+        """Return the tick that reports a stop, after which `u` was sent."""
         self.controlling = False
         sample = sample or self._previous or Sample(0, 0, ())
-        return Tick(sample, "stopped", Mode.SAFE, self.limiter.safe(), (reason,))
+        return Tick(sample, "stopped", Mode.SAFE, u, (self.safety.reason,))
 
-    def answer(self, sample: Sample, superseded: bool = False) -> Tick:
+    def answer(self, sample: Sample, superseded: bool = False, now: float = 0.0) -> Tick:
         """Answer a sample. One that a newer sample has `superseded` only enters the window."""
+        safety = self.safety
+        if not safety.active:
+            safety.measure(Sample(sample.index, sample.stamp, self.reader.outputs(sample)), now)
+            return self.stopped(() if superseded else safety.answer(), sample)
         steps = sample.steps_after(self._previous)
         try:
-            sample, notes = self.reader.take(sample, steps, self.limiter.last)
+            sample, notes = self.reader.take(sample, steps, safety.last)
         except DpcError as error:
             return self.stop(str(error), sample)
+        safety.measure(sample, now)
+        if not safety.active:
+            return self.stopped(safety.answer(), sample)
         measured = usable(sample.y) and usable(sample.p)
         if self.controlling and not 0 < steps <= min(self.parameters.safety.timeout, _MAX_GAP):
             notes.append("The samples jumped in time, so the window starts again.")
@@ -78,10 +98,8 @@ class Supervisor:
             steps = 1
         if self.controlling:
             tick = self._control(sample, steps, measured, superseded)
-        elif sample.u and self.limiter.last is None:
-            tick = Tick(sample, "filling")  # Someone else's input fills the window.
         else:
-            tick = Tick(sample, "filling", Mode.SAFE, self.limiter.safe())
+            tick = self._rest(sample)
         self._previous = sample
         if notes:
             tick.notes = (*tick.notes, *notes)
@@ -97,31 +115,39 @@ class Supervisor:
             tick.notes = (*tick.notes, *plan.notes)
         return tick
 
-    def prepare(self, parameters: ControllerParameters) -> tuple[Any, ...]:
+    def prepare(self, parameters: ControllerParameters) -> LiveChange:
         """Check live changes and do their slow part. It changes nothing, in any thread."""
-        controller = self.controller
-        per_channel("reference", parameters.reference, controller.n_y, 0.0)
-        limits = ChannelLimits(parameters.limits, np.ones(controller.n_u), np.ones(controller.n_y))
-        limiter = CommandLimiter(limits, parameters.safety.command)
-        return parameters, limiter, controller.retune(parameters.settings)
+        rules = self._rules(parameters)
+        return LiveChange(parameters, rules, self.controller.retune(parameters.settings))
 
-    def adopt(self, prepared: tuple[Any, ...], new_reference: bool) -> None:
+    def adopt(self, change: LiveChange, new_reference: bool) -> None:
         """Switch to what `prepare` returned, between two samples."""
-        parameters, limiter, tuning = prepared
-        self.controller.adopt(tuning)
-        limiter.last = self.limiter.last
-        self.parameters, self.limiter = parameters, limiter
+        self.controller.adopt(change.tuning)
+        self.parameters, self.safety.rules = change.parameters, change.rules
         if new_reference:
-            self.reader.reference.set(parameters.reference or [0.0])
+            self.reader.reference.set(change.parameters.reference or self._default_reference())
+
+    def _rules(self, parameters: ControllerParameters) -> SafetyRules:
+        controller = self.controller
+        return SafetyRules(parameters, controller.n_u, controller.n_y, controller.dt)
+
+    def _default_reference(self) -> Numbers:
+        """Return zero, or for a robot that is kept at its pose, the pose that it started at."""
+        if self.safety.rules.mode == "constant" or not self._start_pose:
+            return [0.0] * self.controller.n_y
+        return self._start_pose
 
     def _refill(self) -> None:
         self.controlling = False
         self._rows: list[tuple[Numbers, Numbers, Numbers]] = []
         self._plan: Any = None
-        self._plan_age = self._failures = self._unmeasured = 0
+        self._plan_age = self._failures = 0
 
     def _fill(self, sample: Sample, steps: int, measured: bool) -> None:
         """Add the previous sample to the window, now that its input is known."""
+        if measured and not self._start_pose:
+            self._start_pose = sample.y
+            self.reader.reference.default_to(self._default_reference())
         before = self._previous
         if before and steps == 1 and measured and sample.u and usable([*before.y, *before.p]):
             self._rows.append((sample.u, before.y, before.p))
@@ -137,24 +163,26 @@ class Supervisor:
             self.controlling = True
             self._good = sample
 
+    def _rest(self, sample: Sample) -> Tick:
+        u = self.safety.answer()
+        if not self.safety.active:
+            return self.stopped(u, sample)
+        return Tick(sample, "filling", Mode.SAFE if u else Mode.HOLD, u)
+
     def _control(self, sample: Sample, steps: int, measured: bool, superseded: bool) -> Tick:
         self._plan_age += steps
-        self._unmeasured = 0 if measured else self._unmeasured + steps
-        if self._unmeasured >= self.parameters.safety.timeout:
-            return self.stop(f"{self._unmeasured} samples in a row were not finite.", sample)
+        held = self.safety.last or sample.u
         try:
             for _ in range(steps - 1):
-                self._bridge(self.limiter.last or sample.u, sample)
+                self._bridge(held, sample)
             if not measured:
-                u = self._from_last_plan(sample)
+                u = self._from_last_plan()
                 self._bridge(u, sample)
                 return Tick(sample, "skipped", Mode.CONTROL, u)
             self._good = sample
             if superseded:
-                held = self.limiter.last or sample.u
-                self.controller.observe(
-                    sample.y, held, sample.p or None, applied=self._told(sample)
-                )
+                applied = self._applied_input(sample)
+                self.controller.observe(sample.y, held, sample.p or None, applied=applied)
                 return Tick(sample, "missed")
             return self._solve(sample)
         except DpcError as error:
@@ -163,7 +191,7 @@ class Supervisor:
     def _solve(self, sample: Sample) -> Tick:
         reference, p = self.reader.horizon(sample)
         started = time.perf_counter()
-        plan = self.controller.step(sample.y, reference, p=p, applied=self._told(sample))
+        plan = self.controller.step(sample.y, reference, p=p, applied=self._applied_input(sample))
         took = time.perf_counter() - started
         if plan.status == "failed" or took > self._deadline:
             status = "failed" if plan.status == "failed" else "late"
@@ -171,13 +199,13 @@ class Supervisor:
             tick.step_time = took
             return tick
         self._plan, self._plan_age, self._failures = plan, 0, 0
-        u = self.limiter.admit(plan.u[0].tolist(), sample.u)
+        u = self.safety.answer(plan.u[0].tolist())
         return Tick(sample, plan.status, Mode.CONTROL, u, step_time=took, plan=plan)
 
     def _refused(self, sample: Sample, why: str) -> Tick:
         """Count a sample that the controller would not take as a failed solve, and move past it."""
         tick = self._failure(sample, "failed", why)
-        if not self.stopped:
+        if self.safety.active:
             try:
                 self._bridge(tick.u, sample)
             except DpcError:
@@ -190,20 +218,20 @@ class Supervisor:
             last = "was late" if status == "late" else "failed"
             reason = f"{self._failures} solves in a row failed or were late; the last one {last}."
             return self.stop(" ".join((reason, *notes)), sample)
-        return Tick(sample, status, Mode.CONTROL, self._from_last_plan(sample), notes)
+        return Tick(sample, status, Mode.CONTROL, self._from_last_plan(), notes)
 
-    def _from_last_plan(self, sample: Sample) -> list[float]:
+    def _from_last_plan(self) -> Numbers:
         if self._plan is None:
-            return self.limiter.admit(self.limiter.safe_command, sample.u)
+            return self.safety.answer(self.safety.rest_command())
         row = self._plan.u[min(self._plan_age, len(self._plan.u) - 1)]
-        return self.limiter.admit(row.tolist(), sample.u)
+        return self.safety.answer(row.tolist())
 
     def _bridge(self, u: Numbers, sample: Sample) -> None:
         """Let the prediction stand in for a sample that was lost."""
         p = self._good.p or None
         y = self.controller.predict(u=[u], p=p and [p])[0]
-        self.controller.observe(y, u, p, applied=self._told(sample))
+        self.controller.observe(y, u, p, applied=self._applied_input(sample))
 
-    def _told(self, sample: Sample) -> Numbers | None:
+    def _applied_input(self, sample: Sample) -> Numbers | None:
         """Return the applied input, unless the controller expects it from behind the delay."""
         return None if self._commands_are_not_inputs else sample.u

@@ -18,12 +18,13 @@ class Timeline:
         self._width = width
         self._rows = np.full((1, width), np.nan)
         self._coming: Array | None = None
+        self.given = False  # `set` has been called
         self.exhausted = True  # every row lies in the past
 
     def set(self, values: Numbers) -> None:
         """Give the rows from the next `begin` on, or refuse and keep the old ones."""
         count = len(values)
-        if not self._width or not 0 < count <= MAX_VALUES or (count % self._width and count > 1):
+        if not self._width or not 0 < count <= MAX_VALUES or count % self._width:
             raise DpcError(
                 f"{self._name} has {count} values. It needs whole rows of {self._width}, "
                 f"and at most {MAX_VALUES} values."
@@ -31,7 +32,13 @@ class Timeline:
         rows = np.array(values, dtype=float)
         if not np.abs(rows).max() <= MAX_MAGNITUDE:
             raise DpcError(f"{self._name} holds a value that is not a finite number.")
-        self._coming = np.resize(rows, (max(1, count // self._width), self._width))
+        self._coming = rows.reshape(-1, self._width)
+        self.given = True
+
+    def default_to(self, row: Numbers) -> None:
+        """Hold this row, unless rows have been given."""
+        if not self.given:
+            self._rows = np.array([row], dtype=float)
 
     def begin(self) -> None:
         """Let the rows that were last set start at the present sample."""
