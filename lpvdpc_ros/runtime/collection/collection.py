@@ -20,6 +20,7 @@ from lpvdpc_ros.dpc.scheduling.map import SchedulingMap, reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
 from lpvdpc_ros.runtime.collection.exciter import Exciter
+from lpvdpc_ros.runtime.collection.explorer import Explorer
 from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
@@ -57,7 +58,8 @@ class Collection:
         self._unrecorded = 0  # samples in a row
         self._cap = parameters.max_samples
         self._started = self._exciting = False
-        self._exciter: Exciter
+        self._exciter: Exciter | Explorer
+        self._length = parameters.samples  # or 0, until the settings tell it
         self.safety: SafetyMachine | None = None
         self.handed_over: Numbers = ()  # the last command of a node that gave way to this one
         self.dt = parameters.dt
@@ -109,6 +111,11 @@ class Collection:
         if not self.samples:
             return "Nothing was recorded."
         data = self.dictionary()
+        if isinstance(self._exciter, Explorer):
+            return f"{self._write(data)} {self._exciter.coverage(data.y, not self.problem)}"
+        return self._write(data)
+
+    def _write(self, data: Dictionary) -> str:
         path = Path(self._parameters.dictionary).expanduser()
         if self.problem and path.exists():
             aborted = path.with_name(f"{path.stem}.aborted{path.suffix}")
@@ -153,7 +160,11 @@ class Collection:
         self._widths = (n_u, n_y, n_p)
         self._map = SchedulingMap(self._settings.scheduling.map, *self._widths)
         rules = SafetyRules(self._parameters, n_u, n_y, self.dt)
-        self._exciter = Exciter(self._parameters, rules)
+        if self._parameters.excitation.kind == "explore":
+            self._exciter = Explorer(self._parameters, rules)
+            self.target = self._length = self._length or self._exciter.samples
+        else:
+            self._exciter = Exciter(self._parameters, rules)
         self.safety = SafetyMachine(rules, self._judge is None, self._sim_clock)
         return self.safety
 
@@ -218,7 +229,7 @@ class Collection:
 
     def _needs(self, data: Dictionary) -> tuple[int, str]:
         """Return the samples to aim for, and why these are not enough if they are not."""
-        if not self._parameters.samples and len(data) < (usual := self._usual_length(data)):
+        if not self._length and len(data) < (usual := self._usual_length(data)):
             return usual, f"It is short of {usual}."
         found = assess(data, self._settings)
         if len(data) < found.minimum_samples:

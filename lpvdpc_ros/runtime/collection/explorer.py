@@ -1,166 +1,197 @@
 """`excitation.kind: explore`: lead the outputs over their whole range, under a simple feedback."""
 
+import math
+
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
+from lpvdpc_ros.dpc.problem.limits import per_channel
+from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
 from lpvdpc_ros.runtime.collection.ringing import Ring, RingDetector
-from lpvdpc_ros.runtime.collection.wander import dither, wander
+from lpvdpc_ros.runtime.collection.setpoint import Setpoint, beat
+from lpvdpc_ros.runtime.collection.wander import dither
 from lpvdpc_ros.runtime.config.parameters import CollectorParameters
+from lpvdpc_ros.runtime.records import Numbers
+from lpvdpc_ros.runtime.safety.rules import SafetyRules
 
-#: The times below count in beats. A beat is one sample, or this many seconds if that is longer.
-_BEAT = 0.02
-_CROSSING = 100  # for the setpoint to cross the range, at the default speed
-_SMOOTHING = 8
-_FADE_IN = 50
-_CATCH_UP = 75  # for the setpoint to make up a steady error, such as an arm's sag
-_BRAKING = 15  # the time constant with which an output may approach the margin
-_FORGETTING = 500  # for the extra distance kept after an output has entered the margin
-_DITHER_SHARE = 0.06  # of half the input range, at most
+_CROSSING = 100  # beats for the setpoint to cross the range, at the default speed
+_FADE_IN = 50  # beats for the dither to reach its size
+_DITHER_SHARE = 0.03  # of the input range, at most
+_CROSSINGS, _SAMPLES_PER_INPUT = 20, 1000  # the least that a recording of the default length has
+
+
+def default_speed(width: Array, dt: float) -> Array:
+    """Return the setpoint's top speed, per second, for ranges of these widths."""
+    return width / (_CROSSING * beat(dt) * dt)
 
 
 class Explorer:
-    """u = offset + gain (setpoint - y) + damping (setpoint's rate - y's rate) + dither.
+    """u = offset + gain (setpoint - y) + damping (setpoint's speed - dy/dt) + dither.
 
-    Without a gain, the inputs are positions, and u = setpoint + dither. The setpoint moves with a
-    random path, but it watches the outputs, since a soft feedback leaves them far from it.
-    `gain` and `damping` are (n_u, n_y), and all rates are per sample.
+    Into a position interface, u = setpoint + dither. It is used as an `Exciter` is.
+
+    Attributes:
+        samples: the length of a recording that covers the range.
     """
 
-    def __init__(
-        self,
-        parameters: CollectorParameters,
-        limits: ChannelLimits,
-        dt: float,
-        gain: Array,
-        damping: Array,
-        offset: Array,
-        start: Array,
-    ) -> None:
-        self._dt, self._beat = dt, max(1.0, _BEAT / dt)
-        self._gain, self._damping, self._offset, self._start = gain, damping, offset, start
-        self._direct = not gain.any()
-        self._outputs = limits.outputs
-        self._stated = _stated_range(limits, self._direct)
-        self._wanders = np.isfinite(self._stated).all(axis=0)
-        low, high = np.where(self._wanders, self._stated, start)
-        self._width = high - low
-        margin = parameters.margin * self._width
-        self._low, self._high = low + margin, high - margin
-        self._margin = parameters.margin
-
+    def __init__(self, parameters: CollectorParameters, rules: SafetyRules) -> None:
+        self._parameters, self._rules = parameters, rules
+        self._direct = _commands_positions(parameters, rules)
+        self._stated = _stated_range(rules, self._direct)
+        widths = self._stated[1] - self._stated[0]
+        self._wanders = np.isfinite(widths) & (widths > 0)
+        self._widths = np.where(self._wanders, widths, 0.0)
         wanted = parameters.excitation
-        usual = self._width / (_CROSSING * self._beat)
-        stride = per_channel("excitation.speed", wanted.speed, len(start), 0.0) * dt
-        stride = stride if wanted.speed else usual
-        if self._direct:
-            stride = np.minimum(stride, limits.du_max / 2)
-        smoothing = _SMOOTHING * self._beat
-        self._path = wander(start, self._low, self._high, stride, smoothing, parameters.seed)
-        self._amplitude = self._dither_size(stride, limits)
-        if wanted.amplitude:
-            self._amplitude = per_channel("excitation.amplitude", wanted.amplitude, len(gain), 0.0)
-        self._dither = dither(len(gain), wanted.hold, _FADE_IN * self._beat, parameters.seed)
-        self._rings = RingDetector(np.where(self._wanders, stride, np.inf))
-        self._setpoint, self._setpoint_rate = start, np.zeros(len(start))
-        self._on_path, self._stride = start, stride
-        self._back_off = np.zeros(len(start))
-        self._lowest = self._highest = start
+        self._offset = per_channel("excitation.offset", wanted.offset, rules.n_u, 0.0)
+        self._speed = self._top_speed()
+        amplitude = wanted.amplitude or tuple(self._dither_size())
+        self._amplitude = per_channel("excitation.amplitude", amplitude, rules.n_u, 0.0)
+        self._dither = dither(rules.n_u, wanted.hold, _FADE_IN * beat(rules.dt), parameters.seed)
+        self._rings = RingDetector(np.where(self._wanders, self._speed, np.inf))
+        crossing = (self._widths[self._wanders] / self._speed[self._wanders]).max() / rules.dt
+        samples = max(_CROSSINGS * crossing, _SAMPLES_PER_INPUT * rules.n_u)
+        self.samples = round(min(samples, MAX_SAMPLES / 2))
 
-    def watch(self, y: Array, rate: Array) -> str:
-        """Take an output and its rate. Return why to stop, or nothing."""
-        self._lowest, self._highest = np.minimum(self._lowest, y), np.maximum(self._highest, y)
-        ring = self._rings.add(rate - self._setpoint_rate)
-        escaping = self._escaping(y + rate)
-        if ring := ring or (self._rings.burst() if escaping else None):
+    def begin(self, pose: Numbers, rest_input: Numbers) -> None:
+        """Take the first output, and the input that keeps the plant there."""
+        parameters, region = self._parameters, self._rules.limits.outputs
+        start = np.array(pose)
+        if not parameters.excitation.offset:
+            self._offset = np.array(rest_input)
+        margin = parameters.margin * self._widths
+        band = np.where(self._wanders, self._stated + np.array([margin, -margin]), start)
+        self._setpoint = Setpoint(
+            start,
+            band,
+            self._speed,
+            self._rules.dt,
+            lead=0.0 * margin if self._direct else self._widths / 2,
+            region=region,
+            seed=parameters.seed,
+        )
+        # A plant that starts at or past a limit may stay there until the setpoint leads it away.
+        first, slack = region.rows @ start, np.abs(region.rows) @ (margin / 2)
+        self._allowed = (
+            np.minimum(region.lower, first - slack),
+            np.maximum(region.upper, first + slack),
+        )
+
+    def danger(self, y: Numbers, speed: Numbers) -> str:
+        """Return why to stop at this output, or nothing."""
+        rules, (low, high) = self._rules, self._allowed
+        # Where the output will be at the next sample counts too: by then it is too late.
+        values = np.array([y, y + rules.dt * np.array(speed)]) @ rules.limits.outputs.rows.T
+        (passed,) = np.nonzero(((values < low) | (values > high)).any(axis=0))
+        ring = self._rings.add(speed - self._setpoint.speed)
+        if ring is None and len(passed):
+            ring = self._rings.burst()
+        if ring is not None:
             return self._advice(ring)
-        if not escaping:
+        if not len(passed):
             return ""
-        cure = "Raise margin, or lower excitation.speed."
+        output = int(np.abs(rules.limits.outputs.rows[passed[0]]).argmax())
+        cure = "Lower excitation.speed, or raise margin."
         if not self._direct:
-            cure = f"If it sags, raise feedback.gain or set excitation.offset. Or: {cure.lower()}"
-        return f"The output {[float(f'{value:.4g}') for value in y]} is at its limit. {cure}"
+            cure += (
+                " If it sags under its weight, raise its feedback.gain; if that makes it ring, "
+                "shorten the sample time."
+            )
+        return f"{self._name(output)} is at its limit, at {y[output]:.4g}. {cure}"
 
-    def command(self, y: Array, rate: Array) -> Array:
-        """Return the next input, before the limiter."""
-        self._setpoint_rate = self._next_move(y)
-        self._setpoint = self._setpoint + self._setpoint_rate
-        shake = self._amplitude * next(self._dither)
+    def command(self, y: Numbers, speed: Numbers) -> Numbers:
+        """Return the input for this sample, before the limits."""
+        setpoint = self._setpoint
+        setpoint.move(np.array(y))
         if self._direct:
-            return np.asarray(self._setpoint + shake)
-        pull = self._gain @ (self._setpoint - y) + self._damping @ (self._setpoint_rate - rate)
-        return np.asarray(self._offset + pull + shake)
+            u = setpoint.position[: self._rules.n_u]
+        else:
+            u = self._offset + self._rules.pd(
+                setpoint.position, np.array(y), speed - setpoint.speed
+            )
+        command: Numbers = (u + self._amplitude * next(self._dither)).tolist()
+        return command
 
-    def coverage(self) -> str:
-        """Say how much of its stated range each output has been through."""
-        low, high = self._stated[:, self._wanders]
-        lowest, highest = np.clip([self._lowest, self._highest], *self._stated)[:, self._wanders]
-        shares = ", ".join(f"{share:.0%}" for share in (highest - lowest) / (high - low))
-        return f"The outputs covered {shares} of their stated ranges."
+    def coverage(self, y: Array, complete: bool) -> str:
+        """Say how much of its stated range each of the recorded outputs has been through."""
+        lowest, highest = np.clip([y.min(axis=0), y.max(axis=0)], *self._stated)
+        shares = (highest - lowest)[self._wanders] / self._widths[self._wanders]
+        listed = ", ".join(f"{share:.0%}" for share in shares)
+        report = f"The outputs covered {listed} of their stated ranges."
+        if complete and shares.min() < 0.5:
+            report += (
+                " Where that is less than half, record more samples, or raise feedback.gain if "
+                "friction or weight has held the output back."
+            )
+        return report
 
-    def _dither_size(self, stride: Array, limits: ChannelLimits) -> Array:
+    def _top_speed(self) -> Array:
+        rules = self._rules
+        stated = self._parameters.excitation.speed or tuple(default_speed(self._widths, rules.dt))
+        speed = per_channel("excitation.speed", stated, rules.n_y, 0.0)
+        if self._direct:  # The dither needs the other half of the rate limit.
+            speed[: rules.n_u] = np.minimum(speed[: rules.n_u], rules.limits.du_max / rules.dt / 2)
+        return speed
+
+    def _dither_size(self) -> Array:
         """Return inputs that shake each output at about half the setpoint's speed."""
+        rules, speed = self._rules, self._speed / 2
         if self._direct:
-            return stride / 2
-        size = (np.abs(self._gain) + np.abs(self._damping)) @ stride / 2
-        return np.asarray(np.minimum(size, _DITHER_SHARE * (limits.u_max - limits.u_min) / 2))
-
-    def _next_move(self, y: Array) -> Array:
-        """Return how far the setpoint moves in this sample."""
-        before, path = self._on_path, self._within_polyhedron(next(self._path))
-        self._on_path = path
-        move = path - before + (before - y) / (_CATCH_UP * self._beat)
-        # From a start within the margin, the path is already on its way out of it.
-        low, high = np.minimum(self._low, path), np.maximum(self._high, path)
-        entered = np.minimum(2 * np.abs(y - np.clip(y, low, high)), (high - low) / 4)
-        self._back_off = np.maximum(entered, self._back_off * (1 - 1 / (_FORGETTING * self._beat)))
-        room = (low + self._back_off - y, high - self._back_off - y)
-        move = np.clip(move, *np.divide(room, _BRAKING * self._beat))
-        # A position stays in range. Behind a feedback, the setpoint may lead by a sag.
-        lead = 0.0 if self._direct else self._width / 2
-        move = np.clip(move, low - lead - self._setpoint, high + lead - self._setpoint)
-        return np.asarray(np.clip(move, -self._stride, self._stride))
-
-    def _within_polyhedron(self, setpoint: Array) -> Array:
-        """Shorten the way from the start to the setpoint, until `limits.y_matrix` allows it."""
-        rows, bounds = self._outputs.rows, self._outputs.upper
-        slanted = np.count_nonzero(rows, axis=1) > 1
-        if not slanted.any():
-            return setpoint
-        room = (1 - 2 * self._margin) * np.maximum(bounds - rows @ self._start, 1e-12)
-        needed = rows @ (setpoint - self._start)
-        return self._start + (setpoint - self._start) / max(1.0, *(needed / room)[slanted])
-
-    def _escaping(self, y: Array) -> bool:
-        """Tell whether y is past a limit, and clearly farther out than the start was."""
-        region = self._outputs
-        values, first = region.rows @ y, region.rows @ self._start
-        slack = np.abs(region.rows) @ (self._margin * self._width / 2)
-        low, high = np.minimum(region.lower, first - slack), np.maximum(region.upper, first + slack)
-        return not ((values >= low) & (values <= high)).all()
+            return speed[: rules.n_u] * rules.dt
+        size = (np.abs(rules.pd.gain) * rules.dt + np.abs(rules.pd.damping)) @ speed
+        return np.asarray(
+            np.minimum(size, _DITHER_SHARE * (rules.limits.u_max - rules.limits.u_min))
+        )
 
     def _advice(self, ring: Ring) -> str:
-        found = f"Output {ring.output} rings at {1 / (ring.period * self._dt):.2g} Hz."
+        pd, hertz = self._rules.pd, 1 / (ring.period * self._rules.dt)
+        found = f"{self._name(ring.output)} rings at {hertz:.2g} Hz."
         if self._direct:
             return f"{found} Lower excitation.amplitude, or tune the driver's own servo."
-        gain, damping = (np.abs(each[:, ring.output]).max() for each in (self._gain, self._damping))
-        if damping * 2 * np.pi / ring.period > gain:  # At that frequency the damping does the most.
+        gain, damping = (np.abs(each[:, ring.output]).max() for each in (pd.gain, pd.damping))
+        if damping * 2 * math.pi * hertz > gain:  # At that frequency the damping does the most.
             return (
                 f"{found} Its feedback.damping is too high for the sample time and the delay. "
                 "Halve it, and its feedback.gain too."
             )
-        slow = ring.period > 12  # More damping comes too late for a faster swing.
-        return f"{found} Halve its feedback.gain{', or raise its feedback.damping' * slow}."
+        if ring.period > 12:  # For a faster swing, more damping would come too late.
+            return f"{found} Raise its feedback.damping, or halve its feedback.gain."
+        return f"{found} Halve its feedback.gain."
+
+    def _name(self, output: int) -> str:
+        signals = self._parameters.signals.y
+        return f"Output {output} ({signals[output] if signals else 'counting from 0'})"
 
 
-def _stated_range(limits: ChannelLimits, direct: bool) -> Array:
+def _commands_positions(parameters: CollectorParameters, rules: SafetyRules) -> bool:
+    """Tell a position interface from a PD law. Never guess: a position would be a wild torque."""
+    if rules.mode == "hold":
+        return True
+    if rules.pd.gain.any():
+        return False
+    topics = parameters.signals.u
+    if topics and all("position" in topic for topic in topics) and rules.n_u <= rules.n_y:
+        return True
+    raise DpcError(
+        "excitation.kind explore must know how to move the outputs. Set feedback.gain and "
+        "feedback.damping, or safety.mode: hold if the commands are positions."
+    )
+
+
+def _stated_range(rules: SafetyRules, direct: bool) -> Array:
     """Return the outputs' lower and upper limits. A position's are those of its command too."""
-    low, high = limits.y_min, limits.y_max
+    limits, n_u = rules.limits, rules.n_u
+    low, high = stated = np.array([limits.y_min, limits.y_max])
     if direct:
-        low, high = np.maximum(low, limits.u_min), np.minimum(high, limits.u_max)
-    if not (np.isfinite(high - low) & (high > low)).any():
-        raise DpcError(
-            "excitation.kind explore needs the range to explore. Set limits.y_min and limits.y_max."
+        low[:n_u], high[:n_u] = (
+            np.maximum(low[:n_u], limits.u_min),
+            np.minimum(high[:n_u], limits.u_max),
         )
-    return np.array([low, high])
+    bounded = np.isfinite(high - low) & (high > low)
+    # With as many inputs as outputs, an input whose output stood still would go untried.
+    if not (bounded.all() if n_u == rules.n_y else bounded.any()):
+        raise DpcError(
+            "excitation.kind explore needs the range to explore. Set limits.y_min and limits.y_max "
+            f"for output {np.argmin(bounded)}, counting from 0."
+        )
+    return stated

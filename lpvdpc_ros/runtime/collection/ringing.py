@@ -18,7 +18,7 @@ class Ring(NamedTuple):
 
 
 class RingDetector:
-    """Watches how fast each output moves against its setpoint, per sample.
+    """Watches how fast each output moves against its setpoint.
 
     An output rings when it swings to and fro faster than `fast`, and regularly: noise and the
     response to a dither may be as fast, but their next value does not follow from the last two.

@@ -193,7 +193,7 @@ class CollectorParameters(DrivingParameters):
     samples: int = setting(
         0,
         "The samples to record. Default: the paper's minimum for the settings; with signals, "
-        "at least 500.",
+        "at least 500. For explore, enough to cover the range, and at least 1,000 per input.",
         low=0,
         high=MAX_SAMPLES,
     )

@@ -75,7 +75,7 @@ def _measured_joints(signals: Signals) -> list[str]:
 def _commanded_joints(signals: Signals) -> list[str]:
     """Return the joints in the order of the command's entries, if input i drives joint i."""
     names = _measured_joints(signals)
-    if len(names) != len(signals.u):
+    if len(names) != len(signals.u) or signals.fixed:
         return []
     entries = [_ARRAY_ENTRY.fullmatch(Signal(text).field) for text in signals.u]
     if not all(entries):

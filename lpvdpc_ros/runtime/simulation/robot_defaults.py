@@ -6,8 +6,10 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.plants.robot.gains import pd_gains
 from lpvdpc_ros.plants.robot.robot import Robot
+from lpvdpc_ros.runtime.collection.explorer import default_speed
 from lpvdpc_ros.runtime.config import Values
 from lpvdpc_ros.runtime.config.parameters import Schedule, parse_node
 
@@ -37,20 +39,25 @@ def default_steps(schedule: Schedule, dt: float) -> int:
 
 
 def exploring_defaults(robot: Robot, collector: Values) -> Values:
-    """Return a speed that suits the joints. Refuse, with a first guess, if gains are missing."""
+    """Return a speed and a start that suit the joints. Refuse missing gains, with a guess."""
     parameters = parse_node("data_collector", collector)
     if robot.options.interface != "position" and not parameters.feedback.gain:
         raise DpcError(
             f"To explore through the {robot.options.interface} interface, the collector needs PD "
-            f"gains. For this model, try these under data_collector:\n{_first_gains(robot)}"
+            f"gains. For this model, give the controller these:\n{_first_gains(robot)}"
         )
-    limits = parameters.limits
-    if not {len(limits.y_min), len(limits.y_max)} <= {1, robot.n_y}:
-        return {}  # The collector says what is wrong with them.
+    low, high = (
+        per_channel(f"limits.{name}", getattr(parameters.limits, name), robot.n_y, unset)
+        for name, unset in (("y_min", -np.inf), ("y_max", np.inf))
+    )
     rated = np.array([joint.speed_limits[1] for joint in robot.mechanism.joints])
-    crossing = np.subtract(limits.y_max, limits.y_min) / max(2.0, 100 * robot.dt)
-    speed = np.minimum(np.minimum(rated / 2, _TOP_SPEED), np.where(crossing > 0, crossing, np.inf))
-    return {"excitation.speed": speed.tolist()}
+    usual = default_speed(np.where(high > low, high - low, np.inf), robot.dt)
+    values: Values = {
+        "excitation.speed": np.minimum(usual, np.minimum(rated / 2, _TOP_SPEED)).tolist()
+    }
+    if robot.options.interface != "position":
+        values["safety.mode"] = "feedback"  # It begins from the input that carries the weight.
+    return values
 
 
 def _first_gains(robot: Robot) -> str:
