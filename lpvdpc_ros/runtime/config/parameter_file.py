@@ -4,6 +4,7 @@ ROS's own reader refuses `[1, 0.5]` and `[]`. This one leaves the types to the s
 """
 
 import codecs
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -62,7 +63,9 @@ def read(path: str | Path) -> list[Entry]:
         if _MARK in keys[1:-1]:
             at = keys.index(_MARK, 1)
             pattern = "/" + "/".join(key.strip("/") for key in keys[:at])
-            entries.append(Entry(pattern, ".".join(keys[at + 1 :]), value))
+            name = ".".join(keys[at + 1 :])
+            value = _beside(Path(path), value) if name == "dictionary" else value
+            entries.append(Entry(pattern, name, value))
         elif value is not None:
             raise DpcError(
                 f"{path} is not a ROS parameter file: {'.'.join(keys) or 'its content':.80} is "
@@ -114,6 +117,17 @@ def write(path: str | Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
     }
     text = yaml.safe_dump(sections, default_flow_style=None, sort_keys=False, allow_unicode=True)
     Path(path).write_text(text, encoding="utf-8")
+
+
+def _beside(file: Path, dictionary: Any) -> Any:
+    """Look for a dictionary named ./PATH from the file's folder first, so that both can move."""
+    if not isinstance(dictionary, str) or not dictionary.startswith("./"):
+        return dictionary
+    folder = file.resolve().parent
+    for place in (folder / dictionary, Path(dictionary), folder / Path(dictionary).name):
+        if os.path.isfile(place):
+            return os.path.abspath(place)
+    return dictionary
 
 
 def _decoded(data: bytes, path: str | Path) -> str:
