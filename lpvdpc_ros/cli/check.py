@@ -1,11 +1,10 @@
-"""`lpvdpc check`: is this dictionary good enough for these settings?"""
+"""`lpvdpc check`: is this dictionary good enough for these settings, and does their loop hold?"""
 
 from __future__ import annotations
 
 import argparse
 import json
 import math
-from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,13 @@ from rich.console import Console
 from rich.table import Table
 
 from lpvdpc_ros.cli.arguments import add_config
+from lpvdpc_ros.cli.progress import shown_progress
+from lpvdpc_ros.cli.tables import figures, pairs
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.loop.expectation import expect, what_to_expect
+from lpvdpc_ros.tuning.rehearsal import Rehearsal
 from lpvdpc_ros.tuning.report import Report, examine
 from lpvdpc_ros.tuning.verdict import Verdict, judge
 
@@ -27,11 +29,6 @@ def add_subject(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `check` and `tune` share."""
     parser.add_argument("dictionary", type=Path, metavar="DICTIONARY")
     add_config(parser, None)
-
-
-def read_subject(args: argparse.Namespace) -> tuple[Dictionary, Settings]:
-    settings = config.controller_settings(config.load(args.config, args.overrides)["controller"])
-    return Dictionary.load(args.dictionary), settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,24 +48,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from lpvdpc_ros.cli.check_plot import draw
     from lpvdpc_ros.cli.plot_file import check_name, save
+    from lpvdpc_ros.cli.preview_plot import draw_preview
 
     check_name(args.plot)
-    dictionary, settings = read_subject(args)
+    values = config.load(args.config, args.overrides)["controller"]
+    settings, dictionary = config.controller_settings(values), Dictionary.load(args.dictionary)
     validation = Dictionary.load(args.validation) if args.validation else None
-    report = examine(dictionary, settings, validation)
+    loop = bool(args.config) or any(name.startswith("limits.") for name in values)
+    with shown_progress() as progress:
+        report = examine(dictionary, settings, validation, loop, progress)
     verdict = judge(report)
-    figure = draw(report, f"{args.dictionary.name}: {verdict.grade}")
-    plot = save(figure, args.plot, args.dictionary.with_suffix(".check.png"))
+    title = f"{args.dictionary.name}: {verdict.grade}"
+    default = args.dictionary.with_suffix(".check.png")
+    plots = {"plot": save(draw(report, title), args.plot, default), "preview_plot": None}
+    if report.rehearsal:
+        figure = draw_preview(report.rehearsal.course, report.rehearsal.outcome, title)
+        beside = args.plot or default
+        plots["preview_plot"] = save(figure, None, beside.with_suffix(f".preview{beside.suffix}"))
     if args.json:
-        print(json.dumps(_plain({**_facts(report, verdict), "plot": plot}), indent=2))
+        print(json.dumps(_plain(_facts(report, verdict) | plots), indent=2))
     else:
-        _show(report, verdict, plot)
+        _show(report, verdict, [each for each in plots.values() if each])
     return 0 if verdict.passed else 1
-
-
-def figures(values: Iterable[float]) -> str:
-    """Spell one error per output."""
-    return ", ".join(f"{value:.3g}" if math.isfinite(value) else "diverges" for value in values)
 
 
 def _facts(report: Report, verdict: Verdict) -> dict[str, Any]:
@@ -96,7 +97,14 @@ def _facts(report: Report, verdict: Verdict) -> dict[str, Any]:
         "held_out": errors(report.errors),
         "held_out_lti": errors(report.baseline or report.errors),
         "held_out_named_predictor": report.direct,
+        "preview": report.rehearsal and _preview_facts(report.rehearsal),
     }
+
+
+def _preview_facts(rehearsal: Rehearsal) -> dict[str, Any]:
+    run = rehearsal.outcome.nominal
+    expected = asdict(expect(rehearsal.course, run)) if run.held else {}
+    return {"held": run.held, "cure": rehearsal.cure, **expected}
 
 
 def _plain(value: Any) -> Any:
@@ -110,7 +118,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _show(report: Report, verdict: Verdict, plot: str | None) -> None:
+def _show(report: Report, verdict: Verdict, plots: list[str]) -> None:
     console, found, data = (
         Console(markup=False, highlight=False),
         report.assessment,
@@ -146,7 +154,14 @@ def _show(report: Report, verdict: Verdict, plot: str | None) -> None:
         console.print(
             "Held-out RMS error, in the outputs' units", _errors_table(report, report.errors), ""
         )
-    print(*report.notes, *([f"The plot is {plot}."] if plot else []), sep="\n")
+    rehearsal = report.rehearsal
+    if rehearsal and rehearsal.outcome.nominal.held:
+        console.print(
+            "What to expect", pairs(what_to_expect(rehearsal.course, rehearsal.outcome)), ""
+        )
+    print(*report.notes, *(f"Drew {plot}." for plot in plots), sep="\n")
+    if not (rehearsal or report.no_preview or report.refusal):
+        print("This judges the data alone. Give a parameter file to preview the loop too.")
     print(f"\nVerdict: {verdict.grade}. {verdict.reason}")
     for advice in verdict.advice:
         print(f"- {advice}")

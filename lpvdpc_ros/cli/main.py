@@ -12,8 +12,8 @@ COMMANDS = {
     "sim": "Collect, then control, on a simulated plant",
     "run": "Run one node",
     "import": "Turn a CSV, MAT, NPZ or bag into a dictionary",
-    "check": "Judge whether a dictionary is good enough for the settings",
-    "tune": "Choose the lag and the regularisation on held-out data",
+    "check": "Judge a dictionary for the settings, and preview their loop",
+    "tune": "Choose a controller from a dictionary and the input limits",
     "replay": "Feed a bag to the controller and compare the commands",
     "reproduce": "Run the paper's study",
 }

@@ -38,7 +38,7 @@ def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: 
     tune.add_arguments(parser)
     with tempfile.TemporaryDirectory(prefix="lpvdpc_") as scratch:
         stated = Path(scratch, "stated.yaml")
-        write_tuned(stated, entries, {}, "")
+        write_tuned(stated, entries, {}, [])
         words = [str(folder / "dictionary.npz"), str(stated), "--out", str(tuned)]
         failed = tune.run(parser.parse_args(words))
     return "lpvdpc tune found no controller for this recording." if failed else ""

@@ -1,26 +1,26 @@
-"""`lpvdpc tune`: choose settings on held-out data, and write a parameter file."""
+"""`lpvdpc tune`: choose a controller for a recording, and write a parameter file."""
 
 from __future__ import annotations
 
 import argparse
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
-
-from lpvdpc_ros.cli.check import add_subject, figures, read_subject
-from lpvdpc_ros.cli.tuned_file import write_tuned
+from lpvdpc_ros.cli.check import add_subject
+from lpvdpc_ros.cli.plot_file import check_name, save
+from lpvdpc_ros.cli.progress import shown_progress
+from lpvdpc_ros.cli.tune_report import show
+from lpvdpc_ros.cli.tuned_file import relative_name, write_tuned
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.schema import describe
+from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config import parameter_file
-from lpvdpc_ros.tuning.search import Candidate, Trial
+from lpvdpc_ros.tuning.loop.margin import PACES
+from lpvdpc_ros.tuning.rehearsal import START
 from lpvdpc_ros.tuning.tuning import tune
-
-_SHOWN = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,53 +31,66 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="EXPR",
-        help="more entries that the scheduling map may take, beside CONFIG's and the dictionary's",
+        help="expressions to try too, as entries of the scheduling map and as terms",
+    )
+    parser.add_argument(
+        "--pace",
+        choices=PACES,
+        default="normal",
+        help="how hard the controller drives (default: normal)",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the file to write")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="default: NAME.preview.png beside the tuned file"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    dictionary, settings = read_subject(args)
-    if args.out.is_dir() or (args.out.exists() and args.out.samefile(args.dictionary)):
-        raise DpcError(f"--out {args.out} is a folder or the dictionary. Name a .yaml file.")
-    errors = Console(stderr=True, markup=False)
-    label = TextColumn("Trial {task.completed:.0f}: {task.description}", markup=False)
-    with Progress(
-        SpinnerColumn(), label, TimeElapsedColumn(), console=errors, transient=True
-    ) as bar:
-        task = bar.add_task("", total=None)
+    options = {"entries": args.map, "pace": args.pace, "plot": args.plot}
+    return (
+        0 if tune_to_file(args.dictionary, args.config, args.overrides, args.out, **options) else 1
+    )
 
-        def progress(text: str) -> None:
-            bar.update(task, advance=1, description=text)
-            if not errors.is_terminal and bar.tasks[0].completed % 10 == 1:
-                print(f"Trial {bar.tasks[0].completed:.0f}: {text}", file=sys.stderr)
 
-        result = tune(dictionary, settings, args.map, progress)
-    if result.trials:
-        Console(markup=False, highlight=False).print(_table(result.trials, result.given))
-    print(*result.notes, sep="\n")
-    if not result.changes:
+def tune_to_file(
+    dictionary_file: Path,
+    config_file: str | Path | None,
+    overrides: Sequence[str],
+    out: Path,
+    *,
+    entries: Sequence[str] = (),
+    pace: str = "normal",
+    plot: Path | None = None,
+) -> bool:
+    """Tune, print the report, and write `out`: the configuration with the chosen settings added.
+
+    Return False, with `out` untouched, if nothing holds.
+    """
+    from lpvdpc_ros.cli.preview_plot import draw_preview
+
+    check_name(plot)
+    values = config.load(config_file, overrides)["controller"]
+    config.controller_settings({**START, **values})  # refuses the node's own parameters too
+    stated = {spec.name: values[spec.name] for spec in describe(Settings) if spec.name in values}
+    dictionary = Dictionary.load(dictionary_file)
+    if out.is_dir() or (out.exists() and out.samefile(dictionary_file)):
+        raise DpcError(f"--out {out} is a folder or the dictionary. Name a .yaml file.")
+    with shown_progress() as progress:
+        result = tune(dictionary, stated, entries, pace, progress)
+    show(result)
+    if not (result.changes and result.course and result.outcome):
         print("Nothing was written.")
-        return 1
-    entries = parameter_file.read(config.find(args.config)) if args.config else []
-    changes: dict[str, Any] = {"dictionary": str(args.dictionary.resolve())}
-    for text in args.overrides:
+        return False
+
+    given = parameter_file.read(config.find(config_file)) if config_file else []
+    changes: dict[str, Any] = {}
+    for text in overrides:
         own = (e for e in parameter_file.parse_override(text) if e.shared or e.node == "controller")
         changes |= config.values_for("controller", own)
-    note = f"From lpvdpc tune: {' '.join(str(result.trials[0].candidate).split())}."
-    write_tuned(args.out, entries, changes | result.changes, note)
-    print(f"Wrote {args.out}.")
-    return 0
-
-
-def _table(trials: Sequence[Trial], given: Candidate) -> Table:
-    table = Table(title=f"Held-out RMS errors, {len(trials)} candidates", box=None, pad_edge=False)
-    for heading in ("", "Candidate", "First step", "Last step", "Free run"):
-        table.add_column(heading, overflow="fold")
-    for place, trial in enumerate(trials):
-        if place < _SHOWN or trial.candidate == given:
-            errors = trial.errors
-            mark = "chosen" if place == 0 else "given" if trial.candidate == given else ""
-            numbers = (errors.by_step[0], errors.by_step[-1], errors.free_run)
-            table.add_row(mark, str(trial.candidate), *map(figures, numbers))
-    return table
+    changes["dictionary"] = relative_name(dictionary_file, out)
+    lost = [] if result.outcome.nominal.held else result.notes[:1]
+    write_tuned(out, given, changes | result.changes, [f"From lpvdpc tune --pace {pace}.", *lost])
+    figure = draw_preview(result.course, result.outcome, f"Preview of {out.name}")
+    drawn = save(figure, plot, out.with_suffix(".preview.png"))
+    print(f"Wrote {out}." + (f" The preview is {drawn}." if drawn else ""))
+    return True

@@ -12,8 +12,14 @@ import yaml
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 
 
+def relative_name(dictionary: Path, file: Path) -> str:
+    """Return the name under which a parameter file finds a dictionary wherever both move."""
+    folder = dictionary.parent.resolve()
+    return "./" + os.path.relpath(folder / dictionary.name, file.parent.resolve())
+
+
 def write_tuned(
-    path: Path, entries: Sequence[Entry], changes: Mapping[str, Any], note: str
+    path: Path, entries: Sequence[Entry], changes: Mapping[str, Any], notes: Sequence[str]
 ) -> None:
     """Keep every section of the `entries`, other packages' too. An empty change unsets its key."""
     sections: dict[str, dict[str, Any]] = {}
@@ -35,7 +41,9 @@ def write_tuned(
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        partial.write_text(f"# {note}\n{text}", encoding="utf-8")
+        partial.write_text(
+            "".join(f"# {' '.join(n.split())}\n" for n in notes) + text, encoding="utf-8"
+        )
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

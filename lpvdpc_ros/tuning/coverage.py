@@ -15,6 +15,10 @@ from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.settings import Settings
 
 NO_RICHNESS = 1e-4
+ONE_NOTE = (
+    "The inputs are little more than one sine, or move as one, so the data do not show what "
+    "other inputs would do. Excite each input with its own random signal."
+)
 _FEWEST_LEVELS = 10  # A binary or stepped signal is at its extremes by design.
 
 

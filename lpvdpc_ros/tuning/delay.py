@@ -16,6 +16,10 @@ from lpvdpc_ros.tuning.coverage import NO_RICHNESS, richness
 from lpvdpc_ros.tuning.folds import samples_for, thinned
 
 MAX_DELAY = 20
+RECORDED_LATE = (
+    "Each input seems to be recorded in the same row as its effect, as a driver's feedback is. "
+    "Import with --applied."
+)
 _JUDGED = 6000
 _EXACT = 1e-9
 _CLEAR = 0.8  # A shift must lower the error to this share.

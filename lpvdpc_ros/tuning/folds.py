@@ -68,6 +68,14 @@ def cross_folds(dictionary: Dictionary) -> list[Fold]:
     return folds
 
 
+def halves(dictionary: Dictionary) -> tuple[Dictionary, Dictionary]:
+    """Deal stretches of the recording to two dictionaries in turn, so that both cover its range."""
+    count = 2 * min(max(len(dictionary) // 300, 1), _STRETCHES // 2)
+    edges = np.linspace(0, len(dictionary), count + 1).astype(int).tolist()
+    stretches = [dictionary.rows(start, stop) for start, stop in zip(edges, edges[1:])]
+    return Dictionary.join(stretches[::2]), Dictionary.join(stretches[1::2])
+
+
 def validation_fold(dictionary: Dictionary, validation: Dictionary) -> Fold:
     """Fit on all of one dictionary, and hold out all of another of the same plant."""
     Dictionary.join([dictionary.rows(0, 1), validation.rows(0, 1)])  # refuses a misfit

@@ -15,10 +15,13 @@ from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import Fold, samples_for
 
+GOOD, USABLE = 0.1, 0.5  # The RMS error over the horizon, as a share of the output's spread.
 FREE_RUN = 500  # steps from each start
 _WINDOWS = 8000  # over all folds
+FEW_WINDOWS = 1200  # enough to compare candidates
 _FEWEST_WINDOWS = 4
 _DIVERGED = 5.0  # times the output's range in the data; larger errors are counted as this
+_NO_EFFECT = 0.9  # Knowing the inputs must lower some step's error to this share.
 _AMPLIFIED = 4.0  # An unstable plant is judged until it has amplified an error this much.
 
 
@@ -48,6 +51,16 @@ class Errors:
         """Return the error as a share of the spread, in the geometric mean over the first steps."""
         shares = np.sqrt(np.mean((self.by_step[:steps] / self.spread) ** 2, axis=1))
         return float(np.exp(np.log(shares).mean())) if shares.all() else 0.0
+
+    def shares(self, by_step: Array | None = None) -> Array:
+        """Return each output's RMS error over the telling steps, as a share of its spread."""
+        steps = (self.by_step if by_step is None else by_step)[: self.telling_steps]
+        return np.asarray(np.sqrt(np.mean(steps**2, axis=0)) / self.spread)
+
+    @property
+    def inputs_show(self) -> bool:
+        """Whether knowing the inputs helps to predict any output at any step."""
+        return bool((self.by_step < _NO_EFFECT * self.blind).any())
 
     @property
     def diverges(self) -> bool:
@@ -86,7 +99,7 @@ class Tally:
 
 
 def held_out_errors(
-    folds: Sequence[Fold], settings: Settings, free_run: int = FREE_RUN
+    folds: Sequence[Fold], settings: Settings, free_run: int = FREE_RUN, windows: int = _WINDOWS
 ) -> Errors | None:
     """Fit on each fold and predict its held-out rows. None if the data are too few for that.
 
@@ -99,7 +112,7 @@ def held_out_errors(
     free, growths = Tally(samples, free_run), []
     for fold in folds:
         rows, held_out = fold.windows(
-            samples, settings.horizon, math.ceil(len(fold.rows) * len(folds) / _WINDOWS)
+            samples, settings.horizon, math.ceil(len(fold.rows) * len(folds) / windows)
         )
         model = Equations.fit(samples_for(fold.fitted, settings))
         if not len(rows) or model.spare < 2:
@@ -107,7 +120,7 @@ def held_out_errors(
         measured = samples.y[rows[:, samples.lag :]]
         steps.add(_roll_out(model, samples, rows), measured, held_out)
         blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
-        growths.append(model.growths(samples, rows[:: len(rows) // 25 + 1, : samples.lag]))
+        growths.append(model.growths(samples, rows[:: len(rows) // 8 + 1, : samples.lag]))
         length = min(free_run, max(part.stop - part.start for part in samples.segments))
         rows, held_out = fold.windows(samples, min(length, len(fold.rows)), free_run)
         run = _roll_out(model, samples, rows)

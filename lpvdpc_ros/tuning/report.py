@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
@@ -17,10 +20,23 @@ from lpvdpc_ros.tuning.coverage import Channel, channels, richness
 from lpvdpc_ros.tuning.delay import Delay, likely_delay
 from lpvdpc_ros.tuning.direct import Direct
 from lpvdpc_ros.tuning.folds import Fold, cross_folds, samples_for, validation_fold
-from lpvdpc_ros.tuning.held_out import FREE_RUN, Errors, held_out_errors
+from lpvdpc_ros.tuning.held_out import FREE_RUN, GOOD, Errors, held_out_errors
+from lpvdpc_ros.tuning.identification import Identification
+from lpvdpc_ros.tuning.loop.course import NoCourse
+from lpvdpc_ros.tuning.rehearsal import Rehearsal, identify_freely, rehearse
 from lpvdpc_ros.tuning.ridge import choose_ridge, inflation
+from lpvdpc_ros.tuning.trials import Candidate
 
 _VALIDATION_RUN = 10_000
+_CLEARLY = 0.8  # Other equations must lower the error to this share, to be advised.
+
+
+@dataclass(frozen=True)
+class Better:
+    """Changes under which the equations predict clearly better, and the error that is left."""
+
+    changes: dict[str, Any]
+    share: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +51,9 @@ class Report:
         direct: the error per step of a predictor that the settings name, if it is another one.
         ridge: the largest one that costs no accuracy.
         inflation: how many times smaller that ridge makes the inputs' coefficients.
+        better: other equations, if these predict poorly and those do not.
+        rehearsal: the loop's preview, if one was asked for.
+        no_preview: why there is none although it was, or empty.
     """
 
     dictionary: Dictionary
@@ -53,19 +72,30 @@ class Report:
     direct: Array | None
     ridge: float
     inflation: float
+    better: Better | None
+    rehearsal: Rehearsal | None
+    no_preview: str
 
 
 def examine(
-    dictionary: Dictionary, settings: Settings, validation: Dictionary | None = None
+    dictionary: Dictionary,
+    settings: Settings,
+    validation: Dictionary | None = None,
+    loop: bool = False,
+    progress: Callable[[str], None] = lambda text: None,
 ) -> Report:
-    """Examine the data. Settings that do not fit the channels raise DpcError; poor data do not."""
+    """Examine the data, and with `loop` preview the controller too.
+
+    Settings that do not fit the channels raise DpcError. Poor data do not.
+    """
     data = dictionary.for_map(settings.scheduling.map)
     samples = check_channels(data, settings)
     assessment = assess(data, settings)
     predictor, notes, refusal = "", tuple[str, ...](), ""
     try:
         controller = Controller(data, settings)
-        predictor, notes = controller.predictor, tuple(controller.notes)
+        predictor = controller.predictor
+        notes = tuple(note.removesuffix(" Run `lpvdpc check`.") for note in controller.notes)
     except DpcError as error:
         refusal = str(error)
     if data is not dictionary:
@@ -74,16 +104,27 @@ def examine(
     steps = _VALIDATION_RUN if validation else FREE_RUN
     errors = held_out_errors(folds, settings, steps)
     baseline = direct = None
-    if errors and samples.n_p:
+    if errors and (samples.n_p or settings.scheduling.terms):
         plain = [Fold(f.fitted.without_p(), f.tested.without_p(), f.rows) for f in folds]
-        baseline = held_out_errors(plain, settings.changed({"scheduling.map": []}), steps)
+        baseline = held_out_errors(
+            plain, settings.changed({"scheduling.map": [], "scheduling.terms": []}), steps
+        )
     if (
         errors
         and predictor
         and (settings.predictor in ("hankel", "regularized") or settings.block > 1)
     ):
         direct = Direct(folds, settings).errors(settings)
-    ridge, _ = choose_ridge(folds, settings)
+    ridge = choose_ridge(folds, settings)
+    poor = errors is not None and (errors.shares().max() > GOOD or not errors.inputs_show)
+    better, rehearsal, no_preview = None, None, ""
+    if predictor and (poor or loop):
+        found = identify_freely(dictionary, settings, progress)
+        better = _better(found, Candidate.of(settings, dictionary)) if poor else None
+        try:
+            rehearsal = rehearse(dictionary, settings, found, progress) if loop else None
+        except NoCourse as error:
+            no_preview = str(error)
     return Report(
         dictionary=data,
         settings=settings,
@@ -101,7 +142,27 @@ def examine(
         direct=direct,
         ridge=ridge,
         inflation=inflation(dictionary, settings, ridge) if ridge else 1.0,
+        better=better,
+        rehearsal=rehearsal,
+        no_preview=no_preview,
     )
+
+
+def _better(found: Identification, own: Candidate) -> Better | None:
+    """Compare the settings' equations with the best ones, less what makes no difference."""
+    if found.failure:
+        return None
+    best = found.trials[0].candidate
+    without_constant = [replace(best, affine=False)] * (not own.affine and not best.terms)
+    ranked = found.search.trials.ranked([best, own, *without_constant])
+    scores = {trial.candidate: trial.score for trial in ranked}
+    if ranked[0].score > _CLEARLY * scores.get(own, math.inf):
+        return None
+    stated = own.changes
+    changes = {k: v for k, v in ranked[0].candidate.changes.items() if v != stated[k]}
+    if ranked[0].candidate.terms:
+        changes["scheduling.method"] = "linearized"
+    return Better(changes, float(ranked[0].errors.shares().max()))
 
 
 def check_channels(dictionary: Dictionary, settings: Settings) -> TrainingData:

@@ -15,7 +15,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import Fold, samples_for, thinned
-from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
+from lpvdpc_ros.tuning.held_out import FEW_WINDOWS, Errors, held_out_errors
 
 RIDGES = (0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001)
 _AS_GOOD = 1.01
@@ -23,22 +23,26 @@ _AS_GOOD = 1.01
 
 def choose_ridge(
     folds: Sequence[Fold], settings: Settings, progress: Callable[[str], None] = lambda text: None
-) -> tuple[float, Errors | None]:
-    """Return the largest ridge that predicts about as well as none, and its errors."""
-    plain = held_out_errors(folds, settings.changed({"regularization.ridge": 0.0}))
-    if plain is None or settings.predictor not in ("auto", "recursive"):
-        return 0.0, plain
+) -> float:
+    """Return the largest ridge that predicts about as well as none."""
+
+    def errors_with(ridge: float) -> Errors | None:
+        changed = settings.changed({"regularization.ridge": ridge})
+        return held_out_errors(folds, changed, windows=FEW_WINDOWS)
+
+    if settings.predictor not in ("auto", "recursive") or (plain := errors_with(0.0)) is None:
+        return 0.0
     steps = plain.telling_steps
     for ridge in RIDGES if plain.score(steps) > Errors.EXACT else ():
         progress(f"ridge {ridge:g}")
-        errors = held_out_errors(folds, settings.changed({"regularization.ridge": ridge}))
+        errors = errors_with(ridge)
         if (
             errors is not None
             and errors.score(steps) <= _AS_GOOD * plain.score(steps)
             and errors.diverges <= plain.diverges
         ):
-            return ridge, errors
-    return 0.0, plain
+            return ridge
+    return 0.0
 
 
 def inflation(dictionary: Dictionary, settings: Settings, ridge: float) -> float:

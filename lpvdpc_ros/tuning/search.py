@@ -1,75 +1,53 @@
-"""Choose the lag, the constant term, the delay and the map's entries on held-out data."""
+"""Search for the equations that predict best: the lag, the delay, the map's entries, the terms."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 
+from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.hankel_stack import row_count
-from lpvdpc_ros.dpc.data.rank_condition import assess
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
 from lpvdpc_ros.tuning.delay import likely_delay
-from lpvdpc_ros.tuning.folds import cross_folds, samples_for, thinned
-from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
+from lpvdpc_ros.tuning.folds import samples_for
+from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.terms.selection import Selection
+from lpvdpc_ros.tuning.trials import Candidate, Trial, Trials, most_exact
 
 LAGS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
-_MOST_UNKNOWNS = 400  # per output, past the lag that the settings give
-_RIVAL = 1.5  # A candidate with more than this times the best error is no rival.
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """The settings that the search varies. An empty map leaves the scheduling to the dictionary."""
-
-    lag: int
-    affine: bool
-    map: tuple[str, ...]
-    delay: int
-
-    @property
-    def changes(self) -> dict[str, Any]:
-        return {
-            "lag": self.lag,
-            "affine": self.affine,
-            "scheduling.map": self.map,
-            "delay": self.delay,
-        }
-
-    def __str__(self) -> str:
-        words = [
-            f"lag {self.lag}",
-            "affine" * self.affine,
-            f"delay {self.delay}" * bool(self.delay),
-        ]
-        return ", ".join([*filter(None, words), *self.map])
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A candidate's errors, and once all are in, its score."""
-
-    candidate: Candidate
-    unknowns: int
-    errors: Errors
-    score: float = math.inf
-    rejected: str = ""
+_COUNTS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
+_TERMS_PER_OUTPUT = 12
+_SELECTION_LAG = 3
 
 
 class Search:
-    """From the given settings, move to the best neighbour until none is left to try."""
+    """The settings named in `fixed` stay as they are. `entries` may join the map, or be terms.
 
-    def __init__(self, dictionary: Dictionary, settings: Settings, entries: Sequence[str]) -> None:
-        self._data, self._settings = thinned(dictionary), settings
-        self.folds = cross_folds(self._data)
-        given = tuple(settings.scheduling.map or dictionary.map)
-        lag = 1 if settings.scheme == "ss" else settings.lag
-        self.given = Candidate(lag, settings.affine, given, settings.delay)
+    Attributes:
+        given: the candidate that the search starts from.
+        delays: the likely ones, rising. -1 means that the inputs seem to be recorded too late.
+        gains: for each term found, the share of each output's one-step error that it removed.
+    """
+
+    def __init__(
+        self,
+        dictionary: Dictionary,
+        settings: Settings,
+        fixed: Collection[str],
+        entries: Sequence[str],
+        progress: Callable[[str], None],
+    ) -> None:
+        self.trials = Trials(dictionary, settings, progress)
+        self._settings, self._fixed, self._progress = settings, fixed, progress
+        self._offered = tuple(entries)
+        # With the constant, the result is the same wherever a channel has its zero.
+        affine = settings.affine or "affine" not in fixed
+        self.given = replace(Candidate.of(settings, dictionary), affine=affine)
+        given = self.given.map
+        self._lags = (self.given.lag,) if "lag" in fixed or settings.scheme == "ss" else LAGS
         self._measured = bool(dictionary.p.size) and (not given or reads_measured(given))
         own = [f"p{i}" for i in range(dictionary.p.shape[1]) if entries and not given]
         pool = {"".join(text.split()): text for text in (*own, *dictionary.map, *entries, *given)}
@@ -77,111 +55,97 @@ class Search:
         if len(self._entries) > MAX_CHANNELS:
             raise DpcError(f"There are {len(pool)} candidate entries. The limit is {MAX_CHANNELS}.")
         samples_for(dictionary, settings.changed({"scheduling.map": self._entries}))
-        self._tried: dict[Candidate, Trial | None] = {}
-        self.refusal = ""
+        self.delays = self._likely_delays()
+        self.gains: dict[tuple[str, ...], Array] = {}
 
-    def run(self, progress: Callable[[str], None]) -> list[Trial]:
-        """Return the trials, in the order of preference. Rejected ones come last."""
-        delays = {self.given.delay}
-        if self._settings.delay_recorded:
-            richest = self._settings.changed({"scheduling.map": self._entries, "affine": True})
-            found = (likely_delay(self._data, each) for each in (self._settings, richest))
-            delays |= {delay.samples for delay in found if delay.samples >= 0}
-        centres = [self.given, replace(self.given, map=self._entries, affine=True)]
+    def run(self) -> list[Trial]:
+        """Return the serious candidates' trials, in the order of preference."""
+        candidates = self._without_new_terms()
+        if not (ranked := self.trials.ranked(candidates)):
+            return []
+        best = ranked[0].candidate
+        if ranked[0].score > Errors.EXACT and best.affine and "scheduling.terms" not in self._fixed:
+            for base in dict.fromkeys([best, replace(best, map=self.given.map)]):
+                candidates += self._with_terms(base)
+        ranked = self.trials.ranked(candidates)
+        best = ranked[0].candidate
+        if ranked[0].score <= Errors.EXACT and not best.terms and "affine" not in self._fixed:
+            candidates.append(replace(best, affine=False))  # Exact data can show that it is 0.
+        return self.trials.ranked(candidates)
+
+    def _without_new_terms(self) -> list[Candidate]:
+        """Try the neighbours of the best and of the preferred candidate, until none is new."""
+        starts = [self.given, replace(self.given, map=self._entries)]
+        centres = [each for each in starts if self._allowed(each.map)]
+        candidates: list[Candidate] = []
         while fresh := [
-            each
-            for each in dict.fromkeys(
-                n for c in centres for n in self._neighbours(c, sorted(delays))
-            )
-            if each not in self._tried
+            each for c in centres for each in self._neighbours(c) if each not in candidates
         ]:
-            for candidate in fresh:
-                progress(str(candidate))
-                self._tried[candidate] = self._try(candidate)
-            ranked = self._ranked()
-            best = min(ranked, key=lambda trial: (bool(trial.rejected), trial.score), default=None)
-            centres = [trial.candidate for trial in (*ranked[:1], *filter(None, [best]))]
-        return self._ranked()
+            candidates += fresh
+            if ranked := self.trials.ranked(candidates):
+                centres = [ranked[0].candidate, most_exact(ranked).candidate]
+        return candidates
 
-    def _neighbours(self, centre: Candidate, delays: Sequence[int]) -> Iterator[Candidate]:
-        settings = self._settings
+    def _likely_delays(self) -> list[int]:
+        delays = {self.given.delay}
+        if self._settings.delay_recorded and "delay" not in self._fixed:
+            for entries in dict.fromkeys([self.given.map, self._entries]):
+                changes = {"scheduling.map": entries, "affine": self.given.affine}
+                delays.add(likely_delay(self.trials.data, self._settings.changed(changes)).samples)
+        return sorted(delays)
+
+    def _neighbours(self, centre: Candidate) -> Iterator[Candidate]:
         yield centre
-        if settings.scheme == "io":
-            longest = settings.horizon // 2 if settings.terminal.kind == "equality" else LAGS[-1]
-            yield from (replace(centre, lag=lag) for lag in LAGS if lag <= longest)
-        yield replace(centre, affine=not centre.affine)
-        yield from (replace(centre, delay=delay) for delay in delays)
+        yield from (replace(centre, lag=lag) for lag in self._lags)
+        yield from (replace(centre, delay=delay) for delay in self.delays if delay >= 0)
         for toggled in self._entries:
             entries = tuple(e for e in self._entries if (e in centre.map) != (e == toggled))
-            yield replace(centre, map=entries)
+            if self._allowed(entries):
+                yield replace(centre, map=entries)
 
     def _allowed(self, entries: tuple[str, ...]) -> bool:
-        """Keep the wiring: the map reads measured signals just if the node is sent any."""
+        """Keep a stated map, and the wiring: the map reads measured signals just if any come."""
+        data = self.trials.data
+        if entries == self.given.map:
+            return True
+        if "scheduling.map" in self._fixed and not set(entries) >= set(self.given.map):
+            return False
         if not entries:
-            return not self.given.map or not (self._data.p.size or self._data.map)
+            return not (data.p.size or data.map)
         return reads_measured(entries) == self._measured
 
-    def _try(self, candidate: Candidate) -> Trial | None:
-        if candidate.map != self.given.map and not self._allowed(candidate.map):
-            return None
-        try:
-            settings = self._settings.changed(candidate.changes)
-            samples = samples_for(self._data, settings)
-            unknowns = row_count(samples, samples.lag)
-            if candidate.lag > self.given.lag and unknowns > min(_MOST_UNKNOWNS, len(samples) / 3):
-                return None
-            # `auto` falls back on the recursive predictor, so that one's needs decide.
-            needs = settings.changed({"predictor": settings.predictor.replace("auto", "recursive")})
-            assessment = assess(self._data.for_map(candidate.map), needs)
-            if not assessment.enough:
-                raise DpcError(assessment.reason)
-            if candidate.lag > self.given.lag and _cramped(settings) and not assessment.clean:
-                return None
-            errors = held_out_errors(self.folds, settings)
-        except DpcError as error:
-            self.refusal = str(error) if candidate == self.given else self.refusal
-            return None
-        return None if errors is None else Trial(candidate, unknowns, errors)
+    def _with_terms(self, base: Candidate) -> list[Candidate]:
+        """Put the terms in order, choose how many to keep, and return those at several lags."""
+        lag = linear_lag = base.lag
+        if len(self._lags) > 1:
+            lag = min(max(base.lag, 2), _SELECTION_LAG)
+            linear_lag = max(base.lag, lag + 1)
+        linear = self._settings.changed(replace(base, lag=linear_lag).changes)
+        samples = samples_for(self.trials.data, linear)
+        selection = Selection(samples, lag, self._offered)
+        ordered = selection.in_order(
+            min(_COUNTS[-1], _TERMS_PER_OUTPUT * samples.n_y), self._progress
+        )
+        prefixes = [(*base.terms, *map(str, ordered[:count])) for count in _COUNTS]
 
-    def _ranked(self) -> list[Trial]:
-        trials = [trial for trial in self._tried.values() if trial]
-        if not trials:
+        def counts_at(lag: int) -> list[Trial]:
+            return self.trials.ranked(replace(base, lag=lag, terms=each) for each in prefixes)
+
+        if not ordered or not (ranked := counts_at(lag)):
             return []
-        sharpest = min(trials, key=lambda trial: trial.errors.score(1)).errors
-        # Between gaps, a long lag leaves few steps to judge it by.
-        longest = max(len(trial.errors.by_step) for trial in trials)
-        trials = [trial for trial in trials if 2 * len(trial.errors.by_step) > longest]
-        steps = min(sharpest.telling_steps, *(len(trial.errors.by_step) for trial in trials))
-        trials = [
-            replace(trial, score=max(trial.errors.score(steps), Errors.EXACT)) for trial in trials
-        ]
-        best = min(trial.score for trial in trials)
-        # The plant counts as stable if a serious candidate follows it in a free run.
-        stable = any(
-            trial.score <= _RIVAL * best and (trial.errors.free_run < trial.errors.spread).all()
-            for trial in trials
-        )
-        if stable:
-            trials = [
-                replace(trial, rejected="diverges") if trial.errors.diverges else trial
-                for trial in trials
-            ]
-        best = min(trial.score for trial in trials if not trial.rejected)
-        # Fewer independent windows make the scores less certain.
-        equal = best * (1 + max(0.01, 0.25 * math.sqrt(steps / len(self._data))))
-        return sorted(
-            trials,
-            key=lambda t: (
-                bool(t.rejected),
-                max(t.score, equal),
-                t.unknowns,
-                t.candidate.delay != self.given.delay,
-                t.score,
-            ),
-        )
+        ranked = self.trials.ranked(self._at_longer_lags(most_exact(ranked).candidate))
+        chosen = counts_at(ranked[0].candidate.lag)[0].candidate
+        polished = selection.polished(ordered[: len(chosen.terms) - len(base.terms)])
+        chosen = replace(chosen, terms=(*base.terms, *map(str, polished)))
+        self.gains[chosen.terms] = selection.gains(polished)
+        return self._at_longer_lags(chosen)
 
-
-def _cramped(settings: Settings) -> bool:
-    """The terminal equality pins `lag` inputs. With few to spare, it amplifies the noise."""
-    lags = 4 if settings.predictor == "regularized" else 3
-    return settings.terminal.kind == "equality" and settings.horizon < lags * settings.lag
+    def _at_longer_lags(self, centre: Candidate) -> list[Candidate]:
+        """Return the candidate at each lag, until two in a row have done no better."""
+        candidates = []
+        for lag in self._lags:
+            candidates.append(replace(centre, lag=lag))
+            ranked = self.trials.ranked(candidates)
+            if ranked and lag > centre.lag and most_exact(ranked).candidate in candidates[:-2]:
+                break
+        return candidates

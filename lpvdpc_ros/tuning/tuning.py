@@ -1,111 +1,114 @@
-"""What `lpvdpc tune` does: search, make sure that a controller takes the result, and explain it."""
+"""What `lpvdpc tune` does: find the equations, and choose the controller by previews on them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.schema import describe, flatten
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.coverage import NO_RICHNESS, richness
-from lpvdpc_ros.tuning.direct import choose_regularization
-from lpvdpc_ros.tuning.folds import samples_for
-from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.identification import Identification
+from lpvdpc_ros.tuning.loop.choice import Chooser
+from lpvdpc_ros.tuning.loop.course import Course, NoCourse
+from lpvdpc_ros.tuning.loop.cure import spelt
+from lpvdpc_ros.tuning.loop.expectation import (
+    how_lost,
+    on_sample_time,
+    recorded_response,
+    thin_margins,
+)
+from lpvdpc_ros.tuning.loop.margin import PACES, Outcome
+from lpvdpc_ros.tuning.rehearsal import START, course_for, find_cure, identify_freely
 from lpvdpc_ros.tuning.report import check_channels
-from lpvdpc_ros.tuning.ridge import choose_ridge
-from lpvdpc_ros.tuning.search import Candidate, Search, Trial
-from lpvdpc_ros.tuning.verdict import ONE_NOTE, USABLE, error_shares, inputs_show
+from lpvdpc_ros.tuning.trials import Candidate
 
-_MOST_BUILDS = 10
-_FEWEST_STEPS = 4
+# With one of these stated, the controller's equations may not be the best that the data allow.
+_ON_EQUATIONS = {"scheme", "predictor", "lag", "block", "affine", "delay", "horizon"}
+_ON_EQUATIONS |= {"terminal.kind", "scheduling.terms", "regularization.ridge"}
+_RECORD = (
+    "Record for longer, with a random signal of its own on each input. Let it hold both quick "
+    "changes and levels that last until the outputs settle, over the range to be controlled."
+)
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """The trials with the chosen one first, and its dotted settings: none if nothing works."""
+    """What `tune` found.
 
-    given: Candidate
-    trials: list[Trial]
-    changes: dict[str, Any]
+    Attributes:
+        changes: the dotted settings to add to the stated ones. Empty if nothing holds.
+        notes: warnings and advice, or why nothing holds.
+        equations: the form of the chosen predictor.
+        outcome: its previews, on `course`.
+    """
+
+    identification: Identification
     notes: list[str]
+    changes: dict[str, Any] = field(default_factory=dict)
+    equations: Candidate | None = None
+    course: Course | None = None
+    outcome: Outcome | None = None
 
 
 def tune(
     dictionary: Dictionary,
-    settings: Settings,
+    stated: Mapping[str, Any],
     entries: Sequence[str] = (),
+    pace: str = "normal",
     progress: Callable[[str], None] = lambda text: None,
 ) -> Tuning:
-    """Choose among the lags, and among the entries of the maps at hand and of `entries`."""
-    samples = check_channels(dictionary, settings)
-    settings = settings.changed({"regularization.ridge": 0.0})
-    search = Search(dictionary, settings, entries)
-    trials = search.run(progress)
-    if not trials or len(trials[0].errors.by_step) < min(_FEWEST_STEPS, settings.horizon):
-        reason = search.refusal or "The data are too few to hold any out. Record more."
-        return Tuning(search.given, [], {}, [f"No candidate can be judged. {reason}"])
-    if richness(samples) < NO_RICHNESS and error_shares(trials[0].errors).max() > Errors.EXACT:
-        return Tuning(search.given, [], {}, [ONE_NOTE])
-    notes = []
-    for trial in trials[:_MOST_BUILDS]:
-        changes = _changes(dictionary, settings, search.given, trial.candidate)
-        try:
-            Controller(dictionary.for_map(trial.candidate.map), settings.changed(changes))
-            break
-        except DpcError as error:
-            notes.append(f"The controller refuses {trial.candidate}: {error}")
-    else:
-        return Tuning(search.given, trials, {}, notes[:1])
-    trials = [trial, *(other for other in trials if other is not trial)]
-    if not inputs_show(trial.errors):
-        note = "The inputs do not help to predict the outputs. `lpvdpc check` says what to try."
-        return Tuning(search.given, trials, {}, [note])
-    notes.append(f"Chose {trial.candidate}: the simplest of those that predict best.")
-    if rejected := sum(bool(each.rejected) for each in trials):
-        notes.append(f"Rejected {rejected} candidate(s) whose free run diverges.")
-    elif trial.errors.diverges:
-        notes.append("The plant seems unstable, so the free runs do not count.")
-    if (share := error_shares(trial.errors).max()) > USABLE:
-        notes.append(f"Warning: its error is still {share:.0%} of the spread. Run `lpvdpc check`.")
-    if settings.scheduling.vertices and "scheduling.vertices" in changes:
-        notes.append("scheduling.vertices is left out, as it was written for another map.")
-    if settings.predictor == "hankel":
-        notes.append("predictor: hankel has no regularisation to choose.")
-    elif settings.predictor != "regularized":
-        ridge, errors = choose_ridge(search.folds, settings.changed(changes), progress)
-        changes["regularization.ridge"] = ridge
-        trials[0] = replace(trial, errors=errors or trial.errors)
-        notes.append(f"Chose regularization.ridge {ridge:g}: the largest that costs no accuracy.")
-    elif weights := choose_regularization(search.folds, settings.changed(changes), progress):
-        changes |= weights
-        notes.append("Chose " + ", ".join(f"{name} {value}" for name, value in weights.items()))
-    else:
-        notes.append("The regularisation stays: a part of the data is too short to try it on.")
-    return Tuning(search.given, trials, changes, notes)
+    """Choose every setting that is not `stated`. `entries` may join the map, or be terms."""
+    fixed = flatten(stated).keys() & {spec.name for spec in describe(Settings)}
+    base = Settings.from_mapping({**START, **flatten(stated)})
+    check_channels(dictionary, base)
+    found = free = Identification(dictionary, base, fixed, entries, progress)
+    try:
+        if found.failure:
+            raise NoCourse(found.failure)
+        if not fixed.isdisjoint(_ON_EQUATIONS):
+            free = identify_freely(dictionary, base, progress)
+            free = found if free.failure else free
+        course = course_for(dictionary, base, free)
+    except NoCourse as error:
+        return Tuning(
+            found, [str(error), *on_sample_time(dictionary.dt, recorded_response(dictionary))]
+        )
+
+    advice = found.doubts() + on_sample_time(dictionary.dt, course.response)
+    try:
+        choice = Chooser(course, base, fixed, PACES[pace], progress).choose(found.options())
+        changes, outcome = choice.changes, choice.outcome
+        chosen = base.changed(changes)
+        # The previews learnt from half of the data. The node will learn from all.
+        Controller(dictionary.for_map(chosen.scheduling.map), chosen)
+    except DpcError as error:
+        return Tuning(found, [f"The controller refuses these data and settings. {error}"])
+    equations = Candidate.of(chosen, dictionary)
+    if outcome.nominal.held:
+        notes = _warnings(base, outcome)
+        return Tuning(found, notes + advice, changes, equations, course, outcome)
+
+    loss = how_lost(outcome.nominal)
+    if any(not name.startswith("limits.") for name in fixed):
+        cure = find_cure(
+            course, base.changed(changes), identify_freely(dictionary, base, progress), progress
+        )
+        if blamed := {name: value for name, value in cure.items() if name in fixed}:
+            warning = (
+                f"Warning: do not run this file. In the preview {loss}, because of the stated "
+                f"{', '.join(blamed)}. Leave that to tune, or set {spelt(cure)}."
+            )
+            return Tuning(found, [warning, *advice], changes, equations, course, outcome)
+    notes = [f"No controller holds in the preview. With the best, {loss}.", *advice, _RECORD]
+    return Tuning(found, notes, {}, equations, course, outcome)
 
 
-def _changes(
-    dictionary: Dictionary, settings: Settings, given: Candidate, chosen: Candidate
-) -> dict[str, Any]:
-    """Return the chosen settings, with the scheduling set made to fit the chosen map."""
-    changes = chosen.changes
-    if chosen.delay == given.delay:
-        del changes["delay"]
-    if settings.scheme == "ss":
-        del changes["lag"]
-    if chosen.map == given.map:
-        return changes
-    p = samples_for(dictionary, settings.changed(changes)).p
-    for name, in_data in (("min", p.min(axis=0)), ("max", p.max(axis=0))):
-        if stated := getattr(settings.scheduling, name):
-            kept = dict(zip(given.map, np.resize(stated, len(given.map))))
-            ends = (float(kept.get(entry, end)) for entry, end in zip(chosen.map, in_data))
-            changes[f"scheduling.{name}"] = tuple(ends)
-    if settings.scheduling.vertices:
-        changes["scheduling.vertices"] = ()
-    return changes
+def _warnings(base: Settings, outcome: Outcome) -> list[str]:
+    notes = thin_margins(outcome)
+    if not (base.limits.u_bound or (base.limits.u_min and base.limits.u_max)):
+        notes.append("Warning: the inputs are unlimited. Set limits.u_min and limits.u_max.")
+    return notes

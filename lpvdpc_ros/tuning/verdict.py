@@ -7,22 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpvdpc_ros.tuning.coverage import NO_RICHNESS
-from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.coverage import NO_RICHNESS, ONE_NOTE
+from lpvdpc_ros.tuning.delay import RECORDED_LATE
+from lpvdpc_ros.tuning.held_out import GOOD, USABLE, Errors
+from lpvdpc_ros.tuning.identification import NO_EFFECT
+from lpvdpc_ros.tuning.loop.cure import spelt
+from lpvdpc_ros.tuning.loop.expectation import how_lost, on_sample_time, thin_margins
+from lpvdpc_ros.tuning.rehearsal import Rehearsal
 from lpvdpc_ros.tuning.report import Report
 
-GOOD = 0.1  # The RMS error over the horizon, as a share of the output's spread.
-USABLE = 0.5
-_NO_EFFECT = 0.9  # Knowing the inputs must lower some step's error to this share.
-_WORTH_IT = 0.9  # So must a change, to be advised.
+FAILED = "not good enough"
+_WORTH_IT = 0.9  # A change must lower the error to this share, to be advised.
 _THIN = 1e-3
 _INFLATED = 5.0
 _SATURATED = 0.05
 _UNCOVERED = 0.1  # of the range in the data
-ONE_NOTE = (
-    "The inputs are little more than one sine, or move as one, so the data do not show what "
-    "other inputs would do. Excite each input with its own random signal."
-)
 
 
 @dataclass(frozen=True)
@@ -35,54 +34,72 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        return self.grade != "not good enough"
+        return self.grade != FAILED
 
 
 def judge(report: Report) -> Verdict:
-    """Grade the data for the settings."""
-    advice = (*_on_delay(report), *_on_predictions(report), *_on_coverage(report))
-    return Verdict(*_grade(report), advice)
-
-
-def inputs_show(errors: Errors) -> bool:
-    """Tell whether knowing the inputs helps to predict any output at any step."""
-    return bool((errors.by_step < _NO_EFFECT * errors.blind).any())
-
-
-def error_shares(errors: Errors, by_step: np.ndarray | None = None) -> np.ndarray:
-    """Return each output's RMS error over the telling steps, as a share of its spread."""
-    steps = (errors.by_step if by_step is None else by_step)[: errors.telling_steps]
-    return np.asarray(np.sqrt(np.mean(steps**2, axis=0)) / errors.spread)
+    """Grade the data for the settings, and the loop too if it was previewed."""
+    grade, reason = _grade(report)
+    advice = (
+        *_on_delay(report),
+        *_on_predictions(report),
+        *_on_loop(report),
+        *_on_coverage(report),
+    )
+    return Verdict(grade, reason, tuple(each for each in advice if each not in reason))
 
 
 def _grade(report: Report) -> tuple[str, str]:
-    failed, errors = "not good enough", report.errors
+    errors, rehearsal = report.errors, report.rehearsal
     if report.refusal or not report.assessment.enough:
-        return failed, report.refusal or report.assessment.reason
+        return FAILED, report.refusal or report.assessment.reason
     if report.richness < NO_RICHNESS and not report.assessment.clean:
-        return failed, ONE_NOTE
+        return FAILED, ONE_NOTE
+    if rehearsal and not rehearsal.outcome.nominal.held:
+        return FAILED, _loss(rehearsal)
     if errors is None:
         if report.assessment.clean:
             return "usable", "The data fit exactly, but are too few to hold any out."
-        return failed, "The data are too few to hold any out. Record several times as much."
-    if not inputs_show(errors):
-        return failed, (
-            "Knowing the inputs does not improve the prediction. Check that these are the right "
-            "signals, excite more strongly and for longer, or lengthen the sample time."
-        )
+        return FAILED, "The data are too few to hold any out. Record several times as much."
+    if not errors.inputs_show and not report.better:
+        return FAILED, RECORDED_LATE if report.delay.samples < 0 else NO_EFFECT
     if report.inflation > _INFLATED:
-        return failed, (
+        return FAILED, (
             f"The inputs are too smooth for this lag: their coefficients are "
             f"{report.inflation:.3g} times larger than the data call for, which a controller "
             f"will trip over. Set regularization.ridge: {report.ridge:g}, or lower the lag."
         )
-    shares = error_shares(errors, report.direct)
+    shares = errors.shares(report.direct)
     worst, share = int(shares.argmax()), float(shares.max())
     size = "only rounding" if share < Errors.EXACT else f"{100 * share:.3g} % of its spread"
     reason = f"Over {errors.telling_steps} steps, the held-out error of y{worst} is {size}."
+    # A loop that holds on good equations outweighs poor predictions by its own.
+    redeemed = rehearsal and report.better and report.better.share <= USABLE
+    if (share > USABLE or not errors.inputs_show) and not redeemed:
+        return FAILED, reason
+    if report.no_preview:
+        return "usable", f"{reason} But the loop cannot be previewed. {report.no_preview}"
+    if rehearsal:
+        reason = f"The loop holds in the preview. {reason}"
     if share <= GOOD and _fragile(report):
         return "usable", f"{reason} But {report.predictor} is fragile on data that are not exact."
-    return "good" if share <= GOOD else "usable" if share <= USABLE else failed, reason
+    steady = not rehearsal or all(run.held for run in rehearsal.outcome.upset)
+    return "good" if share <= GOOD and steady else "usable", reason
+
+
+def _loss(rehearsal: Rehearsal) -> str:
+    what = f"In the preview, {how_lost(rehearsal.outcome.nominal)}."
+    if not rehearsal.cure:
+        return (
+            f"{what} No other settings were found that hold it. `lpvdpc tune` says what to record."
+        )
+    return f"{what} It holds with {spelt(rehearsal.cure)}."
+
+
+def _on_loop(report: Report) -> Iterator[str]:
+    if report.rehearsal:
+        yield from thin_margins(report.rehearsal.outcome)
+        yield from on_sample_time(report.dictionary.dt, report.rehearsal.course.response)
 
 
 def _fragile(report: Report) -> bool:
@@ -94,18 +111,16 @@ def _on_predictions(report: Report) -> Iterator[str]:
     if errors is None:
         return
     if not report.assessment.enough:
-        if not report.refusal and error_shares(errors).max() < GOOD:
+        if not report.refusal and errors.shares().max() < GOOD:
             yield "predictor: recursive predicts these data well, and auto falls back on it."
         return
-    share = error_shares(errors).max()
     if _fragile(report):
         yield "Use predictor: auto. Under noise the recursive predictor is the more reliable."
         if report.direct is None:
             yield f"The errors above are not {report.predictor}'s: record more to hold some out."
-    if share > GOOD:
-        yield "Run `lpvdpc tune`: another lag, or affine, may predict better."
-        if report.baseline is None:
-            yield "If the plant is nonlinear, give it a scheduling.map, or --map in `lpvdpc tune`."
+    if better := report.better:
+        error = f"{better.share:.0%} of the spread"
+        yield f"Set {spelt(better.changes)}. That lowers the held-out error to {error}."
     steps = errors.telling_steps
     if report.baseline and errors.score(steps) > max(Errors.EXACT, report.baseline.score(steps)):
         yield "The scheduling predicts no better than an LTI model. Try another map, or none."
@@ -114,7 +129,7 @@ def _on_predictions(report: Report) -> Iterator[str]:
             f"The plant seems unstable: errors grow {errors.growth:.2f} times a step, whatever the "
             f"predictor. So only the first {errors.telling_steps} steps are judged."
         )
-    elif errors.diverges and not report.assessment.clean:
+    elif errors.diverges and errors.inputs_show and not report.assessment.clean:
         yield "The free run diverges. If the plant is stable, let `lpvdpc tune` choose the lag."
     if len(errors.by_step) < settings.horizon and not report.assessment.clean:
         yield f"Only {len(errors.by_step)} steps could be held out. Record more, without gaps."
@@ -123,10 +138,7 @@ def _on_predictions(report: Report) -> Iterator[str]:
 def _on_delay(report: Report) -> Iterator[str]:
     delay = report.delay
     if delay.error_ratio < _WORTH_IT and delay.samples < 0:
-        yield (
-            "Each input seems to be recorded a sample after it acts. If it is a driver's feedback, "
-            "import with --applied."
-        )
+        yield RECORDED_LATE
     elif delay.error_ratio < _WORTH_IT:
         yield (
             f"Set delay: {delay.samples}. It lowers the one-step error by "
@@ -135,7 +147,7 @@ def _on_delay(report: Report) -> Iterator[str]:
 
 
 def _on_coverage(report: Report) -> Iterator[str]:
-    poor = report.errors is not None and error_shares(report.errors).max() > GOOD
+    poor = report.errors is not None and report.errors.shares().max() > GOOD
     if NO_RICHNESS <= report.richness < _THIN * (10 if poor else 1):
         yield "The inputs change slowly, or move as one. Add faster, independent excitation."
     reference = report.settings.reference

@@ -4,6 +4,7 @@ import yaml
 
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Controller, Dictionary
+from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.plants import make_plant
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.tuning.folds import validation_fold
@@ -39,16 +40,12 @@ def test_the_file_keeps_every_other_setting_and_section(tmp_path):
     (tmp_path / "robot.yaml").write_text(GIVEN)
     words = "tune plant.npz robot.yaml -p controller:weights.y:=[3.0] --out robot.yaml"
     assert main(words.split()) == 0
-    expected = yaml.safe_load(GIVEN)
-    expected["/robot/controller"]["ros__parameters"] |= {
-        "dictionary": str(tmp_path / "plant.npz"),
-        "lag": 2,
-        "affine": False,
-        "scheduling": {"source": "local"},
-        "regularization": {"ridge": 0.0},
-        "weights": {"y": [3.0]},
-    }
-    assert yaml.safe_load((tmp_path / "robot.yaml").read_text()) == expected
+    tuned, given = yaml.safe_load((tmp_path / "robot.yaml").read_text()), yaml.safe_load(GIVEN)
+    own = tuned.pop("/robot/controller")["ros__parameters"]
+    stated = given.pop("/robot/controller")["ros__parameters"]
+    assert tuned == given and "horizon" not in own
+    assert flatten(own) | flatten(stated) == flatten(own) and own["weights"]["y"] == [3.0]
+    assert own["offset_free"] and own["weights"]["du"]
 
 
 @pytest.mark.ros

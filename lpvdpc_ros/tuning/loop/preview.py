@@ -1,0 +1,180 @@
+"""Run a controller on the stand-in for the machine, and measure how it went."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.controller import Controller
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.tuning.loop.course import Course
+
+SETTLED = 0.03  # of a move: the RMS error that a held output may keep
+QUIET = 0.03  # of an input's range: its RMS change per sample at rest
+_RUNAWAY = 6.0  # moves
+_SHORTEST_SPELL, _LONGEST_SPELL, _MOST_SPELLS = 20, 200, 8
+
+
+@dataclass(frozen=True)
+class Upset:
+    """How the machine differs from its recording: in its gain, its load and its delay."""
+
+    gain: float = 1.0
+    load: float = 0.0  # added to each input, in spreads
+    delay: float = 0.0  # samples, up to 1
+
+    def scaled(self, share: float) -> Upset:
+        return Upset(1 + share * (self.gain - 1), share * self.load, share * self.delay)
+
+    def __str__(self) -> str:
+        words = [f"{self.gain:.3g} times the gain"] * (self.gain != 1)
+        words += ["a load"] * (self.load != 0)
+        words += [f"{self.delay:g} sample more delay"] * (self.delay > 0)
+        return " and ".join(words) or "as recorded"
+
+
+@dataclass(frozen=True)
+class Preview:
+    """One run through the course. It ends early at a rest that is not reached.
+
+    Attributes:
+        u, y, reference: (samples, channels).
+        moves: the samples of each move, up to the next one.
+        error: the largest RMS error at rest, as a share of what is allowed. Infinite if the
+            plant ran away.
+        chatter: the inputs' largest RMS change per sample at rest, as a share of their range.
+        slowness: the area under the error per move, in moves times samples.
+        step_time: the median duration of the controller's step, in seconds.
+    """
+
+    upset: Upset
+    u: Array
+    y: Array
+    reference: Array
+    moves: list[slice]
+    error: float
+    chatter: float
+    slowness: float
+    step_time: float
+
+    @property
+    def held(self) -> bool:
+        return self.error <= 1 and self.chatter <= QUIET
+
+    @property
+    def shortfall(self) -> tuple[float, float]:
+        """How far it is from holding, for sorting. Of two runaways, the later is the better."""
+        if self.held:
+            return 0.0, 0.0
+        return max(self.error, self.chatter / QUIET), -len(self.y)
+
+
+def spell(course: Course) -> int:
+    """Return the samples over which a preview judges whether the plant is at rest."""
+    samples = 2 * (course.response + course.plant.delay)
+    return round(min(max(samples, _SHORTEST_SPELL), _LONGEST_SPELL))
+
+
+def tolerance(course: Course) -> Array:
+    """Return the RMS error that each output may keep at rest."""
+    return np.asarray(np.maximum(SETTLED * course.move, course.plant.noise))
+
+
+def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> Preview:
+    """Steer to each rest in turn. Once the plant has settled, stay for one more spell."""
+    loop, length = _Loop(course, controller, upset), spell(course)
+    allowed = np.where(_weighted(controller), tolerance(course), np.inf)
+    # Without offset_free another gain or a load leaves an offset, which is no loss of the loop.
+    offset_expected = (upset.gain, upset.load) != (1, 0) and not controller.settings.offset_free
+    moves, errors, changes = [], [], []
+    for reference in course.y[1:]:
+        start, calm_spells = len(loop.references), 0
+        for _ in range(_MOST_SPELLS):
+            if not loop.run(reference, length):
+                error = np.inf
+                break
+            misses = np.array(loop.y[-length - 1 : -1]) - reference
+            error = ((misses.std(axis=0) if offset_expected else _rms(misses)) / allowed).max()
+            calm_spells = calm_spells + 1 if error <= 1 else 0
+            if calm_spells == 2:
+                break
+        moves.append(slice(start, len(loop.references)))
+        errors.append(error)
+        changes.append(_rms(np.diff(loop.commands[-length - 1 :], axis=0)) / course.u_range)
+        if error > 1:
+            break
+    count = len(loop.references)
+    u, y = np.array(loop.commands[-count:]), np.array(loop.y[-count - 1 : -1])
+    references = np.array(loop.references)
+    area = np.sum(np.abs(y - references) / course.move, axis=0)
+    return Preview(
+        upset=upset,
+        u=u,
+        y=y,
+        reference=references,
+        moves=moves,
+        error=float(max(errors)),
+        chatter=float(_rms(np.array(changes)).max()),
+        slowness=float(np.average(area, weights=course.steered)) / len(moves),
+        step_time=float(np.median(loop.durations)),
+    )
+
+
+class _Loop:
+    """The controller and the stand-in, from the course's first rest on."""
+
+    def __init__(self, course: Course, controller: Controller, upset: Upset) -> None:
+        self._course, self._controller, self._upset = course, controller, upset
+        plant = course.plant
+        past = max(plant.depth + plant.delay + 1, controller.window_length)
+        self.commands, self._applied = [course.u[0]] * past, [course.u[0]] * past
+        self.y = [course.y[0]] * (past + 1)  # It ends with the measurement yet to be answered.
+        self.references: list[Array] = []
+        self.durations: list[float] = []
+        self._random = np.random.default_rng(0)
+        self._p, before = None, None
+        if controller.n_measured:
+            self._p = plant.measured
+            before = np.tile(plant.measured, (past, 1))
+            if controller.settings.scheduling.method == "known":
+                self._p = np.tile(plant.measured, (controller.settings.horizon, 1))
+        controller.reset(u=self.commands, y=self.y[1:], p=before)
+
+    @np.errstate(all="ignore")
+    def run(self, reference: Array, samples: int) -> bool:
+        """Go on for some samples. Return False as soon as the plant runs away."""
+        course, upset, plant = self._course, self._upset, self._course.plant
+        for _ in range(samples):
+            measured = self.y[-1] + plant.noise * self._random.normal(size=len(reference))
+            started = time.perf_counter()
+            try:
+                command = self._controller.step(measured, reference, self._p).u[0]
+            except DpcError:  # The plant has left the map's domain.
+                command = np.full(len(course.u_middle), np.nan)
+            self.durations.append(time.perf_counter() - started)
+            late = command + upset.delay * (self.commands[-1] - command)
+            self.commands.append(command)
+            pushed = course.u_middle + upset.gain * (late - course.u_middle)
+            self._applied.append(pushed + upset.load * course.u_spread)
+            end = len(self._applied) - plant.delay
+            u = np.array(self._applied[end - plant.depth : end])
+            self.y.append(plant.next(u, np.array(self.y[-plant.depth :])))
+            self.references.append(reference)
+            if not (
+                np.abs(self.y[-1] - reference) < _RUNAWAY * np.maximum(course.move, course.y_spread)
+            ).all():
+                return False
+        return True
+
+
+def _weighted(controller: Controller) -> Array:
+    """Tell which outputs the cost cares about."""
+    weights, n_y = np.array(controller.settings.weights.y or 1.0), controller.n_y
+    return np.asarray((weights[:: n_y + 1] if weights.size == n_y**2 > 1 else weights) > 0)
+
+
+def _rms(rows: Array) -> Array:
+    return np.asarray(np.sqrt(np.mean(rows**2, axis=0)))
