@@ -9,6 +9,7 @@ import pytest
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.simulation import wiring
 from lpvdpc_ros.runtime.simulation.local_loop import simulate
+from support.models import LEG, written
 
 pytestmark = pytest.mark.ros
 
@@ -49,3 +50,36 @@ def test_it_poses_as_a_driver_that_applies_the_last_command_for_ever(graph):
     assert states[-1].name == ["disc"] and list(states[-1].effort) == [1.0]
     stamps = [state.header.stamp.nanosec for state in states]
     assert np.median(np.diff(stamps)) == pytest.approx(5e6, abs=10)
+
+
+@pytest.mark.parametrize("trajectory", [False, True])
+def test_a_model_poses_under_its_own_names_and_waits_on_its_brakes(graph, trajectory):
+    pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
+    from sensor_msgs.msg import JointState
+    from std_msgs.msg import Float64MultiArray
+    from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+    from visualization_msgs.msg import MarkerArray
+
+    driver = {"rate": 100.0, "state_topic": "states", "command_topic": "commands"}
+    driver |= {"joints": ["knee", "hip"], "trajectory": trajectory}
+    model = {"plant": written(graph.folder, LEG), "options.interface": "position"}
+    graph.run("plant_simulator", {**model, "start": [1.0, 0.0], "driver": driver})
+    states, drawings = (
+        graph.listen(JointState, "states"),
+        graph.listen(MarkerArray, "plant/markers"),
+    )
+    command = Float64MultiArray(data=[-0.3, 0.6])
+    if trajectory:
+        point = JointTrajectoryPoint(positions=[0.6, -0.3])
+        command = JointTrajectory(joint_names=["hip", "knee"], points=[point])
+    publisher = graph.publisher(type(command), "commands")
+    graph.more(states, 20)
+    assert (states[-1].name, list(states[-1].position)) == (["hip", "knee"], [1.0, 0.0])
+    publisher.publish(command)
+    graph.until(lambda: np.allclose(states[-1].position, [0.6, -0.3], atol=1e-3))
+    graph.more(drawings, 2)
+    tip = next(each for each in drawings[-1].markers if each.ns == "links").points[-1]
+    angles = np.array([0.6, 0.3])
+    assert (tip.x, tip.z) == pytest.approx(
+        (-np.sin(angles).mean(), -np.cos(angles).mean()), abs=0.01
+    )
