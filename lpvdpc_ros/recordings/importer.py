@@ -15,13 +15,12 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS, MAX_SAMPLES
-from lpvdpc_ros.recordings.arrays.files import read_array_file
-from lpvdpc_ros.recordings.bags.folder import is_bag
-from lpvdpc_ros.recordings.bags.series import read_bag
+from lpvdpc_ros.recordings.channels import Channel
 from lpvdpc_ros.recordings.grid.resample import resample
+from lpvdpc_ros.recordings.grid.series import Series, to_series
 from lpvdpc_ros.recordings.grid.timing import GAP, ticks_every, typical_step
-from lpvdpc_ros.recordings.request import MAX_FILE_BYTES, Request, Series, Warn
-from lpvdpc_ros.recordings.tables.text_table import read_text_table
+from lpvdpc_ros.recordings.request import Request, Warn
+from lpvdpc_ros.recordings.sources import blamed_on, read_recordings, told_of
 
 _MAX_RESETS = 1000
 
@@ -33,18 +32,10 @@ def import_recordings(
     _check(paths, request)
     parts: list[Dictionary] = []
     sources, units = [], dict[str, str]()
-    for path in paths:
-        said: set[str] = set()
-
-        def warn_once(text: str, path: Path = path, said: set[str] = said) -> None:
-            if text not in said:
-                said.add(text)
-                warn(f"{path}: {text}")
-
-        try:
-            series = [_unwrapped(s, request, warn_once) for s in _read(path, request, warn_once)]
-            if request.applied:
-                series = [s.from_the_sample_before() if s.role == "u" else s for s in series]
+    for name, channels in read_recordings(paths, request, warn):
+        warn_once = told_of(name, warn)
+        with blamed_on(name):
+            series = _series(channels, request, warn_once)
             dt = request.dt or _sample_time(series, parts[0].dt if parts else None, warn_once)
             parts.append(_dictionary(series, dt, warn_once))
             for each in series:
@@ -55,8 +46,6 @@ def import_recordings(
                     )
             if sum(map(len, parts)) > MAX_SAMPLES:
                 raise DpcError(f"That makes over {MAX_SAMPLES:,} samples, the limit. Use fewer.")
-        except DpcError as error:
-            raise DpcError(f"{path}: {error}") from None
         for role in "uyp" if len(parts) == 1 else "":
             own = (each for each in series if each.role == role)
             sources += [f"{role}{i} = {s.name}: {s.source}" for i, s in enumerate(own)]
@@ -73,11 +62,9 @@ def _with_map(data: Dictionary, expressions: Sequence[str]) -> Dictionary:
 
 
 def _check(paths: Sequence[Path], request: Request) -> None:
-    if request.dt is not None and not 0 < request.dt < math.inf:
-        raise DpcError(f"--dt is {request.dt}. The sample time is a positive number of seconds.")
     if request.p and request.map and not reads_measured(request.map):
         raise DpcError("Give --p or --map, not both, unless the map reads the signals as p0, p1...")
-    texts = [text for _, text in request.signals]
+    texts = [signal.name for signal in request.signals]
     if twice := [text for text in texts if texts.count(text) > 1]:
         raise DpcError(f"{twice[0]} is named twice. Each signal is one of --u, --y and --p.")
     if max(map(len, (request.u, request.y, request.p))) > MAX_CHANNELS:
@@ -88,26 +75,12 @@ def _check(paths: Sequence[Path], request: Request) -> None:
         raise DpcError("A recording is named twice. Its copy would spoil the held-out checks.")
 
 
-def _read(path: Path, request: Request, warn: Warn) -> list[Series]:
-    if not path.exists():
-        raise DpcError("There is no such file or folder.")
-    if is_bag(path):
-        if request.time or request.decimal:
-            raise DpcError("--time and --decimal are for tables. Leave them out for a bag.")
-        return read_bag(path, request, warn)
-    if not path.is_file():
-        raise DpcError("This is a pipe or a device. Save the recording as a file first.")
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise DpcError(f"A table may have at most {MAX_FILE_BYTES >> 30} GB. Import a part of it.")
-    with path.open("rb") as file:
-        packed = file.read(10).startswith((b"PK\x03\x04", b"MATLAB 5.0", b"MATLAB 7.3"))
-    reader = (
-        read_array_file if packed or path.suffix.lower() in (".mat", ".npz") else read_text_table
-    )
-    series = reader(path, request, warn)
-    sources = [each.source for each in series]
-    if twice := [source for source in sources if sources.count(source) > 1]:
-        raise DpcError(f"Two signals name {twice[0]}. Each column is one of --u, --y and --p.")
+def _series(channels: Sequence[Channel], request: Request, warn: Warn) -> list[Series]:
+    series = []
+    for channel, each in zip(channels, to_series(channels, request, warn), strict=True):
+        each = _unwrapped(each, request, warn)
+        applied = channel.role == "u" if request.applied else channel.applied
+        series.append(each.from_the_sample_before() if applied else each)
     return series
 
 

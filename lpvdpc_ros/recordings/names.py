@@ -13,22 +13,21 @@ SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "μs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
-    **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("ns", "nsec", "nanos", "nanosec", "nanosecond", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("msecs", "millisec"), 1e-3),
+    **dict.fromkeys(("usecs", "microsec"), 1e-6),
+    **dict.fromkeys(("nsecs", "nanosecs"), 1e-9),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
 }
 # Without brackets, only these count as a unit, so that `u` never finds `u_ref` or `u_min`.
-_BARE_UNIT = re.compile(
-    "|".join(SECONDS.keys() - {"min"})
+BARE_UNIT = re.compile(
+    "|".join(sorted(SECONDS.keys() - {"min"}))
     + r"|%|°c?|degc|pct|(rad|deg|[cmk]?m)(/s(\^?2)?)?|m?v|volts?|m?a|amps|k?w|nm?"
     + r"|kg|rpm|hz|k?pa|bar"
 )
 _BRACKETED = re.compile(r"(.+?)[ _]*[(\[{<](?! *\d+ *[)\]}>])([^(\[{<]*)[)\]}>]")
 _BARE = re.compile(r"(.+?)(?: in | ?/ ?|, ?|[ _])([^ _]+)")
-_TIME_NAME = re.compile(
-    r"t|tout|(date_?|sim_|elapsed_)?times?(_?stamps?)?|stamp|elapsed|sec(s|onds)?|millis|micros"
-    r"|zeit|temps|tiempo|tempo|tijd"
-)
 
 
 def fold(name: str) -> str:
@@ -42,14 +41,14 @@ def split_unit(name: str) -> tuple[str, str]:
     name = fold(name)
     if match := _BRACKETED.fullmatch(name):
         return match[1], match[2].strip()
-    if (match := _BARE.fullmatch(name)) and _BARE_UNIT.fullmatch(match[2]):
+    if (match := _BARE.fullmatch(name)) and BARE_UNIT.fullmatch(match[2]):
         return match[1], match[2]
     return name, ""
 
 
 def is_unit(cell: str) -> bool:
     """Tell whether a cell could stand in a row of units."""
-    return bool(_BARE_UNIT.fullmatch(fold(cell)) or re.fullmatch(r"|-|min|[(\[].*[)\]]", cell))
+    return bool(BARE_UNIT.fullmatch(fold(cell)) or re.fullmatch(r"|-|min|[(\[].*[)\]]", cell))
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:
@@ -74,6 +73,17 @@ def matches(wanted: str, names: Sequence[str]) -> list[int]:
     return []
 
 
+def has(wanted: str, names: Sequence[str]) -> bool:
+    """Tell whether some column has this name or number."""
+    return bool(matches(wanted, names)) or _is_position(wanted, names)
+
+
+def split_entry(wanted: str, names: Sequence[str]) -> tuple[str, int | None]:
+    """Take `NAME[i]` for entry i of NAME, unless that is a name by itself."""
+    part = re.fullmatch(r"(.+)\[(\d{1,9})\]", wanted)
+    return (part[1], int(part[2])) if part and not matches(wanted, names) else (wanted, None)
+
+
 def find(wanted: str, names: Sequence[str]) -> int:
     """Return the column with this name, or else with this number, counted from 0."""
     found = matches(wanted, names)
@@ -84,7 +94,12 @@ def find(wanted: str, names: Sequence[str]) -> int:
             f"{wanted!r} could be any of the columns {listing(names, found)}. "
             "Give the full name or the number."
         )
-    if re.fullmatch(r"[0-9]{1,9}", wanted) and int(wanted) < len(names):
+    if _is_position(wanted, names):
+        if names[int(wanted)].isdigit():
+            raise DpcError(
+                f"No column has the name {wanted!r}, and the one at that place has the name "
+                f"{names[int(wanted)]!r}. Give the names: {', '.join(filter(None, names[:60]))}."
+            )
         return int(wanted)
     if not any(names):
         raise DpcError(
@@ -99,29 +114,19 @@ def find(wanted: str, names: Sequence[str]) -> int:
     )
 
 
-def find_time(wanted: str | None, names: Sequence[str], taken: Sequence[int]) -> int | None:
-    """Return the time column: the one asked for, or the one that is named like one."""
-    if wanted is not None:
-        return None if wanted.casefold() == "none" else find(wanted, names)
-    found = []
-    for i, name in enumerate(names):
-        stem, unit = split_unit(name.lstrip("%_"))
-        temperature = stem == "t" and unit and unit not in SECONDS
-        if _TIME_NAME.fullmatch(_joined(stem)) and i not in taken and not temperature:
-            found.append(i)
-    found = [i for i in found if names[i] != "T"] or found  # beside a time, T is a temperature
-    if len(found) > 1:
-        raise DpcError(
-            f"The time could be any of the columns {listing(names, found)}. "
-            "Choose one with --time, or pass --time none with --dt."
-        )
-    return found[0] if found else None
-
-
 def listing(names: Sequence[str], columns: Sequence[int]) -> str:
     """Name some columns, each with its number."""
     shown = ", ".join(f"{i} {names[i]!r:.80}" for i in columns[:60])
     return shown + (f" and {len(columns) - 60} more" if len(columns) > 60 else "")
+
+
+def words(name: str) -> list[str]:
+    """Return the folded words of a name: `rosbagTimestamp_2` gives rosbag, timestamp and 2."""
+    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def _is_position(wanted: str, names: Sequence[str]) -> bool:
+    return bool(re.fullmatch(r"[0-9]{1,9}", wanted)) and int(wanted) < len(names)
 
 
 def _joined(name: str) -> str:

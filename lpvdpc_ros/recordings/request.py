@@ -1,18 +1,22 @@
-"""What to take from a recording, and what a reader gives back."""
+"""What to take from a recording."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-
-import numpy as np
-
-from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.errors import DpcError
+from dataclasses import dataclass
 
 MAX_FILE_BYTES = 2**31  # of a table; a bag may be larger, as only the named topics are read
 
 Warn = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """One of the signals to read."""
+
+    role: str  # u, y or p
+    name: str  # as the user wrote it
+    text: str  # the same without its file: a column, an array or TOPIC:FIELD
 
 
 @dataclass(frozen=True)
@@ -24,31 +28,19 @@ class Request:
     p: tuple[str, ...] = ()
     map: tuple[str, ...] = ()
     dt: float | None = None
-    time: str | None = None  # a table's time column, or "none"; None finds it by its name
+    time: str | None = None  # a table's time column, or "none"; None finds it
+    time_unit: str | None = None  # "s", "ms", "us" or "ns"
     decimal: str | None = None  # "point" or "comma"
+    where: tuple[tuple[str, str], ...] = ()  # (column, value) of the rows to take
     unwrap: tuple[str, ...] = ()
     applied: bool = False  # each input is the one that was applied up to its time
 
     @property
-    def signals(self) -> list[tuple[str, str]]:
-        """Each signal as (role, text), inputs first."""
-        return [(role, text) for role in "uyp" for text in getattr(self, role)]
+    def signals(self) -> list[Wanted]:
+        """Each signal, inputs first."""
+        return [Wanted(role, text, text) for role in "uyp" for text in getattr(self, role)]
 
-
-@dataclass(frozen=True)
-class Series:
-    """One channel as it was recorded: values, with NaN for gaps, at times in seconds."""
-
-    role: str  # u, y or p
-    name: str  # as the user wrote it
-    source: str  # where it was found
-    times: Array
-    values: Array
-    unit: str = ""
-
-    def from_the_sample_before(self) -> Series:
-        """Date each value back to the start of the interval that it reports on."""
-        kept = np.flatnonzero(np.diff(self.times) > 0)
-        if not len(kept):
-            raise DpcError(f"{self.name} has a single sample. A recording needs many.")
-        return replace(self, times=self.times[kept], values=self.values[kept + 1])
+    @property
+    def timeless(self) -> bool:
+        """Whether the rows are to be spaced by `dt`, whatever times the file has."""
+        return self.time is not None and self.time.casefold() == "none"

@@ -59,6 +59,8 @@ def test_poor_excitation_is_only_a_warning(run):
         ("a.csv --u u --y y --map y1", "y1"),
         ("a.csv --u u --y y --map log(y0)", "finite"),
         ("a.csv --u u --y y --out a.csv", "overwrite"),
+        ("a.csv --u u", "--y is missing"),
+        ("a.csv --u u --y y --where v", "COLUMN=VALUE"),
     ],
 )
 def test_bad_input_is_status_2_and_writes_nothing(run, tmp_path, words, cause):

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.recordings.tables import text_table
+from lpvdpc_ros.recordings.tables import table
 from support.recordings import imported
 
 U, Y = np.random.default_rng(0).normal(size=(2, 30)).round(4) * [[1000], [1]]
@@ -21,16 +21,6 @@ def rows(form, header):
 
 def with_row(index, text, insert=False):
     return "\n".join(["t,u,y", *ROWS[:index], text, *ROWS[index + (not insert) :], ""])
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return imported(path, **options)
-
-    return read
 
 
 SAME = {
@@ -168,7 +158,7 @@ def test_the_options_settle_what_was_in_doubt(read):
 
 
 def test_a_table_past_the_limit_is_refused_before_it_is_read(read, monkeypatch):
-    monkeypatch.setattr(text_table, "MAX_SAMPLES", 1000)
+    monkeypatch.setattr(table, "MAX_SAMPLES", 1000)
     with pytest.raises(DpcError, match="over 1,000 lines"):
         read(PLAIN + BODY * 100 + "not,a,number\n")
 

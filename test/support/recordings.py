@@ -24,6 +24,21 @@ def imported(*paths, u="u", y="y", **options):
     return data, "\n".join(warnings)
 
 
+U, Y = np.random.default_rng(0).normal(size=(2, 120)).round(4)
+
+
+def table_text(header, form, rows=range(120)):
+    """Return a table with a line `form(k, U[k], Y[k])` for each of the rows."""
+    return "".join(f"{line}\n" for line in (header, *(form(k, U[k], Y[k]) for k in rows)) if line)
+
+
+def assert_samples(data, dt=0.02, lost=()):
+    """Hold a dictionary to U and Y, less a run of `lost` rows."""
+    assert data.u[:, 0].tolist() == np.delete(U, list(lost)).tolist()
+    assert data.y[:, 0] == pytest.approx(np.delete(Y, list(lost)), abs=1e-4)
+    assert (data.dt, data.starts) == (pytest.approx(dt, rel=1e-6), (0, *lost[:1]))
+
+
 def new(name, *fields):
     return STORE.types[name.replace("/", "/msg/")](*fields)
 

@@ -1,11 +1,11 @@
-"""Take signals from a bag, all on one clock: the header stamps, or else the bag's times."""
+"""Follow signals through the messages of a bag."""
 
 from __future__ import annotations
 
 import array
 import math
+import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,7 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
 from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.recordings.messages import stamp
-from lpvdpc_ros.recordings.request import Request, Series, Warn
 from lpvdpc_ros.recordings.signals import Signal
-
-_MAX_SKEW = 0.25e9  # Stamps further apart than this, in nanoseconds, come from different clocks.
-# These fields hold the input that was applied up to their message, not from it on.
-_APPLIED = {("lpvdpc_ros/msg/Sample", "u"), ("lpvdpc_ros/msg/Status", "sample.u")}
 
 
 class Track:
@@ -29,6 +24,8 @@ class Track:
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
         self.why_missing = "its topic has no messages"
+        self.joints: dict[tuple[str, ...], None] = {}  # what its indices stood for, in order
+        self._is_indexed = bool(re.search(r"\[\s*\+?\d+\s*\]", signal.field))
         self._values = array.array("d")
         self._received, self._stamps = array.array("q"), array.array("q")
 
@@ -41,6 +38,8 @@ class Track:
             if not self.signal.carried_by(message):
                 return
             value = math.nan
+        if self._is_indexed and (joints := self.signal.indexed_names(message)):
+            self.joints[joints] = None
         header = stamp(message)
         self._values.append(value)
         self._received.append(time)
@@ -76,87 +75,3 @@ def read_tracks(bag: Bag, texts: Sequence[str]) -> list[Track]:
                 "Choose another signal."
             )
     return tracks
-
-
-def read_bag(path: Path, request: Request, warn: Warn) -> list[Series]:
-    """Return the requested signals of a bag."""
-    with Bag(path) as bag:
-        for text in request.y:
-            topic = bag.find(Signal(text).topic) if ":" in text else _no_signal(bag, text)
-            if bag.counts[topic] < 2:
-                raise DpcError(
-                    f"{topic} has only {bag.counts[topic]} message(s). A dictionary needs a "
-                    "recording of many samples, while the input moves. Record for longer."
-                )
-        tracks = read_tracks(bag, [text for _, text in request.signals])
-        types = [bag.types[bag.find(track.signal.topic)] for track in tracks]
-    by_stamps = _stamps_will_do(tracks, warn)
-    clocks = [track.stamps if by_stamps else track.received for track in tracks]
-    origin = min(int(clock[0]) for clock in clocks)
-    series = []
-    for (role, text), track, clock, kind in zip(
-        request.signals, tracks, clocks, types, strict=True
-    ):
-        times, values = (clock - origin) * 1e-9, track.values
-        if (unknown := np.isnan(values)).any():
-            first = times[unknown.argmax()]
-            warn(f"{text} is NaN in {unknown.sum()} message(s), first at {first:.6g} s: a gap.")
-        newest = np.diff(clock, append=-1) != 0
-        source = f"{len(times):,} messages, by " + ("header stamps" if by_stamps else "bag times")
-        series.append(Series(role, text, source, times[newest], values[newest]))
-        if (kind, track.signal.field.partition("[")[0]) in _APPLIED and not request.applied:
-            series[-1] = series[-1].from_the_sample_before()
-    return series
-
-
-def _no_signal(bag: Bag, text: str) -> str:
-    raise DpcError(
-        f"In a bag, a signal is TOPIC:FIELD, like /joint_states:position[disc], not {text!r}. "
-        f"The topics are: {', '.join(sorted(bag.types))}."
-    )
-
-
-def _stamps_will_do(tracks: Sequence[Track], warn: Warn) -> bool:
-    """Tell whether every signal has stamps that advance, and all by the same clock."""
-    stamped = [t for t in tracks if t.stamps.min() >= 0 and _advances(t.stamps)]
-    if len(stamped) == len(tracks):
-        lead = max(tracks, key=lambda track: len(track.values))
-        origin = lead.received[0]
-        offset = lead.stamps - lead.received
-        for track in tracks:
-            expected = np.interp(
-                track.received - origin, lead.received - origin, offset - offset[0]
-            )
-            skew = np.median(np.abs(track.stamps - track.received - offset[0] - expected))
-            if skew > _MAX_SKEW:
-                warn(
-                    f"The stamps of {track.signal.topic} and {lead.signal.topic} are "
-                    f"{skew * 1e-9:.2g} s apart, so all signals go by the bag's times."
-                )
-                return False
-            if _resets(track.stamps) != _resets(lead.stamps):
-                warn(f"The stamps of {track.signal.topic} jump back, so the bag's times are used.")
-                return False
-        if _resets(lead.stamps):
-            warn(f"The stamps go back {_resets(lead.stamps)} time(s): each is taken as a gap.")
-        return True
-    for track in stamped:
-        if len(track.stamps) > 1 and np.ptp(track.received):
-            if _resets(track.stamps):
-                warn(f"The stamps of {track.signal.topic} jump back. Was the plant reset there?")
-            elif abs((speed := np.ptp(track.stamps) / np.ptp(track.received)) - 1) > 0.05:
-                warn(
-                    f"The stamps of {track.signal.topic} run at {speed:.2f} times the bag's clock, "
-                    "which is used as another signal has no stamps. If this is a simulation, "
-                    "record it with --use-sim-time."
-                )
-            break
-    return False
-
-
-def _advances(stamps: Array) -> bool:
-    return bool(stamps.any() and (len(stamps) < 2 or (np.diff(stamps) > 0).mean() > 0.9))
-
-
-def _resets(stamps: Array) -> int:
-    return int((np.diff(stamps) < 0).sum())

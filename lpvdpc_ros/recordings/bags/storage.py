@@ -57,7 +57,7 @@ def is_storage(path: Path) -> bool:
 
 
 class _Sqlite:
-    """rosbags refuses the whole database if one type's definition is `unknown`, so this asks it."""
+    """Read with SQL, as rosbags refuses a whole database for one definition that is `unknown`."""
 
     def __init__(self, path: Path) -> None:
         self._database = sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)

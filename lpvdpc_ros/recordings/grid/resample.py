@@ -10,8 +10,9 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
+from lpvdpc_ros.recordings.grid.series import Series
 from lpvdpc_ros.recordings.grid.timing import GAP, ticks_every, typical_step
-from lpvdpc_ros.recordings.request import Series, Warn
+from lpvdpc_ros.recordings.request import Warn
 
 _SLOWEST = 1.1  # An output's step may be this many sample times.
 

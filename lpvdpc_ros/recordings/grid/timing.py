@@ -43,3 +43,17 @@ def ticks_every(times: Array, step: float) -> bool:
     span = min(16, len(drift) - 1)
     wander = np.abs(drift[span:] - drift[: len(drift) - span])
     return bool(np.quantile(wander, 0.9) < 0.5 and (ratio < 0.5).mean() < 0.1)
+
+
+def rises(ticks: Array) -> bool:
+    """Tell whether a column moves on as a clock does. It may stand still, and seldom go back."""
+    steps = np.diff(ticks)
+    return bool((steps > 0).sum() >= max(min(3, len(steps)), 10 * (steps < 0).sum(), 1))
+
+
+def is_steady(ticks: Array, tolerance: float) -> bool:
+    """Tell whether nine steps in ten are the usual one, to within this share of it."""
+    steps = np.diff(ticks)
+    if len(steps) < 3 or (usual := np.median(steps)) <= 0:
+        return False
+    return bool((np.abs(steps - usual) <= tolerance * usual).mean() >= 0.9)

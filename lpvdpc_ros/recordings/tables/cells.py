@@ -1,11 +1,10 @@
-"""Numbers and times of day, as people and spreadsheets write them.
+"""Numbers, as people and spreadsheets write them.
 
 A column is held as blocks of text, one cell a line, so that it is searched and converted in bulk.
 """
 
 from __future__ import annotations
 
-import datetime
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -14,8 +13,8 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
-
-Place = Callable[[int], str]  # a row's place in the file, such as "line 12"
+from lpvdpc_ros.recordings.channels import Place
+from lpvdpc_ros.recordings.tables.dates import is_clock
 
 _MISSING = re.compile(
     r"|[-+]?(nan|inf|infinity|∞)|-?nan\(ind\)|n/?a|n\.a\.|null|none|nil|missing|[-–—]+|\?|\."
@@ -23,11 +22,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[-+−–]?(?=[.,]?[0-9])[0-9.,'’\u00a0\u202f\u2009 ]+([eEdD][-+−]?[0-9]+)?")
-_CLOCK = re.compile(
-    r"(?:(?P<date>\S.*?)[ T]+)??(?:(?P<h>\d+):)?(?P<m>\d{1,2}):(?P<s>\d\d(?:[.,]\d+)?)"
-    r" ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?",
-    re.IGNORECASE,
-)
+_LIST = re.compile(r"(?:array\((?:'\w', )?)?[(\[]([^()\[\]]*)[)\]]\)?")
 _MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _PLAIN = str.maketrans("−–dD", "--ee")
@@ -56,10 +51,25 @@ def is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or is_clock(cell))
 
 
-def is_clock(cell: str) -> bool:
-    """Tell whether a cell is a time of day, with or without a date."""
-    match = _CLOCK.fullmatch(cell) if ":" in cell and len(cell) < 60 else None
-    return match is not None and (match["date"] or "0")[0].isdigit()
+def exact(value: float) -> str:
+    """Write a number without a decimal mark, so that it reads the same under either: 125e-2."""
+    digits, _, power = repr(value).partition("e")
+    whole, _, decimals = digits.partition(".")
+    decimals = decimals.rstrip("0")
+    exponent = int(power or 0) - len(decimals)
+    return whole + decimals + (f"e{exponent}" if exponent else "")
+
+
+def entries(cell: str) -> list[str]:
+    """Return the entries of a cell such as `(1.5, 2.0)` or `array('d', [1.5, 2.0])`, or none."""
+    inner = _LIST.fullmatch(cell)
+    return inner[1].replace(",", " ").split() if inner else []
+
+
+def cells_of(blocks: Sequence[str]) -> Iterator[str]:
+    """Yield a column's cells."""
+    for block in blocks:
+        yield from block.split("\n")
 
 
 def proven_marks(text: str) -> set[str]:
@@ -85,51 +95,9 @@ def to_numbers(blocks: Sequence[str], place: Place, decimal: str | None, usual: 
     return np.concatenate(parts)
 
 
-def to_seconds(blocks: Sequence[str], place: Place) -> Array:
-    """Convert a column of times of day to seconds from its first midnight."""
-    seconds = []
-    days: dict[str | None, int] = {}
-    first_day = None
-    for row, cell in enumerate(_cells(blocks)):
-        if is_missing(cell):
-            seconds.append(math.nan)
-            continue
-        if (match := _CLOCK.fullmatch(cell)) is None:
-            raise DpcError(f"{place(row)}: {cell!r:.40} is not a time like the others. Correct it.")
-        if match["date"] not in days:
-            days[match["date"]] = _day(match["date"], max(days.values(), default=-1))
-        first_day = days[match["date"]] if first_day is None else first_day
-        hours = int(match["h"] or 0)
-        if match["half"]:
-            hours = hours % 12 + 12 * (match["half"].upper() == "PM")
-        minutes = (24 * (days[match["date"]] - first_day) + hours) * 60 + int(match["m"])
-        if match["sign"]:
-            zone = 60 * int(match["zone_h"]) + int(match["zone_m"] or 0)
-            minutes -= zone if match["sign"] == "+" else -zone
-        seconds.append(60 * minutes + float(match["s"].replace(",", ".")))
-    times = np.array(seconds)
-    if list(days) == [None]:  # without dates, a fall of most of a day is midnight
-        known = np.isfinite(times)
-        times[known] += 86400 * np.cumsum(np.diff(times[known], prepend=0) < -80000)
-    return times
-
-
-def _day(date: str | None, latest: int) -> int:
-    """Number a date. Only differences matter, so 01/02 and 02/01 need not be told apart."""
-    try:
-        return datetime.date.fromisoformat(date or "").toordinal()
-    except ValueError:
-        return latest + 1
-
-
-def _cells(blocks: Sequence[str]) -> Iterator[str]:
-    for block in blocks:
-        yield from block.split("\n")
-
-
 def _decimal_mark(blocks: Sequence[str], place: Place, usual: set[str]) -> str:
     def first(test: Callable[[str], object]) -> str:
-        row, cell = next(pair for pair in enumerate(_cells(blocks)) if test(pair[1]))
+        row, cell = next(pair for pair in enumerate(cells_of(blocks)) if test(pair[1]))
         return f"{place(row)}: {cell!r:.40}"
 
     present = {mark for mark in _OTHER if any(mark in block for block in blocks)}

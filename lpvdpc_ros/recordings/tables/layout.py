@@ -1,76 +1,35 @@
-"""Find out how a text table was saved: its encoding, its delimiter, its header."""
+"""Find out how a table is laid out: its delimiter, its header and its units."""
 
 from __future__ import annotations
 
-import codecs
-import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings import names
-from lpvdpc_ros.recordings.request import Warn
+from lpvdpc_ros.recordings.grid.time_columns import has_usual_name
 from lpvdpc_ros.recordings.tables.cells import is_missing, is_value, proven_marks
+from lpvdpc_ros.recordings.tables.text import Row, Text, split
 
-MAX_LINE = 2**18
-_HEAD_LINES = 400
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # of two that fit, the first: 1,5;2,5 has two cells
-_MARKED = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp850")
 _COMMENT = re.compile(r"(#+|%+(?=\s)|//)\s*")
-
-Row = tuple[int, list[str]]  # the number of its last line, and its cells
 
 
 @dataclass(frozen=True)
 class Layout:
     """How to read a table's rows."""
 
-    encoding: str
     delimiter: str
     names: list[str]  # empty texts where there is no header
     units: list[str]
     skip: int  # the lines above the data
     numeric: list[int]  # the columns that hold numbers or times
     marks: set[str]  # the decimal marks that the first rows use
-
-
-def lines_of(path: Path, encoding: str) -> Iterator[str]:
-    """Yield a file's lines. Bytes that do not fit the encoding cannot pass for digits."""
-    with path.open(encoding=encoding, errors="replace") as file:
-        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
-            if "\0" in line:
-                raise DpcError(
-                    f"Line {number} holds binary data: the file is corrupt or not a table. "
-                    "CSV, TSV, MAT, NPZ and ROS 2 bags can be read."
-                )
-            if len(line) == MAX_LINE:
-                raise DpcError(
-                    f"Line {number} has over {MAX_LINE:,} characters. Write one sample per line."
-                )
-            yield line.replace("\ufeff", "").replace("\x1a", "")
-
-
-def split(lines: Iterable[str], delimiter: str, before: int = 0) -> Iterator[Row]:
-    """Yield the rows of some lines, which follow `before` others."""
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield before + reader.line_num, [cell.strip() for cell in cells]
-    except csv.Error as error:
-        line = before + reader.line_num
-        raise DpcError(f"Line {line} cannot be split: {error}. Is a quote left open?") from None
+    head: list[list[str]]  # the first rows of data
+    notes: list[str]  # warnings about lines that are passed over
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -85,11 +44,12 @@ def header_cells(cells: Sequence[str]) -> list[str]:
     return [cell[sign.end() :].strip('"') if sign else cell for cell, sign in zip(cells, signs)]
 
 
-def find_layout(path: Path, wanted: Sequence[str], warn: Warn) -> Layout:
-    """Read the top of a file. The `wanted` names help to tell the header from a title."""
-    encoding = _encoding(path, wanted)
-    lines = [line for _, line in zip(range(_HEAD_LINES), lines_of(path, encoding), strict=False)]
-    delimiter, rows, numeric, width = _split_best(lines)
+def find_layout(text: Text, wanted: Sequence[str]) -> Layout:
+    """Read the top of a table. The `wanted` names help to tell the header from a title."""
+    lines = text.head()
+    delimiters = (text.delimiter,) if text.delimiter else _DELIMITERS
+    delimiter, rows, numeric, width = _split_best(lines, delimiters)
+    notes = []
 
     def kind(cells: list[str]) -> str:
         found = {is_value(cells[i]) for i in numeric if i < len(cells) and not is_missing(cells[i])}
@@ -103,31 +63,68 @@ def find_layout(path: Path, wanted: Sequence[str], warn: Warn) -> Layout:
         for at, cells in rows
         if kind(cells) != "data"
     ]
-    skip, header = _header(texts, first, wanted, numeric)
+    skip, header = _header(texts, first, wanted, numeric, width)
+    skip, header = _header_of_numbers(rows, first, (skip, header), width) or (skip, header)
     if not header and _numbers_the_columns(rows):
         skip = rows[0][0]
-        warn(f"Line {skip} only numbers the columns, and is not read as a sample.")
+        notes.append(f"Line {skip} only numbers the columns, and is not read as a sample.")
     units = [names.split_unit(name)[1] for name in header]
     for at, cells in rows:
         if at <= skip or is_comment(cells):
             if at < skip and kind(cells) == "data":
-                warn(f"Line {at} holds numbers but stands above the header, and is not read.")
+                notes.append(
+                    f"Line {at} holds numbers but stands above the header, and is not read."
+                )
         elif kind(cells) == "data" or (header and kind(cells) == "mixed"):
             if not all(re.fullmatch(r"[-=:+ ]*", cell) for cell in cells) or "-" in cells:
                 break
             skip = at
         else:
             skip = at
-            if header and len(cells) >= width and any(map(names.is_unit, filter(None, cells))):
+            if header and len(cells) > numeric[-1] and any(map(names.is_unit, filter(None, cells))):
                 below = [names.fold(cell).strip("()[]") for cell in cells] + [""] * len(units)
                 units = [old or new for old, new in zip(units, below, strict=False)]
             elif kind(cells) == "mixed" or header:
-                warn(f"Line {at} is neither the header nor a sample, and is not read.")
-    values = "\n".join(c for at, cells in rows if at > skip for c in cells if _is_number(c))
-    marks = proven_marks(values) or ({"."} if delimiter in ", \t" else set())
-    return Layout(
-        encoding, delimiter, header or [""] * width, units or [""] * width, skip, numeric, marks
+                notes.append(f"Line {at} is neither the header nor a sample, and is not read.")
+    head = [cells for at, cells in rows if at > skip]
+    marks = proven_marks("\n".join(cell for cells in head for cell in cells if _is_number(cell)))
+    if text.mark:
+        marks = {text.mark}
+    elif not marks and delimiter in ", \t":
+        marks = {"."}
+    blank = [""] * width
+    return Layout(delimiter, header or blank, units or blank, skip, numeric, marks, head, notes)
+
+
+def _header_of_numbers(rows: list[Row], first: int, other: Row, width: int) -> Row | None:
+    """Return a header of channel numbers, such as `x-axis,1,2`, if it beats the `other` header."""
+    unrivalled = all(map(names.is_unit, other[1]))
+    for i, (at, cells) in enumerate(rows[:-1]):
+        if at > first or (at <= other[0] and not unrivalled):
+            continue
+        numbers = [cell for cell in cells if is_value(cell)]
+        if len(cells) < width or not numbers or len(set(numbers)) < len(numbers):
+            continue
+        if not all(re.fullmatch(r"[0-9]{1,3}", number) for number in numbers):
+            continue
+        below = [later for _, later in rows[i + 1 : i + 20]]
+        if all(map(names.is_unit, below[0])) or has_usual_name(cells[0]):
+            return at, cells
+        if unrivalled and len(numbers) > 1 and _unlike_a_sample(cells, below):
+            return at, header_cells(cells)
+    return None
+
+
+def _unlike_a_sample(cells: list[str], below: list[list[str]]) -> bool:
+    """Tell whether a row starts with a name, or lacks decimals, unlike all the rows below."""
+    if not is_missing(cells[0]) and not is_value(cells[0]):
+        return all(is_value(row[0]) for row in below)
+    columns = [i for i, cell in enumerate(cells) if cell.isdigit()]
+    numbers = [int(cells[i]) for i in columns]
+    decimals = all(
+        i < len(row) and not row[i].lstrip("-").isdigit() for row in below for i in columns
     )
+    return decimals and cells[0] != "0" and numbers == sorted(numbers) and len(below) > 4
 
 
 def _numbers_the_columns(rows: list[Row]) -> bool:
@@ -145,32 +142,13 @@ def _overflow(cells: Sequence[str]) -> bool:
     return not cells[0].strip("#") and len(cells[0]) > 2 and any(map(is_value, cells[1:]))
 
 
-def _encoding(path: Path, wanted: Sequence[str]) -> str:
-    with path.open("rb") as file:
-        head = file.read(2**16)
-    for mark, encoding in _MARKED:
-        if head.startswith(mark):
-            return encoding
-    for encoding, zeros, others in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
-        if head[zeros::2].count(0) > len(head) / 4 > 8 * head[others::2].count(0):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # A code page is not marked, and only the names depend on it: take one that has them.
-        def found(page: str) -> int:
-            text = names.fold(head.decode(page, errors="replace"))
-            return sum(names.fold(name) in text for name in wanted)
-
-        return max(_CODE_PAGES, key=found)
-    return "utf-8"
-
-
-def _split_best(lines: Sequence[str]) -> tuple[str, list[Row], list[int], int]:
+def _split_best(
+    lines: Sequence[str], delimiters: Sequence[str]
+) -> tuple[str, list[Row], list[int], int]:
     """Return the delimiter that fits most rows, the rows, the columns of numbers and the width."""
     best: tuple[str, list[Row], list[int], int] | None = None
     most = 0.0
-    for delimiter in _DELIMITERS:
+    for delimiter in delimiters:
         try:
             rows = [(at, cells) for at, cells in split(lines, delimiter) if any(cells)]
         except DpcError:
@@ -203,6 +181,8 @@ def _widened(cells: list[str], line: str, delimiter: str, width: int) -> list[st
     """Split a header that was typed with another delimiter than the rows, or with spaced units."""
     if len(cells) == width and cells[0] and delimiter != " ":
         return cells
+    if len(cells) > width and len(mended := _without_strays(cells, delimiter)) >= width:
+        cells = mended
     text = header_cells([line.strip()])[0]
     if delimiter == " " or len(cells) == 1:
         for pattern in (r"\s*[,;\t]\s*", r"\s{2,}", r"\s+(?![(\[\s])"):
@@ -213,16 +193,32 @@ def _widened(cells: list[str], line: str, delimiter: str, width: int) -> list[st
     return cells
 
 
+def _without_strays(cells: list[str], delimiter: str) -> list[str]:
+    """Mend the cells that exporters of bags write into the header alone, which shift its names.
+
+    PlotJuggler leaves `covariance[0,1]` unquoted, and a list of names in YAML leaves `- name`.
+    """
+    mended: list[str] = []
+    for cell in cells:
+        if mended and re.search(r"\[\d+$", mended[-1]) and re.match(r"\d+\]", cell):
+            mended[-1] += delimiter + cell
+        elif not cell.startswith("- "):
+            mended.append(cell)
+    return mended
+
+
 def _header(
-    texts: list[Row], first: int, wanted: Sequence[str], numeric: list[int]
+    texts: list[Row], first: int, wanted: Sequence[str], numeric: list[int], width: int
 ) -> tuple[int, list[str]]:
     """Pick the row that has most of the wanted names, or else the last full one above the data."""
 
     def merit(row: Row) -> tuple[int, bool, bool, int]:
         at, cells = row
-        found = sum(bool(names.matches(name, cells)) for name in wanted if not name.isdigit())
+        stems = (names.split_entry(name, cells)[0] for name in wanted if not name.isdigit())
+        found = sum(bool(names.matches(stem, cells)) for stem in stems)
         full = sum(i < len(cells) and bool(cells[i]) for i in numeric) >= max(2, len(numeric) - 1)
-        named = not all(map(names.is_unit, cells))
+        full = full or (len(numeric) < 2 and len(cells) >= width and all(cells[:width]))
+        named = not all(names.is_unit(cell) or cell == "Value" for cell in cells)
         fits = at < first and full and not any(map(is_value, cells))
         return found * (len(cells) > 1), fits, named, at if at < first else -at
 

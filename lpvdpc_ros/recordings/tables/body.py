@@ -1,108 +1,61 @@
-"""Read the chosen columns of a CSV or TSV file."""
+"""Read the rows below a table's header, and refuse those that are no samples."""
 
 from __future__ import annotations
 
 import array
 import itertools
 import re
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Collection
 
-from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.sizes import MAX_SAMPLES, MAX_VALUES
 from lpvdpc_ros.recordings import names
-from lpvdpc_ros.recordings.request import Request, Series, Warn
-from lpvdpc_ros.recordings.table import Column, to_series
+from lpvdpc_ros.recordings.request import Warn
 from lpvdpc_ros.recordings.tables import cells
-from lpvdpc_ros.recordings.tables.text_layout import (
-    Layout,
-    Row,
-    find_layout,
-    header_cells,
-    is_comment,
-    lines_of,
-    split,
-)
+from lpvdpc_ros.recordings.tables.layout import Layout, header_cells, is_comment
+from lpvdpc_ros.recordings.tables.selection import Selection
+from lpvdpc_ros.recordings.tables.text import Row, Text, split
 
 _BLOCK_ROWS = 20_000
 _SUMMARY = re.compile(r"(grand )?(totals?|sum(me)?|mean|average|avg)\b.*", re.IGNORECASE)
 
 
-def read_text_table(path: Path, request: Request, warn: Warn) -> list[Series]:
-    """Return the requested signals of a table in text."""
-    wanted = [text for _, text in request.signals]
-    layout = find_layout(path, wanted, warn)
-    chosen = [names.find(text, layout.names) for text in wanted]
-    time = names.find_time(request.time, layout.names, chosen)
-    used = sorted({*chosen, *([] if time is None else [time])})
-    _check_length(path, layout, len(used))
-    body = _Body(layout, used, warn)
-    body.read(path, timed=time is not None)
+class Body:
+    """The text of some columns, row by row, with each row's line number.
 
-    def column(i: int) -> Column:
-        label = f"column {i}" + (f" {layout.names[i]!r}" if layout.names[i] else "")
+    Every row must reach the `needed` columns. The `others` are kept where a row has them.
+    """
 
-        def place(row: int) -> str:
-            return f"Line {body.lines[row]}, {label}"
-
-        blocks = body.blocks[i]
-        values: Array
-        if i == time and any(map(cells.is_clock, blocks[0].split("\n", 50)[:50])):
-            return Column(label, cells.to_seconds(blocks, place), "s")
-        values = cells.to_numbers(blocks, place, request.decimal, layout.marks)
-        return Column(label, values, layout.units[i])
-
-    signals = [
-        (role, text, column(i)) for (role, text), i in zip(request.signals, chosen, strict=True)
-    ]
-    times = None if time is None else column(time)
-    return to_series(signals, times, request.dt, lambda row: f"line {body.lines[row]}", warn)
-
-
-def _check_length(path: Path, layout: Layout, columns: int) -> None:
-    """Count the lines first: that takes a moment, where reading them takes a minute."""
-    limit = min(MAX_SAMPLES, MAX_VALUES // columns)
-    if path.stat().st_size < 4 * limit:
-        return
-    feeds = returns = 0
-    with path.open("rb") as file:
-        while block := file.read(2**22):
-            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
-            if (feeds or returns) > limit + layout.skip:
-                raise DpcError(
-                    f"The table has over {limit:,} lines, the limit for {columns} columns. "
-                    "Import a part of it."
-                )
-
-
-class _Body:
-    """The text of the used columns, row by row, with each row's line number."""
-
-    def __init__(self, layout: Layout, used: Sequence[int], warn: Warn) -> None:
-        self.blocks: dict[int, list[str]] = {i: [] for i in used}
+    def __init__(
+        self, layout: Layout, needed: Collection[int], others: Collection[int], warn: Warn
+    ) -> None:
+        self.blocks: dict[int, list[str]] = {i: [] for i in (*needed, *others)}
         self.lines = array.array("q")
-        self._layout, self._warn = layout, warn
+        self._layout, self._needed, self._warn = layout, needed, warn
         self._width = len(layout.names)
-        self._least = min(max(*used, *layout.numeric) + 1, self._width)
+        self._least = min(max([*needed, *layout.numeric]) + 1, self._width)
+        self._header = [names.fold(name) for name in layout.names if name]
         self._rows: list[list[str]] = []
         self._empty: list[int] = []
         self._footer: Row | None = None
-        self._ended = True
+        self._ended = True  # whether the line just read has its line break
+        self._last_is_open = False
 
-    def read(self, path: Path, *, timed: bool) -> None:
+    def read(self, text: Text, selection: Selection, *, timed: bool) -> None:
+        """Take the selected rows. Without a time to show it, an empty row may be a lost one."""
         layout = self._layout
-        lines = itertools.islice(lines_of(path, layout.encoding), layout.skip, None)
+        lines = itertools.islice(text.lines(), layout.skip, None)
         probe, previous = min(layout.numeric[0], self._width - 1), layout.skip
         for line, row in split(map(self._note_end, lines), layout.delimiter, layout.skip):
             if line > previous + 1:
                 self._check_quotes(previous + 1, row)
             previous = line
-            usual = (
-                len(row) == self._width and row[probe][-1:].isdigit() and row[0][:1] not in "#%/"
-            )
-            if usual or self._keep(line, row):
+            sample = len(row) > probe and row[probe][-1:].isdigit() and not is_comment(row)
+            if sample and selection.rejects(row):
+                continue
+            if (sample and len(row) == self._width) or self._keep(line, row, selection):
                 self._add(line, row)
+        if not self.lines:
+            selection.explain_emptiness()
         if not self.lines:
             raise DpcError("The table has a header but no samples. Check how it was saved.")
         if self._footer:
@@ -131,14 +84,14 @@ class _Body:
             self._flush()
         self._rows.append(row)
         self.lines.append(line)
+        self._last_is_open = not self._ended
 
-    def _keep(self, line: int, row: list[str]) -> bool:
+    def _keep(self, line: int, row: list[str], selection: Selection) -> bool:
         """Look at an unusual row. Return whether it is a sample, with its cells evened out."""
         if not any(row):
             self._empty.append(line)
             return False
-        header = [names.fold(name) for name in self._layout.names if name]
-        if header and [names.fold(cell) for cell in header_cells(row) if cell] == header:
+        if self._repeats_the_header(row):
             self._warn(f"Line {line} repeats the header, and is taken as a gap.")
             row[:] = [""] * self._width
             return True
@@ -147,6 +100,8 @@ class _Body:
         if not any(row[1:]) and not cells.is_missing(row[0]) and not _starts_a_number(row[0]):
             self._footer = self._footer or (line, row)
             return False
+        if selection.rejects(row):
+            return False
         if len(row) < self._least or any(row[self._width :]):
             cause = "A cell is missing, or the file is cut off."
             if len(row) > self._width:
@@ -154,9 +109,15 @@ class _Body:
                 cause += (
                     " (decimal commas need semicolons)." if self._layout.delimiter == "," else "."
                 )
+            cause += selection.hint()
             raise DpcError(f"Line {line} has {len(row)} cell(s), not {self._width}. {cause}")
         row += [""] * (self._width - len(row))
         return True
+
+    def _repeats_the_header(self, row: list[str]) -> bool:
+        found = (names.fold(cell) for cell in header_cells(row) if cell)
+        pairs = itertools.zip_longest(found, self._header)
+        return bool(self._header) and all(cell == name for cell, name in pairs)
 
     def _check_quotes(self, line: int, row: list[str]) -> None:
         """A cell may span lines, as a note does. One that swallows samples has a stray quote."""
@@ -174,7 +135,7 @@ class _Body:
         ):
             raise DpcError(f"Line {line} looks like a row of totals, not a sample. Delete it.")
         i = self._width - 1
-        if not self._ended and not self._footer and i in self.blocks and len(earlier) > 4:
+        if self._last_is_open and not self._footer and i in self._needed and len(earlier) > 4:
             shapes = [_shape(row[i]) for row in earlier if not cells.is_missing(row[i])]
             fixed = len(set(shapes)) == 1
             if shapes and _shape(last[i]) < min(shapes) - (0 if fixed else 4):

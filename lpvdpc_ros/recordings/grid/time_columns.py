@@ -1,0 +1,241 @@
+"""Find the column, or the array, that holds a signal's times."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.recordings import names
+from lpvdpc_ros.recordings.channels import Kind
+from lpvdpc_ros.recordings.grid import timing, units
+from lpvdpc_ros.recordings.names import SECONDS
+from lpvdpc_ros.recordings.request import Request
+
+_USUAL_NAME = re.compile(
+    r"t|tout|(date_?|sim_|elapsed_)?times?(_?stamps?)?|stamp|elapsed|sec(s|onds)?|millis|micros"
+    r"|zeit|temps|tiempo|tempo|tijd"
+)
+_TIME_WORD = re.compile(
+    r"\w*(time|stamp|zeit|时间|時間|время)\w*|t|ts|clock|epoch|date|datum|elapsed|utc|millis|micros"
+    r"|temps|tiempo|tempo|tijd|czas"
+)
+_WHOLE_SECONDS = ("s", "sec", "secs", "second", "seconds")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that stand beside a signal."""
+
+    names: Sequence[str]
+    units: Sequence[str]
+    first_values: Callable[[int], Array]  # a column's first numbers, without its empty cells
+    taken: Collection[int]  # those that are signals
+    step: float | None = None  # the seconds between rows, if the file states them
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    """A column of times. `fraction` is the column that continues it, as nanosec does sec."""
+
+    index: int
+    kind: Kind
+    unit: str
+    fraction: int | None = None
+    fraction_scale: float = 1e-9
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        """The one or two columns that it takes."""
+        return (self.index,) if self.fraction is None else (self.index, self.fraction)
+
+    def ticks(self, values: Callable[[int], Array]) -> tuple[Array, float]:
+        """Return the ticks, and the seconds at tick 0."""
+        whole = values(self.index)
+        if self.fraction is None or not np.isfinite(whole).any():
+            return whole, 0.0
+        zero = float(whole[np.isfinite(whole).argmax()])
+        return whole - zero + self.fraction_scale * values(self.fraction), zero
+
+
+def find_times(
+    signals: Sequence[int], columns: Columns, request: Request
+) -> list[TimeColumn | None]:
+    """Return the time of each of these columns."""
+    candidates = _candidates(columns, request)
+    own = _named_after_signals(columns) if request.time is None else {}
+    return [own.get(_joined(columns.names[i])) or _choose(i, candidates, columns) for i in signals]
+
+
+def has_usual_name(name: str) -> bool:
+    """Tell whether a name is one of a time's usual ones. T in °C is a temperature."""
+    stem, unit = names.split_unit(name.lstrip("%_"))
+    temperature = stem == "t" and unit and unit not in SECONDS
+    return bool(_USUAL_NAME.fullmatch(re.sub(r"[ _]+", "_", stem))) and not temperature
+
+
+def _candidates(columns: Columns, request: Request) -> list[TimeColumn]:
+    """Return the columns with the best claim to be a time, from left to right.
+
+    That is the one asked for, or else those with a time's usual name, or else rising ones with
+    a name or a unit like a time's, or else one that just rises steadily.
+    """
+    if request.timeless:
+        return []
+    if request.time is not None:
+        return [_described(columns, names.find(request.time, columns.names), Kind.TIME)]
+    free = [i for i in range(len(columns.names)) if i not in columns.taken]
+    return _by_usual_name(columns, free) or _by_hint(columns, free) or _ramp(columns, free, request)
+
+
+def _choose(signal: int, candidates: Sequence[TimeColumn], columns: Columns) -> TimeColumn | None:
+    """Choose one signal's time among the candidates."""
+    if not candidates:
+        return None
+    stems = {_stem(columns.names[each.index]) for each in candidates}
+    if len(candidates) > 1 and len(stems) == 1:  # time, u, time, y
+        return ([each for each in candidates if each.index < signal] or list(candidates))[-1]
+    if len(candidates) > 1 and candidates[0].kind is Kind.TIME:
+        listed = names.listing(columns.names, [each.index for each in candidates])
+        raise DpcError(
+            f"The time could be any of the columns {listed}. "
+            "Choose one with --time, or pass --time none with --dt."
+        )
+    return candidates[0]
+
+
+def _named_after_signals(columns: Columns) -> dict[str, TimeColumn]:
+    """Return times such as t_u, tu, time_u and u_time, by the name that they are after."""
+    pattern = r"time(.+)|t(.+)"
+    if not any(map(has_usual_name, columns.names)):  # Beside a time, heater_time is a duration.
+        pattern = r"(.+?)time(?:stamp)?|" + pattern
+    present = set(map(_joined, columns.names))
+    found = {}
+    for i, name in enumerate(columns.names):
+        match = re.fullmatch(pattern, _joined(name))
+        temperature = name.startswith("T") and not name.casefold().startswith("time")
+        if match and not temperature and i not in columns.taken:
+            signal = "".join(match.groups(""))
+            if signal in present and timing.rises(columns.first_values(i)):
+                found[signal] = _described(columns, i, Kind.LIKELY)
+    return found
+
+
+def _by_usual_name(columns: Columns, free: Sequence[int]) -> list[TimeColumn]:
+    named = [i for i in free if has_usual_name(columns.names[i])]
+    named = [i for i in named if columns.names[i] != "T"] or named  # beside a time, T is heat
+    found = [_described(columns, i, Kind.TIME) for i in named]
+    # A header's stamp gives way to the recorder's time, which the other topics' files share.
+    split = {i for each in found if each.fraction for i in each.columns}
+    found = [each for each in found if each.index not in split]
+    filled = [each for each in found if len(columns.first_values(each.index))]
+    return filled if filled or _by_hint(columns, free) else found
+
+
+def _by_hint(columns: Columns, free: Sequence[int]) -> list[TimeColumn]:
+    found = []
+    for i in free:
+        words = names.words(columns.names[i])
+        hinted = any(map(_TIME_WORD.fullmatch, words)) or "".join(words) in ("xaxis", "xvalue")
+        if hinted or columns.units[i] in SECONDS or (words and words[-1] in SECONDS):
+            found.append(_described(columns, i, Kind.LIKELY))
+    fractions = {each.fraction for each in found}
+    return [
+        each
+        for each in found
+        if each.index not in fractions and timing.rises(_start(each, columns))
+    ]
+
+
+def _ramp(columns: Columns, free: Sequence[int], request: Request) -> list[TimeColumn]:
+    """Return the best steady column: one whose step or origin is a time's, or else the first."""
+    ramps = []
+    leftmost = next((i for i in range(len(columns.names)) if len(columns.first_values(i))), None)
+    for i in free:
+        ramp = _described(columns, i, Kind.RAMP)
+        ticks = _start(ramp, columns)
+        if not timing.is_steady(ticks, 0.25):
+            continue
+        dated = ramp.fraction is not None or units.may_be_epoch(float(ticks[0]))
+        if (dated and request.dt) or (i == leftmost and _leads_as_a_time(columns, i, request)):
+            return [replace(ramp, kind=Kind.LIKELY)]
+        step = timing.typical_step(ticks)
+        if step != 1 and request.dt and units.fitting_scale(step, request.dt):
+            return [ramp]
+        ramps.append(replace(ramp, kind=Kind.COUNT) if step == 1 else ramp)
+    return ramps[:1]
+
+
+def _leads_as_a_time(columns: Columns, i: int, request: Request) -> bool:
+    """Tell whether there is more to say for a steady first column than that it is one."""
+    ticks = columns.first_values(i)
+    if request.time_unit or _has_the_stated_step(columns, i):
+        return True
+    if columns.names[i] == "X" and -1 < ticks[0] < 0:  # from before an oscilloscope's trigger
+        return True
+    in_seconds = timing.typical_step(ticks) < 1 and timing.is_steady(ticks, 0.01)
+    return in_seconds and request.dt is not None
+
+
+def _described(columns: Columns, i: int, kind: Kind) -> TimeColumn:
+    if (scale := _fraction_scale(columns, i)) is not None:
+        return TimeColumn(i, kind, "s", i + 1, scale)
+    return TimeColumn(i, kind, columns.units[i] or _customary_unit(columns, i))
+
+
+def _customary_unit(columns: Columns, i: int) -> str:
+    """Return the unit that ends the name, or that the header or the tool's habit shows."""
+    name, words = columns.names[i], names.words(columns.names[i])
+    if words and words[-1] in SECONDS and words[-1] != "min":
+        return words[-1]
+    if _has_the_stated_step(columns, i):
+        return "s"
+    if (columns.first_values(i) % 1).any():
+        return ""
+    rostopic = name == "%time" and any(other.startswith("field") for other in columns.names)
+    if rostopic or name == "rosbagTimestamp":
+        return "ns"
+    px4 = name == "timestamp" and "timestamp_sample" in columns.names
+    return "us" if px4 else ""
+
+
+def _has_the_stated_step(columns: Columns, i: int) -> bool:
+    step = timing.typical_step(columns.first_values(i))
+    return columns.step is not None and units.fitting_scale(step, columns.step) == 1
+
+
+def _fraction_scale(columns: Columns, i: int) -> float | None:
+    """Return the seconds per tick of the next column, if it continues a column of whole seconds."""
+    if i + 1 >= len(columns.names) or i + 1 in columns.taken:
+        return None
+    first, second = names.words(columns.names[i]), names.words(columns.names[i + 1])
+    if first and second and first[-1] in _WHOLE_SECONDS:
+        scale = SECONDS.get(second[-1], 1.0) if first[:-1] == second[:-1] else 1.0
+    else:
+        scale = 1.0 if any(columns.names) else 1e-9  # `ros2 topic echo --csv` writes no header
+    if scale >= 1:
+        return None
+    whole, part = columns.first_values(i), columns.first_values(i + 1)
+    if len(whole) != len(part) or len(whole) < 2 or (whole % 1).any() or (part % 1).any():
+        return None
+    if part.min() < 0 or part.max() * scale >= 1:
+        return None
+    if not first and not (part.max() > 1e6 and timing.is_steady(whole + scale * part, 0.25)):
+        return None
+    return scale
+
+
+def _start(time: TimeColumn, columns: Columns) -> Array:
+    return time.ticks(columns.first_values)[0]
+
+
+def _joined(name: str) -> str:
+    return "".join(names.words(names.split_unit(name)[0]))
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"[._ ]?\d+$", "", names.split_unit(name)[0])
