@@ -43,7 +43,7 @@ install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_dir} PATTERN __pycache__ 
 
 option(LPVDPC_BUILD_KERNEL "Compile the kernel. Under pip, setuptools does." ON)
 if(LPVDPC_BUILD_KERNEL)
-  find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
   set(kernel ${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/dpc/kernel)
   file(GLOB kernel_parts CONFIGURE_DEPENDS ${kernel}/*.pxi)
   add_custom_command(
@@ -52,6 +52,8 @@ if(LPVDPC_BUILD_KERNEL)
     DEPENDS ${kernel}/_kernel.pyx ${kernel_parts}
   )
   Python3_add_library(_kernel MODULE WITH_SOABI ${CMAKE_CURRENT_BINARY_DIR}/_kernel.c)
+  target_link_libraries(_kernel PRIVATE Python3::NumPy)
+  target_compile_definitions(_kernel PRIVATE NPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION)
   # colcon sets no build type by default, and so no optimisation.
   target_compile_options(_kernel PRIVATE -O2 -fwrapv)
   install(TARGETS _kernel DESTINATION ${python_dir}/${PROJECT_NAME}/dpc/kernel)

@@ -13,6 +13,7 @@
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
 
   <build_depend>python3-dev</build_depend>
+  <build_depend>python3-numpy</build_depend>
   <build_depend>python3-scipy</build_depend>
 
   <depend>service_msgs</depend>

@@ -2,7 +2,7 @@
 
 The package installs without the wheels and the messages where there are no wheels, in a shell
 that has sourced a ROS installation (build with colcon there), and with LPVDPC_NO_ROS=1.
-LPVDPC_BOUNDS_CHECKS=1 makes the kernel check every index.
+LPVDPC_BOUNDS_CHECKS=1 makes the kernel check every index and address, for `make bounds`.
 """
 
 import importlib.util
@@ -13,6 +13,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy
 from Cython.Distutils import Extension, build_ext
 from setuptools import setup
 from setuptools.command.build_py import build_py
@@ -142,13 +143,19 @@ class BuildWithMessages(build_py):
         )
 
 
+SANITIZE = []
+if os.environ.get("LPVDPC_BOUNDS_CHECKS"):
+    SANITIZE = ["-fsanitize=address,bounds", "-fno-sanitize-recover=all", "-g"]
 KERNEL = Extension(
     f"{NAME}.dpc.kernel._kernel",
     [f"{NAME}/dpc/kernel/_kernel.pyx"],
+    include_dirs=[numpy.get_include()],
+    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     depends=sorted(map(str, Path(NAME, "dpc", "kernel").glob("*.pxi"))),
-    extra_compile_args=[] if sys.platform == "win32" else ["-O2", "-g0"],
+    extra_compile_args=[] if sys.platform == "win32" else ["-O2", "-g0", *SANITIZE],
+    extra_link_args=SANITIZE,
     cython_c_in_temp=True,
-    cython_directives={"boundscheck": bool(os.environ.get("LPVDPC_BOUNDS_CHECKS"))},
+    cython_directives={"boundscheck": bool(SANITIZE)},
 )
 SHARED = data_files(
     Path(), ["package.xml", "config/*", "launch/*.py", "msg/*", "srv/*"], under=f"share/{NAME}"

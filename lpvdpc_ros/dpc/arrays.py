@@ -23,8 +23,8 @@ def as_numbers(name: str, value: Any) -> Array:
         raise DpcError(f"{name} is not a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "fiub" or np.ma.is_masked(value):
         raise DpcError(f"{name} must hold real numbers only, but it is {value!r:.60}.")
-    array = array.astype(float, copy=False)
-    if not largest(array.ravel()) <= MAX_MAGNITUDE:
+    array = np.require(array, float, "A")
+    if not largest(array) <= MAX_MAGNITUDE:
         good = np.abs(array) <= MAX_MAGNITUDE
         index = np.unravel_index(np.argmin(good), array.shape)
         place = f"{name}[{', '.join(map(str, index))}]" if index else name
@@ -35,24 +35,32 @@ def as_numbers(name: str, value: Any) -> Array:
     return array
 
 
+def _is_ready(value: Any, shape: tuple[int, ...]) -> bool:
+    """Say whether `value` needs no conversion, as in most ticks."""
+    return (
+        type(value) is np.ndarray
+        and value.shape == shape
+        and value.dtype is _FLOAT
+        and largest(value) <= MAX_MAGNITUDE
+    )
+
+
 def as_vector(name: str, value: Any, size: int) -> Array:
     """Return one sample of `size` channels."""
-    if type(value) is np.ndarray and value.shape == (size,) and value.dtype is _FLOAT:
-        array = value
-    elif type(value) is list and len(value) == size and all(type(x) is float for x in value):
-        array = np.array(value)
+    if type(value) is list and len(value) == size and all(type(x) is float for x in value):
+        value = np.array(value)
     elif size == 1 and isinstance(value, float):
-        array = np.array((value,))
-    else:
-        array = np.atleast_1d(as_numbers(name, value))
-        if array.shape != (size,):
-            raise DpcError(
-                f"{name} has shape {array.shape}, but the dictionary calls for {size} "
-                f"channel(s). Pass one number per channel."
-            )
-    if sum(map(abs, array.tolist())) <= MAX_MAGNITUDE:
+        value = np.array((value,))
+    array: Array = value
+    if _is_ready(value, (size,)):
         return array
-    return as_numbers(name, array)
+    array = np.atleast_1d(as_numbers(name, value))
+    if array.shape != (size,):
+        raise DpcError(
+            f"{name} has shape {array.shape}, but the dictionary calls for {size} "
+            f"channel(s). Pass one number per channel."
+        )
+    return array
 
 
 def as_table(name: str, value: Any, channels: int | None = None) -> Array:
@@ -70,20 +78,13 @@ def as_table(name: str, value: Any, channels: int | None = None) -> Array:
 
 def as_sample_or_rows(name: str, value: Any, channels: int, horizon: int) -> Array:
     """Return one sample as (channels,), or a trajectory as (horizon or horizon + 1, channels)."""
-    if (
-        getattr(value, "shape", None) == (channels,)
-        or isinstance(value, float)
-        or (type(value) is list and 0 < len(value) == channels and type(value[0]) is float)
+    array: Array = value
+    if _is_ready(value, (channels,)) or (horizon > 1 and _is_ready(value, (horizon, channels))):
+        return array
+    if isinstance(value, float) or (
+        type(value) is list and 0 < len(value) == channels and type(value[0]) is float
     ):
         return as_vector(name, value, channels)
-    if (
-        type(value) is np.ndarray
-        and value.shape == (horizon, channels)
-        and value.dtype is _FLOAT
-        and horizon > 1
-        and largest(value.ravel()) <= MAX_MAGNITUDE
-    ):
-        return value
     array = np.atleast_1d(as_numbers(name, value))
     if array.shape in ((channels,), (1, channels)):
         return array.reshape(channels)

@@ -117,7 +117,6 @@ class Controller:
         self._window = self._windows.start(u, y, p)
         self._previous, self._target, self._offset = None, None, np.zeros(self.n_y)
 
-    @np.errstate(all="ignore")  # what overflows ends as the status "failed"
     def step(
         self,
         y: Any,
@@ -153,8 +152,7 @@ class Controller:
             start, y_start, p = windows.past_delay(window, y, p, model, offset)
         tick = Tick(start, y_start, p, reference, u_reference, offset, self.lookahead)
         outcome = planner.plan(tick, self._previous)
-        u = outcome.grid[self._planned_inputs].copy()
-        moved_on = windows.push(window, y, u[0], given, outcome.schedule.q[self.lag])
+        moved_on = windows.push_planned(window, y, outcome.grid, outcome.schedule.q, given)
 
         # Nothing is refused from here on, so the controller may change.
         if self._learner is not None and self._window is not None:
@@ -165,7 +163,7 @@ class Controller:
         self._target = outcome.target
         self._offset = offset
         return Plan(
-            u,
+            outcome.grid[self._planned_inputs].copy(),
             planner.scheduler.scheduling_in(outcome.schedule),
             outcome.status,
             outcome.cost,

@@ -6,7 +6,7 @@ from scipy import sparse
 from .arrays import Array
 from .data.equations import Equations
 from .errors import DpcError
-from .kernel import LeastSquares, Rows
+from .kernel import LeastSquares, Moves, Rows
 from .predictors.base import Predictor
 from .scheduling.map import SchedulingMap
 from .scheduling.schedule import Schedule
@@ -72,7 +72,9 @@ def predict_once(
         cost = np.zeros((places.size, len(z)))
         cost[np.arange(places.size), places.ravel()] = weights.ravel()
         cost[:, -1] = -(weights * towards).ravel()
-        moves, penalties = predictor.forced(equations, depth, predictor.own_basis(depth, len(z)))
+        moves, penalties = predictor.forced(
+            equations, depth, Moves.of(predictor.own_basis(depth, len(z)))
+        )
         z, _ = LeastSquares(Rows(sparse.csc_array(cost)), moves, penalties).optimum(z, penalty)
     return z[:-1].reshape(w.shape)
 

@@ -1,14 +1,15 @@
 """One tick's optimisation: window → schedule → equations → program → solution."""
 
 import copy
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array
 from .data.equations import Equations
 from .errors import DpcError
-from .kernel import largest
+from .kernel import continued, largest
 from .predictors.base import Predictor
 from .predictors.causal import Recursive
 from .problem.control_problem import ControlProblem
@@ -23,7 +24,8 @@ from .window import NOTHING, Window
 _RELAX_AFTER = 3  # iterations
 
 
-class Tick(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Tick:
     """What one tick plans from.
 
     Attributes:
@@ -42,7 +44,8 @@ class Tick(NamedTuple):
     look: Look
 
 
-class Outcome(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Outcome:
     """What one tick finds. The grid is (depth, width): the window's samples, then the plan's."""
 
     grid: Array
@@ -67,13 +70,12 @@ class Planner:
         self._layout = layout = Layout(samples, settings)
         self._programs = Softening(problem, predictor, layout)
         self._measures = samples.measured.shape[1] > 0
-        self._window_then_newest = np.minimum(np.arange(layout.depth), samples.lag - 1)
         self._one_later = np.minimum(np.arange(layout.depth) + 1, layout.depth - 1)
         # What counts as a move of the plan, and in which unit. The newest output is measured.
         counts = np.zeros((layout.depth, samples.width))
         counts[layout.stages] = 1 / samples.spread
         counts[samples.lag, samples.outputs] = 0.0
-        self._counts, self._planned = counts.ravel(), counts > 0
+        self._counts, self._planned = counts, np.sign(counts)
 
     def with_model(self, model: Equations) -> "Planner":
         """Return the same planner on one-step equations that were learned since."""
@@ -98,7 +100,7 @@ class Planner:
                 pass  # The last plan has left the map's domain, so start from the measurement.
         outcome = self._iterate(tick, target, self._held(tick))
         if outcome.status == "failed":
-            return outcome._replace(grid=self._fallback(tick, previous))
+            return replace(outcome, grid=self._fallback(tick, previous))
         return outcome
 
     def _iterate(self, tick: Tick, target: Target, guess: Array) -> Outcome:
@@ -114,13 +116,17 @@ class Planner:
         factor, before = 1.0, None
         while not converged:
             step = solution.grid - guess
-            converged = largest(step.ravel(), self._counts) <= settings.tolerance
+            converged = largest(step, self._counts) <= settings.tolerance
             if converged or count == settings.max_iterations:
                 break
-            moved = step.ravel() * self._counts
-            if count > _RELAX_AFTER and before is not None:
-                factor = aitken(factor, before, moved, 0.05, 1.0)
-            guess, before = guess + factor * step * self._planned, moved
+            step *= self._planned
+            if count >= _RELAX_AFTER:  # Plans that are slow to settle may be swinging to and fro.
+                moved = (step * self._counts).ravel()
+                if before is not None:
+                    factor = aitken(factor, before, moved, 0.05, 1.0)
+                before = moved
+                step *= factor
+            guess = guess + step
             count += 1
             try:
                 next_schedule, next_solution = self._solve(tick, target, guess)
@@ -157,9 +163,7 @@ class Planner:
 
     def _held(self, tick: Tick) -> Array:
         """Return the grid in which the last input and the newest output stay as they are."""
-        grid = tick.window.w.take(self._window_then_newest, 0)
-        grid[self._layout.lag :, self._samples.outputs] = tick.y
-        return grid
+        return continued(tick.window.w, self._layout.depth, tick.y, self._samples.n_u)
 
     def _moved_on(self, tick: Tick, previous: Array) -> Array:
         """Return the last plan's grid, a sample later and from the newest measurement."""

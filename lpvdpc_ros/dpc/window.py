@@ -1,6 +1,7 @@
 """The controller's memory of the last samples. A window is never changed, only replaced."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,13 @@ NOTHING = np.zeros(0)
 _ONE = np.ones(1)
 
 
-class Window(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Window:
     """The last `lag` samples, oldest first.
 
     Attributes:
         w, q: the samples and their entries. The inputs are those that reached the plant.
-        before: the output before the newest one.
+        earlier: samples that end just before the newest one, for its dy.
         history: the newest rows of the measured signals, or of the scheduling where there are
             none. Forecasters read it.
         queue: (delay, n_u), the commands that have not reached the plant yet.
@@ -27,7 +29,7 @@ class Window(NamedTuple):
 
     w: Array
     q: Array
-    before: Array
+    earlier: Array
     history: Array
     queue: Array
     given: bool = False
@@ -52,6 +54,9 @@ class Windows:
         self._reads_u = "u" in samples.uses
         self._p = slice(1, 1 + samples.n_p)
         self._moved = np.roll(np.arange(samples.lag), -1)
+        self._next_window = slice(1, samples.lag + 1)
+        self._newest_output = np.s_[-1, samples.outputs]
+        self._keeps_history = self.n_measured > 0 or history > 1
         self.length = samples.lag + samples.skipped
 
     def _missing_p(self) -> DpcError:
@@ -99,7 +104,9 @@ class Windows:
         phi = ones[:, :0] if self._terms is None else self._terms.over(y, u, y - earlier, given)
         w = np.ascontiguousarray(np.hstack([u, y, ones])[-lag:])
         q = np.ascontiguousarray(np.hstack([ones, scheduling, phi])[-lag:])
-        return Window(w, q, earlier[-1], history, queue, p is not None and self.direct)
+        return Window(
+            w, q, np.hstack([u, earlier, ones])[-1:], history, queue, p is not None and self.direct
+        )
 
     def entries(self, y: Array, u: Array, before: Array, given: Array) -> Array:
         """Return the entries q of one sample. `given` is the caller's p, or empty."""
@@ -122,30 +129,38 @@ class Windows:
             return np.array(row, ndmin=2)
         return np.concatenate((window.history[1 - self._history :], [row]))
 
-    def push(
-        self, window: Window, y: Array, u: Array, given: Array, entries: Array | None = None
-    ) -> Window:
-        """Add the sample y and the command u. Pass its `entries` if they are known but for u."""
+    def push(self, window: Window, y: Array, u: Array, given: Array) -> Window:
+        """Add the sample y and the command u."""
         queue = window.queue
-        if self._delay and len(queue):
-            u, queue, entries = queue[0], np.vstack([queue[1:], u]), None
+        if len(queue):
+            u, queue = queue[0], np.vstack([queue[1:], u])
         before = window.w[-1, self._outputs]
-        if entries is None or self._reads_u:
-            entries = self.entries(y, u, before, given)
         w, q = window.w.take(self._moved, 0), window.q.take(self._moved, 0)
         w[-1, self._inputs] = u
         w[-1, self._outputs] = y
-        q[-1] = entries
+        q[-1] = self.entries(y, u, before, given)
+        return self._after(window, w, q, queue, given)
+
+    def push_planned(self, window: Window, y: Array, grid: Array, q: Array, given: Array) -> Window:
+        """Add the sample y and a plan's first input. `q` has the entries over the plan's grid."""
+        if self._delay or self._reads_u:
+            return self.push(window, y, grid[self._samples.lag, self._inputs], given)
+        # The grid starts with the window, and its next row has the right entries already.
+        w = grid[self._next_window].copy()
+        w[self._newest_output] = y
+        return self._after(window, w, q[self._next_window], window.queue, given)
+
+    def _after(self, window: Window, w: Array, q: Array, queue: Array, given: Array) -> Window:
         history = window.history
-        if self.n_measured or self._history > 1:
-            history = self._extended(window, given if self.n_measured else entries[self._p])
-        return Window(w, q, before, history, queue, self.direct and len(given) > 0)
+        if self._keeps_history:
+            history = self._extended(window, given if self.n_measured else q[-1, self._p])
+        return Window(w, q, window.w, history, queue, self.direct and len(given) > 0)
 
     def past_delay(
         self, window: Window, y: Array, p: Array, model: Equations, offset: Array
     ) -> tuple[Window, Array, Array]:
         """Run on through the commands under way. Return the window, y and p of that sample."""
-        queue, window = window.queue, window._replace(queue=window.queue[:0])
+        queue, window = window.queue, replace(window, queue=window.queue[:0])
         for u in queue:
             window = self.push(window, y, u, np.atleast_2d(p)[0])
             y = model.next(window.w, window.q) + offset
@@ -158,13 +173,14 @@ class Windows:
     def with_applied(self, window: Window, u: Array) -> Window:
         """Replace the newest input by the one that was really applied."""
         if self._delay and self._commands:
-            return window._replace(queue=np.vstack([window.queue[:-1], u]))
+            return replace(window, queue=np.vstack([window.queue[:-1], u]))
         w, q = window.w.copy(), window.q
         w[-1, self._inputs] = u
         if self._reads_u:
             given = q[-1, self._p] if window.given else window.history[-1, : self.n_measured]
-            q = np.vstack([q[:-1], self.entries(w[-1, self._outputs], u, window.before, given)])
-        return Window(w, q, *window[2:])
+            y, before = w[-1, self._outputs], window.earlier[-1, self._outputs]
+            q = np.vstack([q[:-1], self.entries(y, u, before, given)])
+        return replace(window, w=w, q=q)
 
 
 def _rows(name: str, value: Any, channels: int) -> Array:

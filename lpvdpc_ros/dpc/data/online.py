@@ -57,6 +57,7 @@ class Learner:
         twin._window = self._window.copy()
         return twin
 
+    @np.errstate(all="ignore")  # A sample that overflows is passed over.
     def learn(self, w: Array, q: Array, y: Array) -> Equations | None:
         """Offer a window and the output after it. Return the new predictor, if there is one."""
         if self._last is None:

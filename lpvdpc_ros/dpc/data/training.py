@@ -161,7 +161,7 @@ class TrainingData:
     def features(self, w: Array, q: Array) -> Array:
         """Return (1, p) ⊗ w and then φ, for rows of samples and entries."""
         products = q[:, : 1 + self.n_p, None] * w[:, None, :]
-        return np.hstack([products.reshape(len(w), -1), q[:, 1 + self.n_p :]])
+        return np.concatenate([products.reshape(len(w), -1), q[:, 1 + self.n_p :]], axis=1)
 
     def feature_places(self) -> tuple[Array, Array]:
         """Return each feature's place in q, and in w. A term stands with w's 1."""

@@ -13,13 +13,15 @@ try:
         Forms,
         Functions,
         LeastSquares,
+        Moves,
         Polyhedron,
         Rest,
         Rows,
         Tape,
-        forced_response,
+        continued,
         free_response,
         largest,
+        placed,
     )
 except ModuleNotFoundError as error:
     if error.name != f"{__name__}._kernel":
@@ -36,11 +38,13 @@ __all__ = [
     "Forms",
     "Functions",
     "LeastSquares",
+    "Moves",
     "Polyhedron",
     "Rest",
     "Rows",
     "Tape",
-    "forced_response",
+    "continued",
     "free_response",
     "largest",
+    "placed",
 ]

@@ -9,15 +9,15 @@ the terms. Its features are (1, p) ⊗ w, and then φ.
 """
 
 cimport cython
+cimport numpy as cnp
 from libc cimport math
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport daxpy, ddot, dgemv, dtrsm, dtrsv
-from scipy.linalg.cython_lapack cimport dgeqr2, dlarfb, dlarft
+from numpy cimport ndarray, npy_intp
+from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dtrsm
 
 import numpy as np
 
-cdef object empty = np.empty
-cdef object zeros = np.zeros
+cnp.import_array()
 
 # The sizes of the arrays on the stack. They cover the limits in sizes.py.
 cdef enum:
@@ -26,16 +26,13 @@ cdef enum:
     MAX_ARGUMENTS = 4 * MAX_CHANNELS
     MAX_ENTRIES = 1 + MAX_CHANNELS + 64
 
-
-cdef int require(bint holds, str what) except -1:
-    if not holds:
-        raise ValueError(f"The kernel needs {what}.")
-    return 0
-
-
+include "arrays.pxi"
+include "assembly.pxi"
+include "blocks.pxi"
 include "functions.pxi"
 include "tape.pxi"
 include "equations.pxi"
+include "response.pxi"
 include "dynamics.pxi"
 include "rest.pxi"
 include "limits.pxi"

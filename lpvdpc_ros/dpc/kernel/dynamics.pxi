@@ -36,14 +36,14 @@ cdef class Dynamics:
     def __reduce__(self):
         return Dynamics, self.recipe
 
-    def next(self, const double[:, ::1] w, const double[:, ::1] q):
+    def next(self, ndarray w, ndarray q):
         """Return the output after a window of samples w with the entries q."""
+        cdef double* samples = numbers(w, "samples (u, y, 1)", 2, self.shape.width)
+        cdef double* entries = numbers(q, "entries (1, p, terms)", 2, self.shape.entries)
         require(w.shape[0] == q.shape[0] == self.lag, "a window of `lag` samples")
-        self.check_columns(w.shape[1], q.shape[1])
-        result = zeros(self.shape.n_y)
-        cdef double[::1] y = result
-        self.add_next(&w[0, 0], &q[0, 0], &y[0])
-        return result
+        cdef ndarray y = zeros(1, self.shape.n_y)
+        self.add_next(samples, entries, <double*> y.data)
+        return y
 
     def free_run(
         self,
@@ -67,7 +67,8 @@ cdef class Dynamics:
         cdef double[:, :, ::1] samples = result
         cdef double[:, :, ::1] entries = np.array(q, dtype=float, order="C")
         cdef Shape shape = self.shape
-        self.check_columns(samples.shape[2], entries.shape[2])
+        require(samples.shape[2] == shape.width, "samples (u, y, 1)")
+        require(entries.shape[2] == shape.entries, "entries (1, p, terms)")
         require(samples.shape[0] == entries.shape[0] == measured.shape[0], "as many runs of each")
         require(samples.shape[1] == entries.shape[1] == measured.shape[1], "runs of one length")
         require(measured.shape[2] == self.n_measured, "every measured signal")
@@ -99,16 +100,12 @@ cdef class Dynamics:
                     self.terms.evaluate(arguments, &entries[run, k, 1 + shape.n_p], NULL)
         return result
 
-    cdef int check_columns(self, Py_ssize_t of_w, Py_ssize_t of_q) except -1:
-        require(of_w == self.shape.width, "samples (u, y, 1)")
-        return require(of_q == 1 + self.shape.n_p + self.shape.n_terms, "entries (1, p, terms)")
-
     cdef int add_next(self, const double* w, const double* q, double* y) except -1:
         cdef Shape shape = self.shape
         cdef double features[(1 + MAX_CHANNELS) * MAX_WIDTH + MAX_ENTRIES]
         cdef int s, j
         for s in range(self.lag):
-            lift(shape, w + s * shape.width, q + s * (1 + shape.n_p + shape.n_terms), features)
+            lift(shape, w + s * shape.width, q + s * shape.entries, features)
             for j in range(shape.features):
                 add_multiple(shape.n_y, features[j], &self.coefficients[s, j, 0], y)
         return 0

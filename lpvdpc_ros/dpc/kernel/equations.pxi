@@ -1,4 +1,4 @@
-# From coefficients on the features to linear equations in the samples, and their solution.
+# From coefficients on the features to linear equations in the samples.
 
 
 cdef struct Shape:
@@ -7,6 +7,7 @@ cdef struct Shape:
     int n_p
     int n_terms
     int width
+    int entries
     int features
 
 
@@ -15,23 +16,21 @@ cdef Shape shape_of(int n_u, int n_y, int n_p, int n_terms) except *:
     require(max(n_u, n_y, n_p) <= MAX_CHANNELS, "at most 16 channels of a kind")
     require(1 + n_p + n_terms <= MAX_ENTRIES, "at most 64 terms")
     cdef int width = n_u + n_y + 1
-    return Shape(n_u, n_y, n_p, n_terms, width, (1 + n_p) * width + n_terms)
-
-
-cdef inline void add_multiple(int count, double factor, const double* x, double* total) noexcept:
-    cdef int i
-    for i in range(count):
-        total[i] += factor * x[i]
+    return Shape(n_u, n_y, n_p, n_terms, width, 1 + n_p + n_terms, (1 + n_p) * width + n_terms)
 
 
 cdef inline void freeze(Shape shape, const double* form, const double* q, double* on_w) noexcept:
-    """Add one sample's `form`, (features, n_y), to `on_w`, (width, n_y), with its entries at q."""
+    """Write one sample's `form`, (features, n_y), as `on_w`, (width, n_y), for the entries q."""
     cdef int block = shape.width * shape.n_y
     cdef const double* on_terms = form + (1 + shape.n_p) * block
     cdef double* on_one = on_w + block - shape.n_y
-    cdef int j
-    for j in range(1 + shape.n_p):
-        add_multiple(block, q[j], form + j * block, on_w)
+    cdef double total
+    cdef int i, j
+    for i in range(block):
+        total = q[0] * form[i]
+        for j in range(1, 1 + shape.n_p):
+            total += q[j] * form[j * block + i]
+        on_w[i] = total
     for j in range(shape.n_terms):
         add_multiple(shape.n_y, q[1 + shape.n_p + j], on_terms + j * shape.n_y, on_one)
 
@@ -87,12 +86,7 @@ cdef class Forms:
         require(coefficients.shape[2] == self.shape.features, "a coefficient for each feature")
         require(steps > 0 and coefficients.size > 0, "at least one step")
 
-    def along(
-        self,
-        const double[:, ::1] q,
-        const double[:, :, ::1] slopes = None,
-        const double[:, ::1] about = None,
-    ):
+    def along(self, ndarray q, ndarray slopes = None, ndarray about = None):
         """Return linear equations E: each output is the sum of E[step, s]' w over earlier samples.
 
         E is (steps, span, width, n_y), oldest sample first.
@@ -105,137 +99,66 @@ cdef class Forms:
             about: (depth, width), the trajectory that q and the slopes were taken at.
         """
         cdef Shape shape = self.shape
-        cdef int depth = q.shape[0]
-        cdef int first = depth - self.steps
-        cdef int block = self.coefficients.shape[0]
+        cdef double* entries = numbers(q, "entries (1, p, terms)", 2, shape.entries)
+        cdef int first = q.shape[0] - self.steps
+        require(first > 0, "entries for every sample")
         cdef int span = self.coefficients.shape[1]
         cdef int extra = slopes is not None
-        require(first > 0 and q.shape[1] == 1 + shape.n_p + shape.n_terms, "q for every sample")
-        result = zeros((self.steps, extra + span, shape.width, shape.n_y))
-        cdef double[:, :, :, ::1] equations = result
+        cdef ndarray equations = zeros(4, self.steps, extra + span, shape.width, shape.n_y)
+        cdef int block = shape.width * shape.n_y
         cdef int step, s, oldest
+        cdef const double* forms
+        cdef double* on_samples
         for step in range(self.steps):
             oldest = first + step - span
+            forms = &self.coefficients[step % self.coefficients.shape[0], 0, 0, 0]
+            on_samples = <double*> equations.data + (<size_t> step * (extra + span) + extra) * block
             for s in range(max(0, -oldest), span):
                 freeze(
                     shape,
-                    &self.coefficients[step % block, s, 0, 0],
-                    &q[oldest + s, 0],
-                    &equations[step, extra + s, 0, 0],
+                    forms + s * shape.features * shape.n_y,
+                    entries + (oldest + s) * shape.entries,
+                    on_samples + s * block,
                 )
         if slopes is not None:
-            require(about is not None and about.shape[0] == depth, "a trajectory for the slopes")
-            self.add_slopes(slopes, about, equations)
-        return result
+            require(about is not None and about.shape[0] == q.shape[0], "a trajectory for the slopes")
+            self.add_slopes(slopes, about, <double*> equations.data)
+        return equations
 
-    cdef int add_slopes(
-        self, const double[:, :, ::1] slopes, const double[:, ::1] about, double[:, :, :, ::1] into
-    ) except -1:
+    cdef int add_slopes(self, ndarray slopes, ndarray about, double* equations) except -1:
         cdef Shape shape = self.shape
-        cdef int first = about.shape[0] - self.steps
-        cdef int start = about.shape[0] - 1 - slopes.shape[0]
-        cdef int span = self.coefficients.shape[1]
         cdef int signals = shape.n_u + shape.n_y
-        require(start > 0 and about.shape[1] == shape.width, "a sample before the slopes")
+        cdef int n_slopes = signals + shape.n_y
+        cdef double* slope = numbers(slopes, "slopes by u, y and dy", 3, n_slopes)
+        cdef double* samples = numbers(about, "samples (u, y, 1)", 2, shape.width)
+        cdef int depth = about.shape[0]
+        cdef int first = depth - self.steps
+        cdef int start = depth - 1 - slopes.shape[0]
+        require(start > 0, "a sample before the slopes")
         require(slopes.shape[1] == shape.n_p + shape.n_terms, "slopes of every entry")
-        require(slopes.shape[2] == signals + shape.n_y, "slopes by u, y and dy")
+        cdef int span = self.coefficients.shape[1]
+        cdef int block = shape.width * shape.n_y
         cdef int k, entry, argument, channel, step, s
-        cdef double slope
         cdef const double* form
-        for k in range(start, about.shape[0] - 1):
+        cdef double* w
+        cdef double* on_w
+        for k in range(start, depth - 1):
+            w = samples + k * shape.width
             for entry in range(slopes.shape[1]):
-                for argument in range(slopes.shape[2]):
-                    slope = slopes[k - start, entry, argument]
-                    if slope == 0.0:
+                for argument in range(n_slopes):
+                    if slope[argument] == 0.0:
                         continue
                     channel = argument if argument < signals else argument - shape.n_y
                     # Sample k bears on the `span` outputs after it.
                     for step in range(max(0, k + 1 - first), min(self.steps, k + 1 - first + span)):
                         s = k - (first + step - span)
                         form = &self.coefficients[step % self.coefficients.shape[0], s, 0, 0]
-                        add_slope(
-                            shape, form, &about[k, 0], entry, channel,
-                            slope, about[k, channel], &into[step, s + 1, 0, 0],
-                        )
+                        on_w = equations + (<size_t> step * (span + 1) + s + 1) * block
+                        add_slope(shape, form, w, entry, channel, slope[argument], w[channel], on_w)
                         if argument >= signals:  # dy also reads the sample before
                             add_slope(
-                                shape, form, &about[k, 0], entry, channel,
-                                -slope, about[k - 1, channel], &into[step, s, 0, 0],
+                                shape, form, w, entry, channel,
+                                -slope[argument], w[channel - shape.width], on_w - block,
                             )
+                slope += n_slopes
         return 0
-
-
-cdef int run_equations(
-    const double[:, :, :, ::1] equations,
-    int depth,
-    const double[::1] bias,
-    double* trajectories,
-    int count,
-    int size,
-) except -1:
-    """Fill in the predicted outputs of `count` trajectories of `size` numbers each."""
-    cdef int steps = equations.shape[0]
-    cdef int span = equations.shape[1]
-    cdef int width = equations.shape[2]
-    cdef int n_y = equations.shape[3]
-    require(0 < steps < depth and depth * width <= size, "trajectories of `depth` samples")
-    require(0 < n_y < width and span > 0, "equations as `Forms.along` gives them")
-    require(bias is None or bias.shape[0] >= n_y, "a bias for each output")
-    cdef double one = 1.0, zero = 0.0
-    cdef int unit = 1
-    cdef int step, now, skipped, length, moving, i
-    cdef double* outputs
-    # Trajectories that are still zero stay so. With the latest first, most of the work is spared.
-    cdef int idle = leading_zero_rows(trajectories, count, size, 0, (depth - steps) * width)
-    for step in range(steps):
-        now = depth - steps + step
-        skipped = max(0, span - now)
-        length = (span - skipped) * width
-        moving = count - idle
-        for i in range(n_y if moving else 0):
-            outputs = trajectories + <size_t> idle * size + (now + 1) * width - 1 - n_y
-            dgemv(
-                "T", &length, &moving, &one,
-                trajectories + <size_t> idle * size + now * width - length, &size,
-                <double*> &equations[step, skipped, 0, i], &n_y,
-                &zero, outputs + i, &size,
-            )
-            if bias is not None:
-                outputs[i] += bias[(step * n_y + i) % bias.shape[0]]
-        idle = leading_zero_rows(trajectories, idle, size, now * width, (now + 1) * width)
-    return 0
-
-
-cdef inline int leading_zero_rows(
-    const double* matrix, int rows, int size, int start, int stop
-) noexcept:
-    cdef int row, column
-    for row in range(rows):
-        for column in range(start, stop):
-            if matrix[<size_t> row * size + column] != 0.0:
-                return row
-    return rows
-
-
-def forced_response(const double[:, :, :, ::1] equations, int depth, basis):
-    """Return the rows of `basis` with the outputs that they cause: the G of y = f + G u.
-
-    A row starts with `depth` samples, in which the 1 and the predicted outputs are zero.
-    """
-    result = basis.copy()
-    cdef double[:, ::1] moves = result
-    if moves.shape[0]:
-        run_equations(equations, depth, None, &moves[0, 0], moves.shape[0], moves.shape[1])
-    return result
-
-
-def free_response(const double[:, :, :, ::1] equations, int depth, known, const double[::1] bias):
-    """Return the trajectory `known` with its outputs predicted: the f of y = f + G u.
-
-    `bias` is None, or is added to the predicted outputs in turn, over and over.
-    """
-    result = known.copy()
-    cdef double[::1] z = result
-    require(z.shape[0] > 0, "a trajectory")
-    run_equations(equations, depth, bias, &z[0], 1, z.shape[0])
-    return result

@@ -28,64 +28,54 @@ cdef class Functions:
         """Fill `values`, and unless it is null, `slopes`, which is (count, n_slopes)."""
         raise NotImplementedError
 
-    def over(
-        self,
-        const double[:, :] y,
-        const double[:, :] u,
-        const double[:, :] dy,
-        const double[:, :] measured,
-    ):
+    def over(self, ndarray y, ndarray u, ndarray dy, ndarray measured):
         """Return the values at separate samples, as (samples, count)."""
-        return self.tabulate(y, 0, u, dy, measured, False)
+        check(dy, "dy with n_y columns", 2, self.n_y)
+        return self.tabulate(y, u, dy, measured, False)
 
-    def along(self, const double[:, :] y, const double[:, :] u, const double[:, :] measured):
+    def along(self, ndarray y, ndarray u, ndarray measured):
         """Return the values along a trajectory. y starts a sample early, for the first dy."""
-        return self.tabulate(y, 1, u, y, measured, False)
+        return self.tabulate(y, u, None, measured, False)
 
-    def linearized(self, const double[:, :] y, const double[:, :] u, const double[:, :] measured):
+    def linearized(self, ndarray y, ndarray u, ndarray measured):
         """As `along`, and also return the slopes, as (samples, count, n_u + 2 n_y)."""
-        return self.tabulate(y, 1, u, y, measured, True)
+        return self.tabulate(y, u, None, measured, True)
 
-    cdef tabulate(
-        self,
-        const double[:, :] y,
-        int early,
-        const double[:, :] u,
-        const double[:, :] dy,
-        const double[:, :] measured,
-        bint with_slopes,
-    ):
-        """With `early`, dy is the difference of y's rows."""
+    cdef tabulate(self, ndarray y, ndarray u, ndarray dy, ndarray measured, bint with_slopes):
+        """Without dy, that is the difference of y's rows."""
+        check(y, "y with n_y columns", 2, self.n_y)
+        check(u, "u with n_u columns", 2, self.n_u)
+        check(measured, "every measured signal", 2, self.n_measured if self.n_measured else ANY)
+        cdef int early = dy is None
         cdef Py_ssize_t y_rows = y.shape[0] - early
-        cdef Py_ssize_t rows = max(y_rows, u.shape[0], measured.shape[0] if self.n_measured else 0)
-        require(y.shape[1] == dy.shape[1] == self.n_y, "y and dy with n_y columns")
-        require(y_rows in (1, rows) and dy.shape[0] == y.shape[0], "one y, or one per sample")
-        require(u.shape[0] in (1, rows) and u.shape[1] == self.n_u, "one u, or one per sample")
-        if self.n_measured:
-            require(measured.shape[1] == self.n_measured, "n_measured measured signals")
-            require(measured.shape[0] in (1, rows), "one measured row, or one per sample")
-        require(self.count > 0, "at least one function")
+        cdef Py_ssize_t u_rows = u.shape[0]
+        cdef Py_ssize_t measured_rows = measured.shape[0] if self.n_measured else u_rows
+        cdef Py_ssize_t rows = max(y_rows, u_rows, measured_rows)
+        require(y_rows in (1, rows) and u_rows in (1, rows), "one y and u, or one per sample")
+        require(measured_rows in (1, rows), "one measured row, or one per sample")
+        require(early or dy.shape[0] == y_rows, "a dy for each y")
 
-        values_array = empty((rows, self.count))
-        cdef double[:, ::1] values = values_array
-        cdef double[:, :, ::1] slopes = None
-        if with_slopes:
-            slopes = slopes_array = empty((rows, self.count, self.n_slopes))
+        cdef ndarray values = zeros(2, rows, self.count)
+        cdef ndarray slopes = zeros(3, rows, self.count, self.n_slopes) if with_slopes else None
         cdef double arguments[MAX_ARGUMENTS]
+        cdef double* of_y = arguments + self.n_u
+        cdef double* of_dy = of_y + self.n_y
         cdef Py_ssize_t row, now, i
         for row in range(rows):
             now = min(row, y_rows - 1) + early
             for i in range(self.n_u):
-                arguments[i] = u[min(row, u.shape[0] - 1), i]
+                arguments[i] = cell(u, min(row, u_rows - 1), i)
             for i in range(self.n_y):
-                arguments[self.n_u + i] = y[now, i]
-                arguments[self.n_u + self.n_y + i] = (
-                    y[now, i] - y[now - 1, i] if early else dy[now, i]
-                )
+                of_y[i] = cell(y, now, i)
+                of_dy[i] = of_y[i] - cell(y, now - 1, i) if early else cell(dy, now, i)
             for i in range(self.n_measured):
-                arguments[self.n_slopes + i] = measured[min(row, measured.shape[0] - 1), i]
-            self.evaluate(arguments, &values[row, 0], &slopes[row, 0, 0] if with_slopes else NULL)
-        return (values_array, slopes_array) if with_slopes else values_array
+                arguments[self.n_slopes + i] = cell(measured, min(row, measured_rows - 1), i)
+            self.evaluate(
+                arguments,
+                <double*> values.data + row * self.count,
+                <double*> slopes.data + row * self.count * self.n_slopes if with_slopes else NULL,
+            )
+        return (values, slopes) if with_slopes else values
 
 
 @cython.final
@@ -156,6 +146,7 @@ cdef class Bounded(Functions):
         cdef int i, j
         cdef bint inside
         cdef double* own
+        cdef const double* steepest
         self.inner.evaluate(arguments, values, slopes)
         for i in range(self.count):
             inside = self.low[i] <= values[i] <= self.high[i]
@@ -166,11 +157,12 @@ cdef class Bounded(Functions):
             if slopes == NULL:
                 continue
             own = slopes + i * self.n_slopes
+            steepest = &self.steepest[i, 0]
             for j in range(self.n_slopes):
-                if inside and math.fabs(own[j]) <= self.steepest[i, j]:
+                if inside and math.fabs(own[j]) <= steepest[j]:
                     continue
                 if inside and not math.isnan(own[j]):
-                    own[j] = math.copysign(self.steepest[i, j], own[j])
+                    own[j] = math.copysign(steepest[j], own[j])
                 else:
                     own[j] = 0.0
         return 0

@@ -18,24 +18,49 @@ cdef class Rows:
         self.places = matrix.indices.astype(np.intc)
         self.values = matrix.data.astype(float)
 
-    cdef int add_product(self, const double* z, int size, double* total) except -1:
-        """Add the product with a vector that has z's `size` numbers, and then zeros."""
+    cdef int add_product(self, const double* z, double* total) except -1:
         cdef int column, k
-        for column in range(size):
+        for column in range(self.size):
             if z[column] != 0.0:
                 for k in range(self.starts[column], self.starts[column + 1]):
                     total[self.places[k]] += self.values[k] * z[column]
         return 0
 
-    def times(self, const double[:, ::1] moves):
-        """Return moves @ matrix'. Where `moves` has fewer columns, the others count as zero."""
-        require(0 < moves.shape[1] <= self.size, "moves that fit the rows")
-        result = zeros((moves.shape[0], self.count))
-        cdef double[:, ::1] products = result
-        cdef int i
-        for i in range(moves.shape[0]):
-            self.add_product(&moves[i, 0], moves.shape[1], &products[i, 0])
-        return result
+    cdef int add_products(self, Moves moves, double* total, int* lengths) except -1:
+        """Add matrix @ moves to `total`, whose rows are as far apart as those of the moves.
+
+        Unless it is null, `lengths` gets how many of the first variables enter each row.
+        """
+        cdef size_t stride = moves.stride
+        cdef int moving = 0
+        cdef int column, k
+        cdef double value
+        cdef Block row
+        for column in range(moves.size):
+            while moving < moves.count and moves.starts[moving] <= column:
+                moving += 1
+            if not moving:
+                continue
+            for k in range(self.starts[column], self.starts[column + 1]):
+                value = self.values[k]
+                row = Block(total + self.places[k] * stride, 1, moving, stride)
+                add_outer(&value, moves.rows + column * stride, row)
+                if lengths:
+                    lengths[self.places[k]] = moving
+        return 0
+
+    def times(self, ndarray z):
+        """Return matrix @ z."""
+        cdef ndarray products = zeros(1, self.count)
+        self.add_product(numbers(z, "a vector that fits the rows", 1, self.size), <double*> products.data)
+        return products
+
+    def effects(self, Moves moves not None):
+        """Return matrix @ moves. The moves may be shorter than z, and then count as zero."""
+        require(moves.size <= self.size, "moves that fit the rows")
+        cdef ndarray products = zeros(2, self.count, moves.stride)
+        self.add_products(moves, <double*> products.data, NULL)
+        return np.ascontiguousarray(products[:, : moves.count])
 
 
 @cython.final
@@ -51,27 +76,14 @@ cdef class Polyhedron:
         self.upper = upper
         require(lower.shape == upper.shape == (rows.count,), "two bounds for each row")
 
-    def allow(self, const double[::1] z):
+    def allow(self, ndarray z):
         """Say whether z is within the limits. NaN is not."""
-        require(z.shape[0] == self.rows.size, "a vector that fits the rows")
-        cdef double[::1] values = zeros(self.rows.count)
-        self.rows.add_product(&z[0], z.shape[0], &values[0])
+        cdef double* point = numbers(z, "a vector that fits the rows", 1, self.rows.size)
+        cdef ndarray products = zeros(1, self.rows.count)
+        cdef double* values = <double*> products.data
+        self.rows.add_product(point, values)
         cdef int i
-        for i in range(values.shape[0]):
+        for i in range(self.rows.count):
             if not self.lower[i] <= values[i] <= self.upper[i]:
                 return False
         return True
-
-
-def largest(const double[:] values, const double[:] scale = None):
-    """Return the largest |values · scale|, or NaN if there is one. Of nothing it is zero."""
-    require(scale is None or scale.shape[0] == values.shape[0], "a scale for each value")
-    cdef double most = 0.0
-    cdef double size
-    cdef Py_ssize_t i
-    for i in range(values.shape[0]):
-        size = math.fabs(values[i] if scale is None else values[i] * scale[i])
-        if math.isnan(size):
-            return size
-        most = max(most, size)
-    return most

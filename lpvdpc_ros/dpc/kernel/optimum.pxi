@@ -1,153 +1,192 @@
-# The optimum without limits: least squares over z = free + v @ moves, by QR.
+# The optimum without limits: least squares over z = free + moves @ v, by Householder reflections.
 #
 # Forming the Hessian would be a little quicker, and would lose twice the digits to an unstable
 # plant's growth and to the terminal slack's weight.
 
 cdef enum:
-    PANEL = 8  # variables that are eliminated together
-    ONE_PANEL = 32  # up to this many variables, panels do not pay
+    PANEL = 2 * LANES  # variables whose reflections reach the earlier ones together
 
 
 @cython.final
 cdef class LeastSquares:
-    """The cost ‖cost @ z‖² + ‖penalty‖², factorised as ‖R (v - v*)‖² plus its least value.
+    """The cost ‖cost @ z‖² + ‖penalty‖², factorised as ‖L (v - v*)‖² plus its least value.
 
-    An input moves only the samples after it. So if the variables and the cost's rows both stand
-    with the latest first, the matrix is a staircase, and two thirds of the work are spared.
-    Any other order gives the same result.
+    This is the QL factorisation of the matrix that has `cost @ moves` above `penalties`: from the
+    last variable to the first, a reflection gathers its column into a row at the bottom. If the
+    cost's rows stand with the earliest sample first, the staircase of the moves carries over, and
+    two thirds of the work are spared.
 
-    Args:
-        moves: (variables, size), what each variable adds to the start of z.
-        penalties: (variables, count), what each adds to the penalty, or None.
+    `penalties` is (rows, variables), what each variable adds to the penalty, or None.
     """
 
+    cdef readonly Moves moves
     cdef Rows cost
-    cdef const double[:, ::1] moves
-    cdef int n, n_penalties, n_rows
-    # A row for each variable, which LAPACK reads as a column. It holds R and the reflections.
-    # Its last number is the reflection's factor.
-    cdef double[:, ::1] factor
+    cdef int n, n_penalties, height, stride
+    cdef ndarray workspace
+    cdef double* matrix  # (height, stride). In the end, its last n rows hold L.
+    cdef double* mirrors  # (n, height). Reflection v is I - h h', for the h in row v.
+    cdef int* tops  # That h is zero outside the rows from tops[v] to pivot(v).
 
-    def __init__(self, Rows cost not None, moves, const double[:, ::1] penalties):
+    def __init__(self, Rows cost not None, Moves moves not None, ndarray penalties):
+        require(0 < moves.size <= cost.size, "moves that fit the cost")
         self.cost = cost
         self.moves = moves
-        self.n = self.moves.shape[0]
-        self.n_penalties = 0 if penalties is None else penalties.shape[1]
-        self.n_rows = max(self.n_penalties + cost.count, self.n)
-        require(self.n > 0 and 0 < self.moves.shape[1] <= cost.size, "moves that fit the cost")
-        require(penalties is None or penalties.shape[0] == self.n, "a penalty for each move")
-        self.factor = zeros((self.n, self.n_rows + 1))
-        cdef int v, i
-        for v in range(self.n):
-            for i in range(self.n_penalties):
-                self.factor[v, i] = penalties[v, i]
-            cost.add_product(
-                &self.moves[v, 0], self.moves.shape[1], &self.factor[v, self.n_penalties]
-            )
-        self.triangulate()
+        self.n = moves.count
+        self.stride = moves.stride
+        self.n_penalties = 0
+        if penalties is not None:
+            check(penalties, "a penalty for each move", 2, self.n)
+            self.n_penalties = penalties.shape[0]
+        self.height = max(cost.count + self.n_penalties, self.n)
 
-    cdef int triangulate(self) except -1:
-        """Householder's QR, panel by panel, each on just the rows that it has reached."""
-        cdef int stride = self.n_rows + 1
-        cdef int panel = self.n if self.n <= ONE_PANEL else PANEL
-        cdef double factors[ONE_PANEL]
-        cdef double block[PANEL * PANEL]
-        cdef double scratch[ONE_PANEL]
-        cdef double[::1] work = None if panel == self.n else empty(self.n * PANEL)
-        cdef int first = 0, reached = 0
-        cdef int count, later, height, info, v
-        while first < self.n:
-            count = min(panel, self.n - first)
-            later = self.n - first - count
-            for v in range(first, first + count):
-                reached = self.length_of(v, max(reached, v + 1))
-            height = reached - first
-            dgeqr2(&height, &count, &self.factor[first, first], &stride, factors, scratch, &info)
-            for v in range(count):
-                self.factor[first + v, self.n_rows] = factors[v]
-            if later:
-                dlarft(
-                    "F", "C", &height, &count, &self.factor[first, first], &stride,
-                    factors, block, &count,
-                )
-                dlarfb(
-                    "L", "T", "F", "C", &height, &later, &count,
-                    &self.factor[first, first], &stride, block, &count,
-                    &self.factor[first + count, first], &stride, &work[0], &later,
-                )
-            first += count
+        cdef size_t height = self.height
+        self.workspace = uninitialised(height * (self.stride + self.n + 1) + (PANEL + 1) * self.stride)
+        self.matrix = <double*> self.workspace.data
+        self.mirrors = self.matrix + height * self.stride
+        cdef double* scratch = self.mirrors + height * self.n
+        self.tops = <int*> (scratch + PANEL * self.stride)
+        self.fill(penalties, self.tops + self.stride)
+
+        cdef int stop = self.n
+        cdef int first, v
+        while stop > 0:
+            first = 0 if stop <= LONG else (stop - 1) // PANEL * PANEL
+            for v in range(stop - 1, first - 1, -1):
+                self.eliminate(v, first, scratch)
+            if first:
+                self.reflect_earlier(first, stop, scratch)
+            stop = first
+
+    cdef inline double* row(self, int i) noexcept:
+        return self.matrix + <size_t> i * self.stride
+
+    cdef inline int pivot(self, int v) noexcept:
+        """Return the row that becomes row v of L."""
+        return self.height - self.n + v
+
+    cdef inline double* mirror(self, int v) noexcept:
+        return self.mirrors + <size_t> v * self.height
+
+    cdef int fill(self, ndarray penalties, int* lengths) except -1:
+        """Write the matrix, and for each variable the first row that it or a later one enters."""
+        memset(self.matrix, 0, <size_t> self.height * self.stride * sizeof(double))
+        memset(lengths, 0, self.height * sizeof(int))
+        self.cost.add_products(self.moves, self.matrix, lengths)
+        cdef int i, v
+        for i in range(self.n_penalties):
+            lengths[self.cost.count + i] = self.n
+            for v in range(self.n):
+                self.row(self.cost.count + i)[v] = cell(penalties, i, v)
+        v = 0
+        for i in range(self.height):
+            while v < self.n and (v < lengths[i] or i == self.pivot(v)):
+                self.tops[v] = i
+                v += 1
         return 0
 
-    cdef inline int length_of(self, int v, int least) except -1:
-        """Return the length of a variable's row without its last zeros, but at least `least`."""
-        cdef int length = self.n_rows
-        while length > least and self.factor[v, length - 1] == 0.0:
-            length -= 1
-        return length
+    cdef void eliminate(self, int v, int first, double* along) noexcept:
+        """Reflect the columns from `first` to v, so that column v is zero above its pivot."""
+        cdef int top = self.tops[v]
+        cdef int last = self.pivot(v) - top
+        cdef Block block = Block(self.row(top) + first, last + 1, v + 1 - first, self.stride)
+        cdef double* pivot_row = self.row(self.pivot(v)) + first
+        cdef double* h = self.mirror(v) + top
+        cdef int i
+        for i in range(block.rows):
+            h[i] = self.row(top + i)[v]
+        combine_rows(h, 1, block, along)
+        # h is the column with its own length added at the pivot, scaled so that ‖h‖² = 2.
+        cdef double length = math.copysign(math.sqrt(along[v - first]), h[last])
+        h[last] += length
+        cdef double scale = 1 / math.sqrt(length * h[last])
+        for i in range(block.rows):
+            h[i] *= scale
+        for i in range(block.columns):
+            along[i] = -scale * (along[i] + length * pivot_row[i])
+        add_outer(h, along, block)
 
-    def optimum(self, free, const double[::1] penalty):
+    cdef void reflect_earlier(self, int first, int stop, double* c) noexcept:
+        """Apply the reflections H from `first` to `stop` to the earlier columns X, in two products.
+
+        In turn, the last one first, they give X - H' C. Row j of C is h_j' X - Σ (h_j' h_i) C_i,
+        summed over the i after j.
+        """
+        cdef int panel = stop - first
+        cdef int top = self.tops[first]
+        cdef int rows = self.pivot(stop) - top
+        cdef double one = 1.0
+        cdef double zero = 0.0
+        cdef double minus_one = -1.0
+        cdef double overlap
+        cdef int i, j
+        for j in range(first, stop):
+            memset(self.mirror(j) + top, 0, (self.tops[j] - top) * sizeof(double))
+            memset(self.mirror(j) + self.pivot(j) + 1, 0, (stop - 1 - j) * sizeof(double))
+        cdef double* h = self.mirror(first) + top
+        cdef double* x = self.row(top)
+        dgemm("N", "N", &first, &panel, &rows, &one, x, &self.stride, h, &self.height, &zero, c, &first)
+        for j in range(panel - 1, -1, -1):
+            for i in range(j + 1, panel):
+                overlap = dot(rows, h + j * self.height, h + i * self.height)
+                add_multiple(first, -overlap, c + i * first, c + j * first)
+        dgemm("N", "T", &first, &rows, &panel, &minus_one, c, &first, h, &self.height, &one, x, &self.stride)
+
+    def optimum(self, ndarray free, ndarray penalty):
         """Return the best z and its cost, which is infinite if either is not finite.
 
         `free` is z with all variables at zero, and `penalty` is the penalty there, or None.
         """
-        result = free.copy()
-        cdef double[::1] z = result
-        require(z.shape[0] == self.cost.size, "a trajectory that fits the cost")
-        require(self.n_penalties == (0 if penalty is None else penalty.shape[0]), "the penalty")
-        cdef double[::1] miss = zeros(self.n_rows + 1)
-        cdef int unit = 1
-        cdef int v, i, length
-        cdef double along, value
+        cdef ndarray result = copy_of(free, "a trajectory that fits the cost", 1, self.cost.size)
+        cdef double* z = <double*> result.data
+        cdef ndarray misses = zeros(1, self.height)
+        cdef double* miss = <double*> misses.data
+        cdef int v, i, count
+        self.cost.add_product(z, miss)
+        if self.n_penalties or penalty is not None:
+            check(penalty, "a penalty like those of the moves", 1, self.n_penalties)
         for i in range(self.n_penalties):
-            miss[i] = penalty[i]
-        self.cost.add_product(&z[0], z.shape[0], &miss[self.n_penalties])
-        for v in range(self.n):  # Reflect the miss as the moves were.
-            length = self.n_rows - v - 1
-            along = miss[v] + ddot(&length, &self.factor[v, v + 1], &unit, &miss[v + 1], &unit)
-            along *= -self.factor[v, self.n_rows]
-            miss[v] += along
-            daxpy(&length, &along, &self.factor[v, v + 1], &unit, &miss[v + 1], &unit)
-        length = self.n_rows - self.n
-        value = ddot(&length, &miss[self.n], &unit, &miss[self.n], &unit)
-        self.add_step(-1.0, &miss[0], &z[0])
-        length = self.moves.shape[1]
-        if not math.isfinite(value + ddot(&length, &z[0], &unit, &z[0], &unit)):
+            miss[self.cost.count + i] = item(penalty, i)
+
+        cdef double* h
+        for v in range(self.n - 1, -1, -1):
+            h = self.mirror(v) + self.tops[v]
+            count = self.pivot(v) + 1 - self.tops[v]
+            add_multiple(count, -dot(count, h, miss + self.tops[v]), h, miss + self.tops[v])
+        # The variables can cancel the last n misses. The others are the least cost.
+        cdef double value = dot(self.pivot(0), miss, miss)
+        self.add_step(-1.0, miss + self.pivot(0), z)
+        if not math.isfinite(value + dot(self.moves.size, z, z)):
             value = math.INFINITY
         return result, value
 
-    def moved(self, z, x):
-        """Return z after the step x = R Δv. From the optimum, that step costs ‖x‖²."""
-        result = z.copy()
-        cdef double[::1] after = result
-        cdef double[::1] step = np.array(x, dtype=float)
-        require(after.shape[0] == self.cost.size and step.shape[0] == self.n, "z and a step")
-        self.add_step(1.0, &step[0], &after[0])
+    def moved(self, ndarray z, ndarray x):
+        """Return z after the step x = L Δv. From the optimum, that step costs ‖x‖²."""
+        cdef ndarray result = copy_of(z, "a trajectory that fits the cost", 1, self.cost.size)
+        cdef ndarray step = copy_of(x, "a step for each variable", 1, self.n)
+        self.add_step(1.0, <double*> step.data, <double*> result.data)
         return result
 
-    def whitened(self, effects):
-        """Rewrite rows on the variables, (count, variables), as rows on x = R Δv."""
-        result = np.array(effects, dtype=float, order="C")
-        cdef double[:, ::1] rows = result
-        require(rows.shape[1] == self.n, "an effect for each variable")
-        cdef int count = rows.shape[0]
-        cdef int stride = self.n_rows + 1
+    cdef void add_step(self, double direction, double* x, double* z) noexcept:
+        """Add direction · moves @ L⁻¹ x to z. x is used up."""
+        cdef double* row
         cdef double one = 1.0
-        if count:
-            dtrsm(
-                "L", "U", "T", "N", &self.n, &count, &one,
-                &self.factor[0, 0], &stride, &rows[0, 0], &self.n,
-            )
-        return result
-
-    cdef int add_step(self, double direction, double* x, double* z) except -1:
-        """Add direction · (R⁻¹ x) @ moves to z. x is used up."""
-        cdef int stride = self.n_rows + 1
-        cdef int size = self.moves.shape[1]
         cdef int unit = 1
-        cdef double one = 1.0
-        dtrsv("U", "N", "N", &self.n, &self.factor[0, 0], &stride, x, &unit)
+        cdef int v
+        for v in range(self.n):
+            row = self.row(self.pivot(v))
+            x[v] = (x[v] - dot(v, row, x)) / row[v]
         dgemv(
-            "N", &size, &self.n, &direction, <double*> &self.moves[0, 0], &size,
+            "T", &self.n, &self.moves.size, &direction, self.moves.rows, &self.stride,
             x, &unit, &one, z, &unit,
         )
-        return 0
+
+    def whitened(self, ndarray effects):
+        """Rewrite rows on the variables, (count, variables), as rows on x = L Δv."""
+        cdef ndarray result = copy_of(effects, "an effect for each variable", 2, self.n)
+        cdef int count = result.shape[0]
+        cdef double one = 1.0
+        dtrsm(
+            "L", "U", "N", "N", &self.n, &count, &one,
+            self.row(self.pivot(0)), &self.stride, <double*> result.data, &self.n,
+        )
+        return result

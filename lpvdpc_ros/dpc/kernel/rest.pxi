@@ -6,6 +6,11 @@ cdef enum:
 cdef double DAMPING = 1e-9  # of the inputs' effect: a direction with less counts as having none
 
 
+cdef struct Conditions:  # what a rest depends on besides its sample
+    double measured[MAX_CHANNELS]
+    double offset[MAX_CHANNELS]
+
+
 @cython.final
 cdef class Rest:
     """The equations at rest: S' w = 0, where S' w is the next output, plus the offset, less y.
@@ -38,38 +43,28 @@ cdef class Rest:
         require(u_min.shape == u_max.shape == (self.shape.n_u,), "bounds for each input")
         require(y_unit.shape == (self.shape.n_y,), "a unit for each output")
 
-    def equations(
-        self,
-        const double[::1] w,
-        const double[:] measured,
-        const double[:] offset,
-        const double[::1] given = None,
-    ):
+    def equations(self, ndarray w, ndarray measured, ndarray offset, ndarray given = None):
         """Return S at the sample w, as (width, n_y), and the entries q there, or those `given`."""
-        require(w.shape[0] == self.shape.width, "a sample (u, y, 1)")
-        cdef const double* fixed = NULL
+        cdef Shape shape = self.shape
+        cdef double* sample = numbers(w, "a sample (u, y, 1)", 1, shape.width)
+        cdef double* fixed = NULL
         if given is not None:
-            self.dynamics.check_columns(w.shape[0], given.shape[0])
-            fixed = &given[0]
-        self.check(measured, offset)
-        s_array = empty((self.shape.width, self.shape.n_y))
-        q_array = empty(1 + self.shape.n_p + self.shape.n_terms)
-        cdef double[:, ::1] s = s_array
-        cdef double[::1] q = q_array
-        self.expand(&w[0], measured, offset, fixed, &q[0], &s[0, 0])
-        return s_array, q_array
+            fixed = numbers(given, "entries (1, p, terms)", 1, shape.entries)
+        cdef Conditions conditions = self.conditions(measured, offset)
+        cdef ndarray s = zeros(2, shape.width, shape.n_y)
+        cdef ndarray q = zeros(1, shape.entries)
+        self.expand(sample, &conditions, fixed, <double*> q.data, <double*> s.data)
+        return s, q
 
-    def equilibrium(
-        self, const double[:] y, const double[:] measured, const double[:] offset, double tolerance
-    ):
-        """Return the features at y and the cheapest input that holds it, or None if none is found.
+    def equilibrium(self, ndarray y, ndarray measured, ndarray offset, double tolerance):
+        """Return (u, y) for the cheapest input that holds y, and the features there.
 
-        The features start with that sample, (u, y, 1). `tolerance` is on the miss, in `y_unit`
-        and relative to y's size.
+        Return None if there is none, or if it takes a longer search. `tolerance` is on the miss,
+        in `y_unit` and relative to y's size.
         """
         cdef Shape shape = self.shape
-        require(y.shape[0] == shape.n_y, "one output sample")
-        self.check(measured, offset)
+        check(y, "one output sample", 1, shape.n_y)
+        cdef Conditions conditions = self.conditions(measured, offset)
         cdef double w[MAX_WIDTH]
         cdef double q[MAX_ENTRIES]
         cdef double s[MAX_WIDTH * MAX_CHANNELS]
@@ -77,82 +72,87 @@ cdef class Rest:
         cdef int i, passes
         memset(w, 0, sizeof(w))
         for i in range(shape.n_y):
-            w[shape.n_u + i] = y[i]
-            size = max(size, math.fabs(y[i]) / self.y_unit[i])
+            w[shape.n_u + i] = item(y, i)
+            size = max(size, math.fabs(item(y, i)) / self.y_unit[i])
         w[shape.width - 1] = 1.0
-        self.expand(w, measured, offset, NULL, q, s)
+        self.expand(w, &conditions, NULL, q, s)
         for passes in range(MAX_PASSES):
             memset(w, 0, shape.n_u * sizeof(double))
             self.move_input(s, w)
-            self.expand(w, measured, offset, NULL, q, s)
+            self.expand(w, &conditions, NULL, q, s)
             if self.holds(s, w, tolerance * (1 + size)):
                 break
         else:
             return None
-        result = empty(shape.features)
-        cdef double[::1] features = result
-        lift(shape, w, q, &features[0])
-        return result
+        cdef ndarray signals = zeros(1, shape.width - 1)
+        cdef ndarray features = zeros(1, shape.features)
+        memcpy(signals.data, w, (shape.width - 1) * sizeof(double))
+        lift(shape, w, q, <double*> features.data)
+        return signals, features
 
     def inputs_along(
         self,
-        const double[:, :] y,
-        const double[:] end,
-        const double[:, :] measured,
-        const double[:] offset,
-        const double[:, ::1] given = None,
+        ndarray y,
+        ndarray end,
+        ndarray measured,
+        ndarray offset,
+        ndarray measured_rows = None,
+        ndarray given = None,
     ):
         """Give each row of y the input that best holds it. Return the rows (u, y), less `end`.
 
         `end` is a sample (u, y). Of several inputs, the one nearest to its u is taken.
-        `measured` has one row, or one for each y. `given` has entries q for each y, which replace
-        the computed ones where they are not NaN.
+        `measured_rows` has a row for each y, in place of `measured`. `given` has entries q for
+        each y, which replace the computed ones where they are not NaN.
         """
         cdef Shape shape = self.shape
-        require(y.shape[1] == shape.n_y and end.shape[0] == shape.width - 1, "rows y, and a (u, y)")
+        cdef int signals = shape.width - 1
+        check(y, "rows of outputs", 2, shape.n_y)
+        check(end, "a sample (u, y)", 1, signals)
+        cdef Conditions conditions = self.conditions(measured, offset)
+        if measured_rows is not None:
+            check(measured_rows, "every measured signal", 2, self.dynamics.n_measured)
+            require(measured_rows.shape[0] == y.shape[0], "measured signals for each y")
+        cdef double* fixed = NULL
         if given is not None:
-            require(given.shape[0] == y.shape[0], "entries for each row")
-            self.dynamics.check_columns(shape.width, given.shape[1])
-        require(measured.shape[0] in (1, y.shape[0]), "one measured row, or one for each y")
-        cdef const double[:] now = measured[0]
-        self.check(now, offset)
-        cdef const double* fixed = NULL
-        result = empty((y.shape[0], shape.width - 1))
-        cdef double[:, ::1] path = result
+            fixed = numbers(given, "entries (1, p, terms)", 2, shape.entries)
+            require(given.shape[0] == y.shape[0], "entries for each y")
+
+        cdef ndarray result = zeros(2, y.shape[0], signals)
+        cdef double* path = <double*> result.data
         cdef double w[MAX_WIDTH]
         cdef double q[MAX_ENTRIES]
         cdef double s[MAX_WIDTH * MAX_CHANNELS]
         cdef int k, i
-        w[shape.width - 1] = 1.0
+        w[signals] = 1.0
         for k in range(y.shape[0]):
             for i in range(shape.n_u):
-                w[i] = end[i]
+                w[i] = item(end, i)
             for i in range(shape.n_y):
-                w[shape.n_u + i] = y[k, i]
-            if measured.shape[0] > 1:
-                now = measured[k]
-            if given is not None:
-                fixed = &given[k, 0]
-            self.expand(w, now, offset, fixed, q, s)
+                w[shape.n_u + i] = cell(y, k, i)
+            for i in range(0 if measured_rows is None else self.dynamics.n_measured):
+                conditions.measured[i] = cell(measured_rows, k, i)
+            self.expand(w, &conditions, fixed + k * shape.entries if fixed else NULL, q, s)
             self.move_input(s, w)
             for i in range(shape.n_u):
                 w[i] = min(max(w[i], self.u_min[i]), self.u_max[i])
-            for i in range(shape.width - 1):
-                path[k, i] = w[i] - end[i]
+            for i in range(signals):
+                path[k * signals + i] = w[i] - item(end, i)
         return result
 
-    cdef int check(self, const double[:] measured, const double[:] offset) except -1:
-        require(measured.shape[0] == self.dynamics.n_measured, "every measured signal")
-        return require(offset.shape[0] == self.shape.n_y, "an offset for each output")
+    cdef Conditions conditions(self, ndarray measured, ndarray offset) except *:
+        check(measured, "every measured signal", 1, self.dynamics.n_measured)
+        check(offset, "an offset for each output", 1, self.shape.n_y)
+        cdef Conditions found
+        cdef int i
+        for i in range(self.dynamics.n_measured):
+            found.measured[i] = item(measured, i)
+        for i in range(self.shape.n_y):
+            found.offset[i] = item(offset, i)
+        return found
 
     cdef int expand(
-        self,
-        const double* w,
-        const double[:] measured,
-        const double[:] offset,
-        const double* given,
-        double* q,
-        double* s,
+        self, const double* w, const Conditions* conditions, const double* given, double* q, double* s
     ) except -1:
         """Write the entries q and the equations S at the sample w."""
         cdef Shape shape = self.shape
@@ -161,10 +161,10 @@ cdef class Rest:
         cdef double arguments[MAX_ARGUMENTS]
         cdef double slopes[MAX_ENTRIES * 3 * MAX_CHANNELS]
         cdef int i, entry
-        memcpy(arguments, w, signals * sizeof(double))
-        memset(arguments + signals, 0, shape.n_y * sizeof(double))
-        for i in range(measured.shape[0]):
-            arguments[n_slopes + i] = measured[i]
+        for i in range(n_slopes):
+            arguments[i] = w[i] if i < signals else 0.0
+        for i in range(self.dynamics.n_measured):
+            arguments[n_slopes + i] = conditions.measured[i]
 
         q[0] = 1.0
         if self.dynamics.mapping is None:
@@ -178,14 +178,12 @@ cdef class Rest:
                 q + 1 + shape.n_p,
                 slopes + shape.n_p * n_slopes if self.linearize else NULL,
             )
-        for i in range(1 + shape.n_p + shape.n_terms if given else 0):
+        for i in range(shape.entries if given else 0):
             if not math.isnan(given[i]):
                 q[i] = given[i]
 
-        memset(s, 0, signals * shape.n_y * sizeof(double))
-        for i in range(shape.n_y):
-            s[signals * shape.n_y + i] = offset[i]
         freeze(shape, &self.steady[0, 0], q, s)
+        add_multiple(shape.n_y, 1.0, conditions.offset, s + signals * shape.n_y)
         for entry in range(shape.n_p + shape.n_terms if self.linearize else 0):
             for i in range(signals):
                 if slopes[entry * n_slopes + i] != 0.0:

@@ -27,27 +27,27 @@ cdef class Tape(Functions):
     """Expressions, one after the other. Expression i has the rows from starts[i] to starts[i + 1].
 
     A row of `nodes` is (operation, a, b). The operands a and b are earlier rows, counted from the
-    expression's start. For "number", a is a place in `numbers`, and for "argument" one in the
+    expression's start. For "number", a is a place in `constants`, and for "argument" one in the
     arguments. The last row is the result.
     """
 
     cdef const int[:, ::1] nodes
     cdef const int[::1] starts
-    cdef const double[::1] numbers
+    cdef const double[::1] constants
 
-    def __init__(self, nodes, starts, numbers, int n_u, int n_y, int n_measured):
+    def __init__(self, nodes, starts, constants, int n_u, int n_y, int n_measured):
         Functions.__init__(self, len(starts) - 1, n_u, n_y, n_measured)
-        self.recipe = (nodes, starts, numbers, n_u, n_y, n_measured)
+        self.recipe = (nodes, starts, constants, n_u, n_y, n_measured)
         self.nodes = nodes
         self.starts = starts
-        self.numbers = numbers
+        self.constants = constants
         require(nodes.shape == (starts[self.count], 3) and starts[0] == 0, "starts that fit")
         for i in range(self.count):
             require(0 < starts[i + 1] - starts[i] <= MAX_NODES, "1 to 1024 nodes an expression")
             for place, (operation, a, b) in enumerate(nodes[starts[i] : starts[i + 1]].tolist()):
                 require(NUMBER <= operation <= SIGN, "known operations")
                 if operation == NUMBER:
-                    require(0 <= a < len(numbers), "numbers that exist")
+                    require(0 <= a < len(constants), "constants that exist")
                 elif operation == ARGUMENT:
                     require(0 <= a < self.n_slopes + n_measured, "arguments that exist")
                 else:
@@ -67,7 +67,7 @@ cdef class Tape(Functions):
                 b = self.nodes[start + k, 2]
                 tape[k].weight = 0.0
                 if operation == NUMBER:
-                    tape[k].value = self.numbers[a]
+                    tape[k].value = self.constants[a]
                 elif operation == ARGUMENT:
                     tape[k].value = arguments[a]
                 else:

@@ -7,17 +7,17 @@ import numpy as np
 from ..arrays import Array
 from ..data.training import TrainingData
 from ..errors import DpcError
+from ..kernel import Moves
 from ..scheduling.schedule import Schedule
 from ..sizes import MAX_COEFFICIENTS
-
-Response = tuple[Array, Array | None]  # trajectories, and penalties whose squares join the cost
 
 
 class Predictor(ABC):
     """Predicts the outputs of the last `steps` samples of a trajectory.
 
     A trajectory is a flat vector that starts with `depth` samples, as the schedule has them. The
-    predicted one is f + v @ G for the program's variables v: `free` gives f, and `forced` gives G.
+    predicted one is f + G v for the program's variables v: `free` gives f, and `forced` gives G.
+    Each also gives its part of a penalty, whose squares join the cost, or None.
 
     Attributes:
         variables: how many variables of its own the predictor adds to the program.
@@ -33,12 +33,14 @@ class Predictor(ABC):
         """Return the linear equations that hold along a schedule, for `free` and `forced`."""
 
     @abstractmethod
-    def free(self, equations: Array, depth: int, known: Array, bias: Array | None) -> Response:
+    def free(
+        self, equations: Array, depth: int, known: Array, bias: Array | None
+    ) -> tuple[Array, Array | None]:
         """Return the trajectory with all variables at zero, from its `known` part."""
 
     @abstractmethod
-    def forced(self, equations: Array, depth: int, basis: Array) -> Response:
-        """Return what each variable adds. The last rows of `basis` are those of `own_basis`."""
+    def forced(self, equations: Array, depth: int, basis: Moves) -> tuple[Moves, Array | None]:
+        """Return what each variable adds. The first columns of `basis` are those of `own_basis`."""
 
     @abstractmethod
     def bias(self, rest: Array, offset: Array) -> Array:
@@ -49,7 +51,7 @@ class Predictor(ABC):
 
     def own_basis(self, depth: int, size: int) -> Array:
         """Return what the predictor's own variables add to a trajectory of `size` numbers."""
-        return np.zeros((0, size))
+        return np.zeros((size, 0))
 
 
 def check_size(samples: TrainingData, steps: int, count: int) -> None:

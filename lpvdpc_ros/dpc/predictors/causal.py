@@ -5,9 +5,9 @@ import numpy as np
 from ..arrays import Array
 from ..data.equations import Equations
 from ..data.training import TrainingData
-from ..kernel import Forms, forced_response, free_response
+from ..kernel import Forms, Moves, free_response
 from ..scheduling.schedule import Schedule
-from .base import Predictor, Response
+from .base import Predictor
 
 
 class Causal(Predictor):
@@ -27,11 +27,13 @@ class Causal(Predictor):
     def along(self, schedule: Schedule) -> Array:
         return self._forms.along(schedule.q, schedule.slopes, schedule.about)
 
-    def free(self, equations: Array, depth: int, known: Array, bias: Array | None) -> Response:
+    def free(
+        self, equations: Array, depth: int, known: Array, bias: Array | None
+    ) -> tuple[Array, None]:
         return free_response(equations, depth, known, bias), None
 
-    def forced(self, equations: Array, depth: int, basis: Array) -> Response:
-        return forced_response(equations, depth, basis), None
+    def forced(self, equations: Array, depth: int, basis: Moves) -> tuple[Moves, None]:
+        return basis.under(equations, depth), None
 
     def bias(self, rest: Array, offset: Array) -> Array:
         miss: Array = self._miss_at_rest.dot(rest)

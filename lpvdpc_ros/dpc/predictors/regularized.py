@@ -12,9 +12,10 @@ from scipy.linalg import svd
 from ..arrays import Array
 from ..data.equations import RANK_TOLERANCE
 from ..data.hankel_stack import HankelStack
+from ..kernel import Moves
 from ..scheduling.schedule import Schedule
 from ..settings import Regularization
-from .base import Predictor, Response
+from .base import Predictor
 
 
 class Regularized(Predictor):
@@ -62,8 +63,9 @@ class Regularized(Predictor):
         basis[np.arange(places.size).reshape(places.shape), places] = samples.spread[
             samples.outputs
         ]
-        return basis
+        return basis.T
 
+    @np.errstate(all="ignore")  # What overflows ends as no solution.
     def along(self, schedule: Schedule) -> Array:
         """Return W with the scheduling inserted, as (lag + steps, width, rows)."""
         span = len(self._forms)
@@ -71,21 +73,26 @@ class Regularized(Predictor):
             span, self.samples.width, -1
         )
 
-    def free(self, equations: Array, depth: int, known: Array, bias: Array | None) -> Response:
+    @np.errstate(all="ignore")
+    def free(
+        self, equations: Array, depth: int, known: Array, bias: Array | None
+    ) -> tuple[Array, Array]:
         z = known.copy()
         grid = z[: depth * self.samples.width].reshape(depth, -1)
         grid[-self.steps :, self.samples.outputs] = 0.0
         on_data = self._on_data(equations, depth, z)
         if bias is not None:
             on_data -= bias
-        return z, np.concatenate([on_data, np.zeros(len(self._slacks))])
+        return z, np.concatenate([np.zeros(len(self._slacks)), on_data])
 
-    def forced(self, equations: Array, depth: int, basis: Array) -> Response:
+    @np.errstate(all="ignore")
+    def forced(self, equations: Array, depth: int, basis: Moves) -> tuple[Moves, Array]:
         slacks, rows = len(self._slacks), equations.shape[-1]
-        penalties = np.zeros((len(basis), rows + slacks))
-        penalties[:-slacks, :rows] = self._on_data(equations, depth, basis[:-slacks])
-        penalties[-slacks:, :rows] = equations[:, self.samples.outputs].reshape(slacks, rows)
-        penalties[-slacks:, rows:] = self._slacks
+        own_slacks = slice(self.variables - slacks, self.variables)
+        penalties = np.zeros((slacks + rows, basis.count))
+        penalties[:slacks, own_slacks] = self._slacks
+        penalties[slacks:] = self._on_data(equations, depth, basis.matrix())
+        penalties[slacks:, own_slacks] = equations[:, self.samples.outputs].reshape(slacks, rows).T
         return basis, penalties
 
     def bias(self, rest: Array, offset: Array) -> Array:
@@ -93,9 +100,9 @@ class Regularized(Predictor):
         return miss
 
     def _on_data(self, equations: Array, depth: int, z: Array) -> Array:
-        """Return W lift(u, y), for one trajectory or for rows of them."""
+        """Return W lift(u, y), for one trajectory or for columns of them."""
         span, width, rows = equations.shape
-        values: Array = z[..., (depth - span) * width : depth * width] @ equations.reshape(-1, rows)
+        values: Array = equations.reshape(-1, rows).T @ z[(depth - span) * width : depth * width]
         return values
 
 

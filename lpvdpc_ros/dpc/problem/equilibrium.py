@@ -1,15 +1,16 @@
 """The equilibrium for a reference, from the data: the paper's remark on u_r, at depth lag + 1."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg.lapack import dgelss, dgglse
 
 from ..arrays import Array
 from ..data.equations import Equations
 from ..data.hankel_stack import triangle
-from ..kernel import Polyhedron, Rest, Rows
+from ..kernel import Polyhedron, Rest, Rows, largest
 from ..qp.daqp import Daqp
 from ..relaxation import aitken
 from .control_problem import ControlProblem
@@ -20,11 +21,14 @@ _SAME = 1e-6
 _SETTLED = 1e-11
 _ON_LIMIT = 1e-9
 _WRONG_INPUT = 0.01
+_FAR = 1e6  # An equilibrium further out comes from equations that are nearly singular.
+_ONE = np.ones(1)
 _MAX_ITERATIONS = 60
 _TIE_BREAK = 1e-4  # on the input's size, where several inputs hold the same output
 
 
-class Equilibrium(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Equilibrium:
     """Where the plant can rest.
 
     Attributes:
@@ -59,8 +63,12 @@ class Equilibria:
         on_u, on_y = on_u / np.linalg.norm(on_u, 2), on_y / np.linalg.norm(on_y, 2)
         self._cheapest = np.linalg.inv(on_u)
         self._metric = block_diag(on_u * _TIE_BREAK ** (1 if len(on_u) > len(on_y) else 2), on_y)
-        self._counts = np.diag(weights.y) > 0
+        self._counts = (np.diag(weights.y) > 0).astype(float)
+        self._to_spreads = np.append(self._spread, 1.0) / problem.y_spread[:, None]
         self._limits = limits
+        self._read = np.repeat(
+            ["u" in samples.uses, "y" in samples.uses], [samples.n_u, samples.n_y]
+        )
         rows = block_diag(limits.inputs.rows, limits.outputs.rows)
         self._rows = rows * self._spread
         self._lower = np.concatenate([limits.inputs.lower, limits.outputs.lower])
@@ -79,9 +87,9 @@ class Equilibria:
     def find(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Equilibrium:
         """Return the equilibrium at output y, or the nearest one. The search starts at u."""
         if u is None:
-            features = self.rest.equilibrium(y, measured, offset, _EXACT)
-            if features is not None and self.allows(w := features[: len(self._spread)]):
-                return Equilibrium(w, features, True)
+            found = self.rest.equilibrium(y, measured, offset, _EXACT)
+            if found is not None and self.allows(found[0]):
+                return Equilibrium(found[0], found[1], True)
         return self._search(y, u, measured, offset)
 
     def allows(self, w: Array) -> bool:
@@ -92,30 +100,31 @@ class Equilibria:
         """Say whether w's input holds its output, as far as the data can tell."""
         equations, _ = self._equations(w / self._spread, measured, offset)
         miss = equations.dot(np.append(w / self._spread, 1.0))
-        change = np.linalg.lstsq(equations[:, : self._n_u], miss, rcond=1e-10)[0]
+        change = _shortest_fit(equations[:, : self._n_u], miss)
         mendable = equations[:, : self._n_u].dot(change)
         return bool(
             (np.abs(mendable) <= self._fit_error).all() or np.abs(change).max() <= _WRONG_INPUT
         )
 
+    @np.errstate(all="ignore")
     def family(self, w: Array, q: Array, measured: Array, offset: Array) -> Array:
         """Return all equilibria near a plan's sample w, q: n_u directions, and last a point."""
         given = None if self._linearize else q
         equations, _ = self.rest.equations(w, measured, offset, given)
-        return np.asarray(_solutions(self._scaled(equations)) * self._spread)
+        return np.asarray(_solutions(equations.T * self._to_spreads) * self._spread)
 
+    @np.errstate(all="ignore")
     def _search(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Equilibrium:
         """The equations depend on the equilibrium through the entries, so iterate on both."""
-        n_u, uses = self._n_u, self._samples.uses
+        n_u = self._n_u
         wanted = y / self._y_spread
-        inside = np.clip(y, self._limits.y_min, self._limits.y_max)
+        inside = np.minimum(np.maximum(y, self._limits.y_min), self._limits.y_max)
         guess = np.concatenate([np.zeros(n_u) if u is None else u, inside]) / self._spread
-        read = np.repeat(["u" in uses, "y" in uses], [n_u, len(y)])
         factor, before = 1.0, None
         for _ in range(_MAX_ITERATIONS):
             equations, q = self._equations(guess, measured, offset)
             w, reachable = self._at(equations, wanted)
-            step = (w - guess) * read
+            step = (w - guess) * self._read
             if step.dot(step) <= _SETTLED**2:
                 break
             if before is not None:
@@ -124,46 +133,58 @@ class Equilibria:
         else:
             reachable = reachable and step.dot(step) <= _SAME**2
         w = w * self._spread
-        features = self._samples.features(np.append(w, 1.0)[None], q[None])[0]
+        features = self._samples.features(np.concatenate([w, _ONE])[None], q[None])[0]
         if self.allows(w):
             return Equilibrium(w, features, reachable)
         return Equilibrium(np.append(self._limits.admit(w[:n_u]), w[n_u:]), features, False)
 
     def _equations(self, w: Array, measured: Array, offset: Array) -> tuple[Array, Array]:
         """Return S, with S (u, y, 1) = 0 at rest, and the entries q. Both are taken at w."""
-        sample = np.append(w * self._spread, 1.0)
+        sample = np.concatenate([w * self._spread, _ONE])
         equations, q = self.rest.equations(sample, measured, offset)
         if (mapping := self._samples.map) is not None:
             u, y = sample[None, : self._n_u], sample[None, self._n_u : -1]
             mapping.checked(q[None, 1 : 1 + mapping.n_p], y, u)
-        return self._scaled(equations), q
-
-    def _scaled(self, equations: Array) -> Array:
-        return np.asarray(equations.T * np.append(self._spread, 1.0) / self._y_spread[:, None])
+        return equations.T * self._to_spreads, q
 
     def _at(self, equations: Array, y: Array) -> tuple[Array, bool]:
         """Return the cheapest input that holds y, or else the nearest allowed equilibrium."""
         on_u = equations[:, : self._n_u].dot(self._cheapest)
         pull = -equations[:, self._n_u : -1].dot(y) - equations[:, -1]
-        cheap = np.linalg.lstsq(on_u, pull, rcond=1e-10)[0]
-        w, miss = np.concatenate([self._cheapest.dot(cheap), y]), np.abs(on_u.dot(cheap) - pull)
+        cheap = _shortest_fit(on_u, pull)
+        w = np.concatenate([self._cheapest.dot(cheap), y])
+        miss = on_u.dot(cheap) - pull
         allowed = self.allows(w * self._spread)
-        if allowed and miss.max() <= _EXACT * (1 + np.abs(y).max()):
+        if allowed and largest(miss) <= _EXACT * (1 + largest(y)):
             return w, True
         nearest = self._nearest(equations, np.concatenate([np.zeros(self._n_u), y]))
-        same = np.abs(nearest[self._n_u :] - y)[self._counts].max(initial=0.0) <= _SAME
-        return nearest, bool(same or (allowed and (miss <= self._noise).all()))
+        same = largest(nearest[self._n_u :] - y, self._counts) <= _SAME
+        return nearest, same or (allowed and largest(miss / self._noise) <= 1.0)
 
     def _nearest(self, equations: Array, wanted: Array) -> Array:
         """Where the limits allow no equilibrium at all, ignore them."""
+        metric = self._metric
+        *_, best, singular = dgglse(
+            metric, equations[:, :-1], metric.dot(wanted), -equations[:, -1]
+        )
+        if not singular and largest(best) < _FAR and self.allows(best * self._spread):
+            return np.asarray(best)
         solutions = _solutions(equations)
         directions, point = solutions[:-1].T, solutions[-1]
         factor = triangle(self._metric @ np.column_stack([directions, wanted - point]))
         moves = solve_triangular(factor[:-1, :-1], directions.T, trans="T", check_finite=False).T
-        best: Array = point + moves.dot(factor[:-1, -1])
+        best = point + moves.dot(factor[:-1, -1])
         values = self._rows.dot(best)
         found = Daqp().solve(self._rows @ moves, self._lower - values, self._upper - values)
-        return best if found is None else best + moves.dot(found[0])
+        return np.asarray(best if found is None else best + moves.dot(found[0]))
+
+
+def _shortest_fit(a: Array, b: Array) -> Array:
+    """Return the shortest x that minimises ‖a x - b‖, as `lstsq` does in five times the time."""
+    padded = np.zeros(max(a.shape))
+    padded[: len(b)] = b
+    x: Array = dgelss(a, padded, 1e-10)[1][: a.shape[1]]
+    return x
 
 
 def _solutions(equations: Array) -> Array:

@@ -1,7 +1,8 @@
 """From a caller's reference to the target that a plan steers to."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from .equilibrium import Equilibria
 from .limits import per_channel
 
 
-class Target(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Target:
     """What the plant is steered to.
 
     Attributes:
@@ -81,9 +83,10 @@ class Targets:
 
     def _constant(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Target:
         """A given u is taken on trust, unless it breaks the limits."""
-        w, features, reachable = self.equilibria.find(y, u, measured, offset)
+        found = self.equilibria.find(y, u, measured, offset)
+        w, features = found.w, found.features
         if u is None:
-            return Target(w, features, reachable, self._radius(w))
+            return Target(w, features, found.reachable, self._radius(w))
         wanted = np.concatenate([u, y])
         if not self.equilibria.allows(wanted):
             return Target(w, features, False, self._radius(w))
@@ -108,7 +111,7 @@ class Targets:
             y = np.where((y == y[-1]).all(axis=1, keepdims=True), end.w[n_u:], y)
 
         if u is None:
-            path = self.equilibria.rest.inputs_along(y, end.w, measured[None], offset)
+            path = self.equilibria.rest.inputs_along(y, end.w, measured, offset)
         else:
             path = np.hstack([u, y]) - end.w
         holds = end.holds or not arrives  # An input that moves the plant need not hold it.
@@ -141,12 +144,14 @@ class Targets:
             given = np.full((rows, q.shape[1]), np.nan)
             given[:, self._external] = _filled(external, rows)
         measured = _filled(schedule.measured, rows)
-        inputs = self.equilibria.rest.inputs_along(y, target.w, measured, offset, given)[:, :n_u]
+        inputs = self.equilibria.rest.inputs_along(
+            y, target.w, measured[-1], offset, measured, given
+        )[:, :n_u]
 
         path = np.zeros((self._rows, len(target.w))) if target.path is None else target.path.copy()
         path[:, :n_u] = inputs[: self._rows] - inputs[-1]
         w = np.concatenate([target.w[:n_u] + inputs[-1], target.w[n_u:]])
-        return target._replace(w=w, path=path, radius=self._radius(w))
+        return replace(target, w=w, path=path, radius=self._radius(w))
 
     def _radius(self, w: Array) -> float:
         terminal = self._problem.terminal

@@ -1,6 +1,6 @@
 """The ticks on which a limit binds: the cheapest step from the free optimum into the limits.
 
-With x = R Δv for the cost's triangular factor R, a step costs ‖x‖². So the solver only has to find
+With x = L Δv for the cost's triangular factor L, a step costs ‖x‖². So the solver only has to find
 the point of a polyhedron that is nearest to the origin.
 """
 
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..kernel import LeastSquares
+from ..kernel import LeastSquares, Rows
 from ..problem.control_problem import ControlProblem
 from ..problem.weights import root
 from .constraints import BAND, INPUT, OUTPUT, Constraints
@@ -34,7 +34,7 @@ class BindingLimits:
         self._last_resort = soft or settings.terminal.kind in ("none", "cost")
         self._ellipsoid = None
         if terminal is not None and terminal.kind == "ellipsoid" and not soft:
-            self._ellipsoid = layout.rows(root(terminal.P), layout.y[-1], layout.y_goal).toarray()
+            self._ellipsoid = Rows(layout.rows(root(terminal.P), layout.y[-1], layout.y_goal))
 
     def allow(self, z: Array) -> bool:
         """Say whether z is within all of them."""
@@ -42,11 +42,12 @@ class BindingLimits:
             return False
         if self._ellipsoid is None:
             return True
-        end = self._ellipsoid.dot(z)
+        end = self._ellipsoid.times(z)
         return bool(end.dot(end) <= z[self._layout.radius] ** 2)
 
+    @np.errstate(all="ignore")  # What overflows ends as no solution.
     def nearest_allowed(
-        self, z: Array, moves: Array, least_squares: LeastSquares
+        self, z: Array, least_squares: LeastSquares
     ) -> tuple[Array, float, bool] | None:
         """Return the best allowed trajectory, its cost above z's, and whether a limit gave way.
 
@@ -54,9 +55,9 @@ class BindingLimits:
         """
         constraints = self._constraints
         kinds, matrix = constraints.kinds, constraints.polyhedron.rows
-        values = matrix.times(z[None])[0]
+        values = matrix.times(z)
         lower, upper = constraints.lower - values, constraints.upper - values
-        effects = matrix.times(moves).T
+        effects = matrix.effects(least_squares.moves)
         movable = row_squares(effects) > _NEGLIGIBLE**2
         broken = np.minimum(upper, -lower) < -_NEGLIGIBLE
         stuck = set(kinds[broken > movable].tolist())
@@ -70,9 +71,10 @@ class BindingLimits:
         found = self._solver.solve(*polyhedron)
         x = None if found is None else found[0]
         if found is not None and self._ellipsoid is not None:
-            scaled = self._ellipsoid / z[self._layout.radius]
-            reach = least_squares.whitened(scaled[:, : moves.shape[1]].dot(moves.T))
-            x = solve_in_ellipsoid(self._solver, polyhedron, scaled.dot(z), reach, found)
+            radius = z[self._layout.radius]
+            end = self._ellipsoid.times(z) / radius
+            reach = least_squares.whitened(self._ellipsoid.effects(least_squares.moves)) / radius
+            x = solve_in_ellipsoid(self._solver, polyhedron, end, reach, found)
         if x is None and self._last_resort:
             x, softened = self._past_output_limits(*polyhedron, kinds[imposed]), True
         if x is None:

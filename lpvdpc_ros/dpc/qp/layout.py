@@ -26,7 +26,7 @@ class Layout:
         wanted, u_wanted, y_wanted: the reference's equilibrium. An artificial goal is drawn to it.
         u_start: the input that the first rate limit counts from.
         radius: the size of the terminal set.
-        path, u_path, y_path: the reference's distance from its equilibrium, at each sample of
+        u_path, y_path: the reference's distance from its equilibrium, at each sample of
             the plan.
         stages: the samples that bear a stage cost.
         limited: the samples whose outputs are limited.
@@ -47,12 +47,11 @@ class Layout:
         self.grid_size, self._grid_shape = grid.size, grid.shape
         self.goal = self._take(signals)
         self.u_goal, self.y_goal = self.goal[:n_u], self.goal[n_u:]
-        self.movable = self.size
+        self.movable = self.size if settings.artificial_equilibrium else self.grid_size
         self.wanted = self._take(signals)
         self.u_wanted, self.y_wanted = self.wanted[:n_u], self.wanted[n_u:]
         self.u_start = self._take(n_u)
         self.radius = int(self._take(1)[0])
-        self.path = slice(self.size, None)
         path = self._take(self.depth - self.lag, signals)
         self.u_path, self.y_path = path[:, :n_u], path[:, n_u:]
 

@@ -1,17 +1,17 @@
 """The condensed program: a least-squares problem in the inputs, under linear limits.
 
-Every signal is affine in the variables v: z = free + v @ moves. One QR factorisation gives the
+Every signal is affine in the variables v: z = free + moves @ v. One QL factorisation gives the
 optimum without limits. On most ticks that is within them, and the tick is done. Otherwise the same
 factor whitens the variables for the solver.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..kernel import LeastSquares, Rows
+from ..kernel import LeastSquares, Moves, Rows, placed
 from ..predictors.base import Predictor
 from ..problem.control_problem import ControlProblem
 from ..problem.targets import Target
@@ -21,7 +21,8 @@ from .cost import cost_rows
 from .layout import Layout
 
 
-class Situation(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Situation:
     """What a tick's program starts from, and what it aims at.
 
     Attributes:
@@ -39,7 +40,8 @@ class Situation(NamedTuple):
     family: Array | None
 
 
-class Solution(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Solution:
     """The grid of samples, its cost, and whether a condition had to give way."""
 
     grid: Array
@@ -55,22 +57,20 @@ class Program:
     ) -> None:
         samples, settings = predictor.samples, problem.settings
         self._problem, self._layout = problem, layout
+        self._n_u = samples.n_u
         self._typical = problem.weights.typical
         self._cost = Rows(cost_rows(problem, layout, soft))
         self._limits = BindingLimits(problem, layout, soft)
-        inputs, self._at_goal = _input_basis(problem, layout, soft)
-        self._basis = np.vstack([inputs, predictor.own_basis(layout.depth, layout.movable)])
+        self._inputs, self._at_goal = _input_basis(problem, layout, soft)
+        self._own = predictor.own_basis(layout.depth, layout.movable)
+        self._basis = Moves.of(np.hstack([self._own, self._inputs]))
         self._blank = np.zeros(layout.size)
         self._blank[layout.one] = 1.0
-        self._past = slice(0, layout.lag * samples.width)
-        self._newest = slice(layout.y[layout.lag, 0], layout.one[layout.lag])
-        # The target's (u, y) goes to the goal and to `wanted`, and its u to the inputs at the goal.
-        self._target_places = np.concatenate([layout.goal, layout.wanted, self._at_goal.ravel()])
-        channels = np.arange(len(layout.goal))
-        on_inputs = np.resize(channels[: samples.n_u], self._at_goal.size)
-        self._target_channels = np.concatenate([channels, channels, on_inputs])
+        self._past_places = np.arange(layout.lag * samples.width)
+        self._newest_places = layout.y[layout.lag]
+        self._path_places = np.hstack([layout.u_path, layout.y_path])
 
-        self._constant: tuple[Array, LeastSquares] | None = None
+        self._constant: LeastSquares | None = None
         varies = samples.n_p or samples.n_terms or predictor.variables
         if not (varies or settings.artificial_equilibrium or settings.online.kind != "none"):
             ones = np.ones((layout.depth, 1))
@@ -82,9 +82,7 @@ class Program:
     ) -> Solution | None:
         """Return the solution under the predictor's `equations`, or None if there is none."""
         layout = self._layout
-        moves, least_squares = self._constant or self._factorise(
-            predictor, equations, situation.family
-        )
+        least_squares = self._constant or self._factorise(predictor, equations, situation.family)
         known = self._known(situation)
         free, penalty = predictor.free(equations, layout.depth, known, situation.bias)
         if penalty is not None:
@@ -94,49 +92,48 @@ class Program:
             return None
         if self._limits.allow(z):
             return Solution(layout.grid(z), cost * self._typical, False)
-        if (found := self._limits.nearest_allowed(z, moves, least_squares)) is None:
+        if (found := self._limits.nearest_allowed(z, least_squares)) is None:
             return None
         z, extra_cost, softened = found
         return Solution(layout.grid(z), (cost + extra_cost) * self._typical, softened)
 
     def _factorise(
         self, predictor: Predictor, equations: Array, family: Array | None
-    ) -> tuple[Array, LeastSquares]:
-        """Return what each variable adds to z, and the cost's factorisation in those variables."""
+    ) -> LeastSquares:
+        """Return the cost's factorisation in the variables, under these equations."""
         basis = self._basis
         if family is not None:
-            directions = np.zeros((len(family) - 1, basis.shape[1]))
-            directions[:, self._layout.goal] = family[:-1]
-            directions[:, self._at_goal] = family[:-1, None, : self._at_goal.shape[1]]
-            basis = np.insert(basis, len(basis) - predictor.variables, directions, axis=0)
+            directions = np.zeros((basis.size, len(family) - 1))
+            directions[self._layout.goal] = family[:-1].T
+            directions[self._at_goal] = family[:-1, : self._n_u].T
+            basis = Moves.of(np.hstack([self._own, directions, self._inputs]))
         moves, penalties = predictor.forced(equations, self._layout.depth, basis)
         if penalties is not None:
             penalties = penalties / self._typical**0.5
-        return moves, LeastSquares(self._cost, moves, penalties)
+        return LeastSquares(self._cost, moves, penalties)
 
     def _known(self, situation: Situation) -> Array:
         """Return z with all variables, and the outputs still to be predicted, at zero."""
         layout, limits, target = self._layout, self._problem.limits, situation.target
-        z = self._blank.copy()
-        z[self._past] = situation.past.ravel()
-        z[self._newest] = situation.y
-        z[self._target_places] = target.w.take(self._target_channels)
-        if target.radius < math.inf:
-            z[layout.radius] = target.radius
-        elif self._problem.terminal is not None:
-            z[layout.radius] = 1e30
-        if target.path is not None:
-            z[layout.path] = target.path.ravel()
+        goal = target.w if situation.family is None else situation.family[-1]
+        z = placed(
+            self._blank,
+            (self._past_places, situation.past),
+            (self._newest_places, situation.y),
+            (layout.wanted, target.w),
+            (layout.goal, goal),
+            (self._at_goal, goal[: self._n_u]),
+            (self._path_places, target.path),
+        )
+        if self._problem.terminal is not None:
+            z[layout.radius] = min(target.radius, 1e30)
         if limits.has_rate:
-            z[layout.u_start] = limits.admit(situation.past[-1, : len(layout.u_start)])
-        if situation.family is not None:
-            z[layout.goal] = situation.family[-1]
-            z[self._at_goal] = situation.family[-1, : self._at_goal.shape[1]]
+            z[layout.u_start] = limits.admit(situation.past[-1, : self._n_u])
         return z
 
 
 def _input_basis(problem: ControlProblem, layout: Layout, soft: bool) -> tuple[Array, Array]:
-    """Return one variable per free input, the latest first, in units of its spread.
+    """Return a column for each free input, the earliest first, in units of its spread.
 
     The terminal equality takes away the last `lag` inputs. They stay at the last free one if
     increments cost something, and else at the goal. Also return the places of those at the goal.
@@ -147,10 +144,10 @@ def _input_basis(problem: ControlProblem, layout: Layout, soft: bool) -> tuple[A
     free = len(inputs)
     if equality and (increments_cost or settings.scheme == "io"):
         free -= layout.lag
-    variables = np.arange(inputs[:free].size).reshape(free, -1)[::-1]
-    basis = np.zeros((variables.size, layout.movable))
-    basis[variables, inputs[:free]] = problem.u_spread
+    variables = np.arange(inputs[:free].size).reshape(free, -1)
+    basis = np.zeros((layout.movable, variables.size))
+    basis[inputs[:free], variables] = problem.u_spread
     if increments_cost:
-        basis[variables[-1], inputs[free:]] = problem.u_spread
+        basis[inputs[free:], variables[-1]] = problem.u_spread
         return basis, inputs[:0]
-    return basis, inputs[free:]
+    return basis, inputs[free:].copy()

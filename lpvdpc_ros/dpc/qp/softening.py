@@ -1,5 +1,7 @@
 """The programs of one problem, tried in turn: as set, then with the terminal condition softened."""
 
+from dataclasses import replace
+
 from ..arrays import Array
 from ..predictors.base import Predictor
 from ..problem.control_problem import ControlProblem
@@ -27,4 +29,4 @@ class Softening:
         if solution is not None or self._soft is None:
             return solution
         solution = self._soft.solve(predictor, equations, situation)
-        return None if solution is None else solution._replace(softened=True)
+        return None if solution is None else replace(solution, softened=True)

@@ -77,7 +77,8 @@ class Lookahead:
                 columns if there are none. Rows: the history for a forecaster, those ahead for
                 iterative and known, and one for gs.
         """
-        p = self.forecast(p)
+        if self._forecaster is not None:
+            p = self._forecaster(p)
         if self._map is None or (p.shape[1] and not self.n_measured):
             return p
         return self._map.along(y, u, p)

@@ -72,18 +72,19 @@ class Formulas:
 
     def unchecked(self, y: Array, u: Array, dy: Array, measured: Array | None = None) -> Array:
         """As `over`, but with NaN or infinity where an entry has no value."""
-        return self.functions.over(y, u, dy, y[:, :0] if measured is None else measured)
+        signals = (y, u, dy, y[:, :0] if measured is None else measured)
+        return self.functions.over(*(np.asarray(each, dtype=float) for each in signals))
 
     def along(self, y: Array, u: Array, measured: Array) -> Array:
         """As `over`, on a trajectory whose y starts a sample early. A single row is held."""
         values = self.functions.along(y, u, measured)
-        if largest(values.ravel()) <= MAX_MAGNITUDE:
+        if largest(values) <= MAX_MAGNITUDE:
             return values
         return self.checked(values, y[1:], u)
 
     def checked(self, values: Array, y: Array, u: Array) -> Array:
         """Return `values`, or refuse them if one is not finite."""
-        if largest(values.ravel()) <= MAX_MAGNITUDE:
+        if largest(values) <= MAX_MAGNITUDE:
             return values
         row, entry = np.argwhere(~(np.abs(values) <= MAX_MAGNITUDE))[0]
         at_y, at_u = (each[min(row, len(each) - 1)].tolist() for each in (y, u))

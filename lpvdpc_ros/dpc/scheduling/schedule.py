@@ -1,20 +1,23 @@
 """The scheduling and the terms along a plan, by each `scheduling.method`."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.training import TrainingData
+from ..kernel import continued
 from ..settings import Settings
-from ..window import Window, Windows
+from ..window import NOTHING, Window, Windows
 from .lookahead import FORECASTERS, Lookahead
 
 Look = Callable[[Array, Array, Array], Array]
+_NO_SIGNALS = NOTHING[None]
 
 
-class Schedule(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Schedule:
     """The entries over a grid of samples: the window, and then the plan.
 
     Attributes:
@@ -44,14 +47,13 @@ class Scheduler:
         self._terms = samples.term_bounds.functions if samples.term_bounds else None
         self._terms_read_measured = samples.terms is not None and "p" in samples.terms.uses
         depth = lag + horizon + (settings.scheme == "ss")
-        self._window_then_newest = np.minimum(np.arange(depth), lag - 1)
+        self._depth = depth
         self._steps = depth - lag - 1
         # Places in a grid of samples, and in q.
         self._held_y = np.s_[lag - 1 : lag + 1, samples.outputs]
         self._held_u = np.s_[lag - 1 : lag, samples.inputs]
         self._planned_y = np.s_[lag - 1 : lag + horizon, samples.outputs]
         self._planned_u = np.s_[lag : lag + horizon, samples.inputs]
-        self._entries = np.s_[lag : lag + horizon, 1:]
         self._p = np.s_[lag : lag + horizon, 1 : 1 + samples.n_p]
         self._phi = np.s_[lag : lag + horizon, 1 + samples.n_p :]
 
@@ -65,9 +67,8 @@ class Scheduler:
     def along(self, look: Look, window: Window, guess: Array, p: Array) -> Schedule:
         """Return the schedule for a guess of the plan, in which the newest output is measured."""
         samples = self._samples
-        q = window.q.take(self._window_then_newest, 0)
-        given = p if p.ndim == 2 else p[None]
-        measured = given if self._windows.n_measured else given[:1, :0]
+        given = _NO_SIGNALS if p is NOTHING else p if p.ndim == 2 else p[None]
+        measured = given if self._windows.n_measured else _NO_SIGNALS
         if self._along_plan:
             y, u = guess[self._planned_y], guess[self._planned_u]
         else:
@@ -75,18 +76,22 @@ class Scheduler:
 
         slopes = None
         if samples.linearized and self.follows_plan(p):
-            q[self._entries], slopes = samples.linearize(y, u, measured)
+            entries, slopes = samples.linearize(y, u, measured)
             slopes = slopes[: self._steps]
+        elif self._forecasts and p.ndim == 1:
+            history = self._windows.history(window, y[1], p)
+            entries = look(y, u, history)
+            if self._terms_read_measured:
+                measured = self._lookahead.forecast(history)
+        elif samples.map is None or (p.ndim == 2 and self._windows.direct):
+            entries = given
+        elif self._along_plan:
+            entries = look(y, u, measured)
         else:
-            if self._forecasts and p.ndim == 1:
-                history = self._windows.history(window, y[1], p)
-                q[self._p] = look(y, u, history)
-                if self._terms_read_measured:
-                    measured = self._lookahead.forecast(history)
-            elif samples.n_p:
-                q[self._p] = self._scheduling(look, y, u, given, measured)
-            if self._terms is not None:
-                q[self._phi] = self._terms.along(y, u, measured)
+            entries = look(y, u, given) if p.ndim == 1 else samples.map.along(y, u, given)
+        q = continued(window.q, self._depth, entries, 1)
+        if self._terms is not None and slopes is None:
+            q[self._phi] = self._terms.along(y, u, measured)
 
         if self._along_plan and self._windows.direct and p.size:
             # The caller's own scheduling outranks the map, as far as it goes.
@@ -94,14 +99,6 @@ class Scheduler:
             if slopes is not None and p.ndim == 2:
                 slopes[:, : samples.n_p] = 0.0
         return Schedule(q, measured, slopes, guess)
-
-    def _scheduling(self, look: Look, y: Array, u: Array, given: Array, measured: Array) -> Array:
-        mapping, known = self._samples.map, len(given) > 1
-        if mapping is None or (known and self._windows.direct):
-            return given
-        if self._along_plan:
-            return look(y, u, measured)
-        return mapping.along(y, u, given) if known else look(y, u, given)
 
     def scheduling_in(self, schedule: Schedule) -> Array:
         """Return p over the horizon."""
