@@ -1,5 +1,10 @@
 """OSQP, a first-order solver, with its answer finished on the active set that it found."""
 
+import ctypes
+import signal
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 import osqp
 from scipy import sparse
@@ -33,11 +38,20 @@ class Osqp(Solver):
         for accuracy in _ACCURACIES:
             solver.update_settings(eps_abs=accuracy, eps_rel=accuracy)
             result = solver.solve(raise_error=False)
+            if "interrupt" in result.info.status or _interrupt_flag(solver.ext.__file__)():
+                # OSQP catches Ctrl-C during a solve, and keeps it to itself. Hand it on.
+                signal.raise_signal(signal.SIGINT)
             if "infeasible" in result.info.status or not np.isfinite(result.y).all():
                 return None
             if (exact := _finish(rows, lower, upper, result.y)) is not None:
                 return exact
         return (result.x * size, result.y * size) if result.info.status == "solved" else None
+
+
+@cache
+def _interrupt_flag(library: str) -> Callable[[], int]:
+    """Return OSQP's own test for Ctrl-C. Its status misses one that comes as a solve ends."""
+    return getattr(ctypes.CDLL(library), "osqp_is_interrupted", lambda: 0)
 
 
 def _finish(rows: Array, lower: Array, upper: Array, multipliers: Array) -> Solution | None:
