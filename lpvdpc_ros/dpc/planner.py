@@ -151,7 +151,7 @@ class Planner:
         bias = family = None
         if self._settings.offset_free:
             bias = self.predictor.bias(target.features, tick.offset)
-        if self._measures:
+        if self._measures and (tick.p.ndim == 2 or self.scheduler.forecasts):
             target = self._targets.scheduled(target, schedule, tick.offset)
         if self._settings.artificial_equilibrium:
             end = self._layout.stages.stop - 1

@@ -189,3 +189,48 @@ def test_a_compensated_delay_only_shifts_the_run(recorded, method):
     )
     u = disc.run(control, disc.SIDEWAYS, delay=3)[0]
     assert np.abs(u - disc.case("disc_io_sideways")[f"u_{method}"]).max() < 1e-3
+
+
+def test_adopt_refuses_a_stale_or_foreign_tuning():
+    control = disc.controller()
+    older, tighter = control.retune({"weights.y": 5}), control.retune({"limits.u_max": 2})
+    control.adopt(tighter)
+    control.adopt(tighter)
+    for tuning, cause in [
+        (older, "stale"),
+        (disc.controller().retune({}), "another controller"),
+        (copy.deepcopy(control).retune({}), "another controller"),
+        ({"limits.u_max": 10}, "what retune returns"),
+    ]:
+        with pytest.raises(DpcError, match=cause):
+            control.adopt(tuning)
+    assert control.step(0.0, 1.0).u.max() == pytest.approx(2)
+
+
+def test_a_tuning_keeps_what_was_learned_while_it_was_prepared():
+    early, late = (disc.controller(online__kind="window") for _ in range(2))
+    tuning = early.retune({"weights.y": 5})
+    for each in (early, late):
+        disc.run(each, steps=40, gravity=1.4 * disc.GRAVITY)
+    early.adopt(tuning)
+    late.adopt(late.retune({"weights.y": 5}))
+    assert (early.step(0.3, 0.3).u == late.step(0.3, 0.3).u).all()
+
+
+def test_a_lag_above_the_horizon_works_without_the_equality():
+    control = disc.controller(lag=8, horizon=6, terminal__kind="none", weights__y=100)
+    assert disc.run(control)[1][-1, 0] == pytest.approx(disc.REFERENCE, abs=1e-3)
+
+
+@pytest.mark.parametrize("terminal", ["none", "equality"])
+@pytest.mark.filterwarnings("error")
+def test_wild_measurements_never_give_a_bad_command_under_linearized(terminal):
+    scheduling = {"method": "linearized", "map": ["y0 ** 2"], "terms": ["sin(y0)", "dy0 * u0"]}
+    rng = np.random.default_rng(0)
+    data = random_plant(rng, n_p=0).record(rng, noise=1e-3)
+    settings = {"limits": {"u_min": -1, "u_max": 1}, "offset_free": True, "terminal.kind": terminal}
+    control = Controller(data, settings | {"scheduling": scheduling})
+    control.reset(u=[0, 0], y=[0, 0])
+    plans = [control.step(y) for y in [1e3, -1e9, 1e14, 0.0, 1e14] + [0.0] * 8]
+    assert all(np.isfinite(plan.y).all() and np.abs(plan.u).max() <= 1 for plan in plans)
+    assert plans[-1].status == "optimal"

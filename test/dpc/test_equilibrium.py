@@ -135,3 +135,44 @@ def test_the_equilibrium_input_follows_a_varying_scheduling(method):
         plan = control.step(y[0], 1.0, p=p[k : k + 20] if method == "known" else p[k])
         y = plant.next(plan.u[:1], y, p[k : k + 1])[None]
     assert plan.y == pytest.approx(1.0, abs=1e-3) and np.ptp(plan.u) > 0.01
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize("given, wrong", [(-1.77, False), (0.0, True), (-2.5, True)])
+def test_an_input_reference_that_does_not_hold_the_reference_gets_a_note(given, wrong, noise):
+    control = disc.controller(data=disc.record(400, noise=noise))
+    notes = control.step(0.0, disc.REFERENCE, u_reference=given).notes
+    assert any("u_reference does not hold" in note for note in notes) == wrong
+
+
+def test_an_input_that_moves_the_plant_along_a_path_gets_no_note():
+    assert not disc.controller().step(0.0, np.linspace(0, 0.3, 20), u_reference=np.ones(20)).notes
+
+
+@pytest.mark.parametrize("du", [0, 0.01])
+@pytest.mark.parametrize("scheme, lag", [("io", 2), ("io", 6), ("ss", 1)])
+def test_the_terminal_equality_does_not_spoil_a_moving_reference(scheme, lag, du):
+    angle = 0.5 * np.sin(0.1 * np.arange(200))
+    path = np.column_stack([angle[:-1], np.diff(angle) / disc.DT])[:, : 1 + (scheme == "ss")]
+    data, errors = disc.record(600, state=scheme == "ss", noise=1e-4), []
+    for kind in ("none", "equality"):
+        weights = {"y": [100, 0.1][: path.shape[1]], "u": 0.01, "du": du}
+        settings = disc.SS if scheme == "ss" else disc.IO.changed({"lag": lag})
+        control = disc.controller(
+            settings, data=data, horizon=10, weights=weights, terminal__kind=kind
+        )
+        x, error = np.zeros(2), []
+        for k in range(120):
+            error.append(x[0] - angle[k])
+            plan = control.step(x[: control.n_y], path[k : k + 10])
+            assert k < 30 or plan.status != "softened"
+            x = disc.advance(x, plan.u[0, 0])
+        errors.append(np.abs(error[30:]).max())
+    assert errors[1] < 2 * errors[0] < 0.05
+
+
+def test_the_terminal_equality_holds_again_once_a_path_has_arrived():
+    path = np.minimum(np.linspace(0, 0.6, 20), 0.3)
+    plan = disc.controller().step(0.0, path)
+    assert plan.u[-2:, 0] == pytest.approx(disc.holding(0.3))
+    assert plan.y[-2:, 0] == pytest.approx(0.3, abs=1e-4)

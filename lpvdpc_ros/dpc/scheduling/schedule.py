@@ -43,7 +43,7 @@ class Scheduler:
         self._samples, self._windows, self._lookahead = samples, windows, lookahead
         method, lag, horizon = settings.scheduling.method, samples.lag, settings.horizon
         self._along_plan = method in ("iterative", "linearized")
-        self._forecasts = method in FORECASTERS and samples.n_p > 0
+        self.forecasts = method in FORECASTERS and samples.n_p > 0
         self._terms = samples.term_bounds.functions if samples.term_bounds else None
         self._terms_read_measured = samples.terms is not None and "p" in samples.terms.uses
         depth = lag + horizon + (settings.scheme == "ss")
@@ -78,7 +78,7 @@ class Scheduler:
         if samples.linearized and self.follows_plan(p):
             entries, slopes = samples.linearize(y, u, measured)
             slopes = slopes[: self._steps]
-        elif self._forecasts and p.ndim == 1:
+        elif self.forecasts and p.ndim == 1:
             history = self._windows.history(window, y[1], p)
             entries = look(y, u, history)
             if self._terms_read_measured:
