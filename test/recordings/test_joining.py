@@ -78,8 +78,7 @@ def test_dates_join_across_midnight(read):
 
 def test_a_clock_takes_its_unit_from_one_with_the_same_ticks(read):
     u = topic("u", U, 5e7, 2e4, "timestamp")
-    y = topic("y", np.repeat(Y, 5), 5e7, 4e3, "timestamp", range(0))
-    y += "".join(f"{50_000_000 + 4000 * k},{Y[k // 5]}\n" for k in range(600))
+    y = "timestamp,y\n" + "".join(f"{50_000_000 + 4000 * k},{Y[k // 5]}\n" for k in range(600))
     assert_samples(read(u, y, dt=0.02)[0])
 
 

@@ -60,6 +60,7 @@ def test_publishers_with_different_numbers_of_joints(read):
         ("motor", lambda k, u: 255 * (u > 0)),
         ("heartbeat", lambda k, u: k % 2),
         ("name", lambda k, u: ("ramp", "steps", "noise")[k // 40]),
+        ("buffer_index", lambda k, u: k % 8),
         ("run_id", lambda k, u: k // 40),
         ("joint", lambda k, u: "lift"),
     ],
@@ -95,3 +96,21 @@ def test_an_index_that_changes_its_joint_in_a_bag(tmp_path):
     with pytest.raises(DpcError, match=r"position\[0\] changes its joint.*lift, grip"):
         imported(bag, u="/s:effort[lift]", y="/s:position[0]")
     assert np.array_equal(imported(bag, u="/s:effort[lift]", y="/s:position[lift]")[0].y[:, 0], Y)
+
+
+def test_under_any_name_the_rows_give_the_joints_away(read):
+    def twins(k, u, y):
+        return f"{0.02 * k:.2f},L,{u},{y}\n{0.02 * k:.2f},R,{u},{y}"
+
+    def uneven(k, u, y):
+        return f"{0.02 * k:.2f},L,{u},{y}" + f"\n{0.02 * k + 0.01:.2f},R,0,{20 + y}" * int(u > 0)
+
+    for form in (twins, uneven):
+        with pytest.raises(DpcError, match="--where side=L"):
+            read(table_text("t,side,u,y", form))
+
+
+def test_a_value_is_found_however_it_was_typed_unless_that_tells_joints_apart(read):
+    content = two_joints("joint", "lift", "grip").replace("lift", "Lift.", 1)
+    assert_samples(read(content, where=(("joint", "lift"),))[0])
+    assert_samples(read(two_joints("joint", "a", "A"), where=(("joint", "a"),))[0])

@@ -117,6 +117,7 @@ REFUSED = {
     "text in the first row": (with_row(0, "0.0,abc,1"), "Line 2"),
     "text row": (with_row(3, "paused", insert=True), "Line 5 is text"),
     "underscore": (with_row(3, "0.06,1_0,1"), "Line 5"),
+    "brackets": (rows(lambda k, u, y: f"{k / 50},({abs(u)}),{y}", "t,u,y"), "not a number"),
     "short row": (with_row(3, "0.06,1"), "Line 5 has 2"),
     "bare decimal commas": (PLAIN.replace(".", ","), "Line 2 has 6.*semicolons"),
     "both marks": (EUROPEAN + "0,60;0.5;1\n", "Line 2.*decimal comma.*Line 32"),

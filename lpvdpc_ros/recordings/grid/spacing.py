@@ -54,6 +54,10 @@ def _alone(clock: Clock, channels: Sequence[Channel], request: Request, warn: Wa
     full = all(np.isfinite(channel.values).mean() > 0.9 for channel in channels)
     beside_the_point = full and request.dt is not None and (np.diff(ticks) == 0).mean() > 0.1
     if clock.kind is Kind.LIKELY and not beside_the_point:
+        if request.dt is not None:
+            warn(
+                f"{clock.label} is taken for the time. If it is not, give --time another, or none."
+            )
         return clock
     jumps = _after_losses(ticks, step, resets=False) if is_steady(ticks, 0.01) else None
     even = _even(clock, count, request.dt, jumps)

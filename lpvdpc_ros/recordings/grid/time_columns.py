@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -130,7 +130,7 @@ def _by_usual_name(columns: Columns, free: Sequence[int]) -> list[TimeColumn]:
     named = [i for i in named if columns.names[i] != "T"] or named  # beside a time, T is heat
     found = [_described(columns, i, Kind.TIME) for i in named]
     # A header's stamp gives way to the recorder's time, which the other topics' files share.
-    split = {i for each in found if each.fraction for i in each.columns}
+    split = {i for each in found if each.fraction is not None for i in each.columns}
     found = [each for each in found if each.index not in split]
     filled = [each for each in found if len(columns.first_values(each.index))]
     return filled if filled or _by_hint(columns, free) else found
@@ -140,15 +140,16 @@ def _by_hint(columns: Columns, free: Sequence[int]) -> list[TimeColumn]:
     found = []
     for i in free:
         words = names.words(columns.names[i])
-        hinted = any(map(_TIME_WORD.fullmatch, words)) or "".join(words) in ("xaxis", "xvalue")
-        if hinted or columns.units[i] in SECONDS or (words and words[-1] in SECONDS):
-            found.append(_described(columns, i, Kind.LIKELY))
+        named = any(map(_TIME_WORD.fullmatch, words)) or "".join(words) in ("xaxis", "xvalue")
+        in_seconds = columns.units[i] in SECONDS or (words and words[-1] in SECONDS)
+        per_second = len(words) > 2 and names.is_unit(words[-2])  # as speed_m_s is
+        if named or (in_seconds and not per_second):
+            time = _described(columns, i, Kind.LIKELY)
+            ticks = _start(time, columns)
+            if timing.rises(ticks) and (named or i == 0 or timing.is_steady(ticks, 0.5)):
+                found.append(time)
     fractions = {each.fraction for each in found}
-    return [
-        each
-        for each in found
-        if each.index not in fractions and timing.rises(_start(each, columns))
-    ]
+    return [each for each in found if each.index not in fractions]
 
 
 def _ramp(columns: Columns, free: Sequence[int], request: Request) -> list[TimeColumn]:
@@ -182,24 +183,26 @@ def _leads_as_a_time(columns: Columns, i: int, request: Request) -> bool:
 
 
 def _described(columns: Columns, i: int, kind: Kind) -> TimeColumn:
-    if (scale := _fraction_scale(columns, i)) is not None:
-        return TimeColumn(i, kind, "s", i + 1, scale)
+    for other, scale in _fractions(columns, i):
+        if other not in columns.taken and _continues(columns, i, other, scale):
+            return TimeColumn(i, kind, "s", other, scale)
     return TimeColumn(i, kind, columns.units[i] or _customary_unit(columns, i))
 
 
 def _customary_unit(columns: Columns, i: int) -> str:
     """Return the unit that ends the name, or that the header or the tool's habit shows."""
-    name, words = columns.names[i], names.words(columns.names[i])
+    words = names.words(columns.names[i])
     if words and words[-1] in SECONDS and words[-1] != "min":
         return words[-1]
     if _has_the_stated_step(columns, i):
         return "s"
     if (columns.first_values(i) % 1).any():
         return ""
-    rostopic = name == "%time" and any(other.startswith("field") for other in columns.names)
-    if rostopic or name == "rosbagTimestamp":
+    folded = list(map(names.fold, columns.names))
+    rostopic = folded[i] == "%time" and any(other.startswith("field") for other in folded)
+    if rostopic or folded[i] == "rosbagtimestamp":
         return "ns"
-    px4 = name == "timestamp" and "timestamp_sample" in columns.names
+    px4 = folded[i] == "timestamp" and "timestamp_sample" in folded
     return "us" if px4 else ""
 
 
@@ -208,25 +211,27 @@ def _has_the_stated_step(columns: Columns, i: int) -> bool:
     return columns.step is not None and units.fitting_scale(step, columns.step) == 1
 
 
-def _fraction_scale(columns: Columns, i: int) -> float | None:
-    """Return the seconds per tick of the next column, if it continues a column of whole seconds."""
-    if i + 1 >= len(columns.names) or i + 1 in columns.taken:
-        return None
-    first, second = names.words(columns.names[i]), names.words(columns.names[i + 1])
-    if first and second and first[-1] in _WHOLE_SECONDS:
-        scale = SECONDS.get(second[-1], 1.0) if first[:-1] == second[:-1] else 1.0
-    else:
-        scale = 1.0 if any(columns.names) else 1e-9  # `ros2 topic echo --csv` writes no header
-    if scale >= 1:
-        return None
-    whole, part = columns.first_values(i), columns.first_values(i + 1)
+def _fractions(columns: Columns, i: int) -> Iterator[tuple[int, float]]:
+    """Yield the columns that are named as if they continued this one, each with its scale."""
+    count = len(columns.names)
+    if not any(columns.names) and i + 1 < count:  # `ros2 topic echo --csv` writes no header.
+        yield i + 1, 1e-9
+    *prefix, unit = ["", *names.words(columns.names[i])]
+    for other in (*range(i + 1, count), *range(i)) if unit in _WHOLE_SECONDS else ():
+        *other_prefix, other_unit = ["", *names.words(columns.names[other])]
+        if other_prefix == prefix and SECONDS.get(other_unit, 1) < 1:
+            yield other, SECONDS[other_unit]
+
+
+def _continues(columns: Columns, i: int, other: int, scale: float) -> bool:
+    """Tell whether one column holds whole seconds, and the other what remains."""
+    whole, part = columns.first_values(i), columns.first_values(other)
     if len(whole) != len(part) or len(whole) < 2 or (whole % 1).any() or (part % 1).any():
-        return None
+        return False
     if part.min() < 0 or part.max() * scale >= 1:
-        return None
-    if not first and not (part.max() > 1e6 and timing.is_steady(whole + scale * part, 0.25)):
-        return None
-    return scale
+        return False
+    named = bool(columns.names[i])
+    return named or (part.max() > 1e6 and timing.is_steady(whole + scale * part, 0.25))
 
 
 def _start(time: TimeColumn, columns: Columns) -> Array:

@@ -11,6 +11,7 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings import names
 from lpvdpc_ros.recordings.request import Warn
 from lpvdpc_ros.recordings.tables import cells
+from lpvdpc_ros.recordings.tables.joints import names_joints
 from lpvdpc_ros.recordings.tables.layout import Layout, header_cells, is_comment
 from lpvdpc_ros.recordings.tables.selection import Selection
 from lpvdpc_ros.recordings.tables.text import Row, Text, split
@@ -109,7 +110,8 @@ class Body:
                 cause += (
                     " (decimal commas need semicolons)." if self._layout.delimiter == "," else "."
                 )
-            cause += selection.hint()
+            if joints := list(filter(names_joints, self._layout.names)):
+                cause += f" If the rows' joints differ, pass --where {joints[0]}=NAME."
             raise DpcError(f"Line {line} has {len(row)} cell(s), not {self._width}. {cause}")
         row += [""] * (self._width - len(row))
         return True

@@ -22,7 +22,8 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[-+−–]?(?=[.,]?[0-9])[0-9.,'’\u00a0\u202f\u2009 ]+([eEdD][-+−]?[0-9]+)?")
-_LIST = re.compile(r"(?:array\((?:'\w', )?)?[(\[]([^()\[\]]*)[)\]]\)?")
+# Round brackets need a comma: to an accountant, (1.5) is negative.
+_LIST = re.compile(r"(?:array\((?:'\w', )?)?(?:\[|\((?=.*,(?: |\))))([^()\[\]]*)[)\]]\)?")
 _MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _PLAIN = str.maketrans("−–dD", "--ee")

@@ -14,7 +14,7 @@ from lpvdpc_ros.recordings import names
 from lpvdpc_ros.recordings.channels import Channel, Clock, Kind, Place
 from lpvdpc_ros.recordings.grid.time_columns import Columns, TimeColumn, find_times
 from lpvdpc_ros.recordings.request import Request, Wanted, Warn
-from lpvdpc_ros.recordings.tables import cells, dates
+from lpvdpc_ros.recordings.tables import cells, dates, joints
 from lpvdpc_ros.recordings.tables.body import Body
 from lpvdpc_ros.recordings.tables.layout import find_layout, is_comment
 from lpvdpc_ros.recordings.tables.selection import Selection
@@ -31,7 +31,13 @@ class Table:
         self._layout = find_layout(text, wanted)
         self._names = self._layout.names
         self._selection = Selection(self._layout, request.where)
-        self._head = [row for row in self._selection.head if not is_comment(row)]
+        head = [row for row in self._layout.head if not is_comment(row)]
+        self._head = [row for row in head if not self._selection.rejects(row)] or head
+        self._labels = [
+            i
+            for i, name in enumerate(self._names)
+            if i not in self._selection.wanted and joints.may_label(name, self._first_cells(i))
+        ]
 
     def has(self, text: str) -> bool:
         name, entry = names.split_entry(text, self._names)
@@ -93,7 +99,7 @@ class Table:
             )
         for note in filter(None, [self._text.note, *self._layout.notes]):
             self._warn(note)
-        kept = [*others, *guessed, *self._selection.labels]
+        kept = [*others, *guessed, *self._labels]
         body = Body(self._layout, {*needed, *named}, kept, self._warn)
         body.read(self._text, self._selection, timed=bool(found))
         return body
@@ -127,11 +133,11 @@ class Table:
     def _check_unmixed(
         self, body: Body, addresses: Sequence[Address], channels: Sequence[Channel]
     ) -> None:
-        signals = [
-            (self._names[i], c.values) for (i, _), c in zip(addresses, channels, strict=True)
-        ]
-        for label in set(self._selection.labels) - {i for i, _ in addresses}:
-            self._selection.check_unmixed(label, body.blocks[label], signals)
+        columns = [i for i, _ in addresses]
+        signals = [(self._names[i], channel) for i, channel in zip(columns, channels, strict=True)]
+        for i in self._labels:
+            if i not in columns:
+                joints.check_unmixed(self._names[i] or str(i), body.blocks[i], signals)
 
     def _clock(self, body: Body, time: TimeColumn | None) -> Clock:
         """Return the best that the table has: a time column, or else what else tells of time."""
@@ -147,7 +153,7 @@ class Table:
                 stamps = (stamp for n, stamp in enumerate(self._text.stamps(), 1) if n in rows)
                 ticks, _ = dates.to_seconds(stamps, place)
                 return Clock(place, "the monitor's stamps", ticks, Kind.ARRIVAL, "s")
-            if self._text.step is not None and not self._selection.is_partial:
+            if self._text.step is not None and not self._selection.wanted:
                 ticks = np.arange(len(lines)) * self._text.step
                 return Clock(place, "the header's interval", ticks, Kind.LIKELY, "s")
         if time is not None:
@@ -157,7 +163,7 @@ class Table:
             except DpcError:
                 if sure:
                     raise
-        if self._selection.is_partial:
+        if self._selection.wanted:
             return Clock(place, "the line numbers", lines.astype(float), Kind.COUNT)
         return Clock(place)
 
@@ -204,7 +210,6 @@ def _seconds(blocks: Sequence[str], place: Place) -> tuple[Array, float]:
 
 
 def _entry(cell: str, entry: int) -> str:
-    entries = cells.entries(cell)
-    if not entries and cell not in ("()", "[]"):
-        return cell if cells.is_missing(cell) else f"[{cell}"  # no list, and so no number either
+    """A cell that is no list stays as it is, for its number or its refusal."""
+    entries = cells.entries(cell) or ([] if cell in ("()", "[]") else [cell])
     return entries[entry] if entry < len(entries) else ""
