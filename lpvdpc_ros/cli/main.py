@@ -11,7 +11,7 @@ from collections.abc import Sequence
 COMMANDS = {
     "sim": "Collect, then control, on a simulated plant",
     "run": "Run one node",
-    "import": "Turn a CSV, MAT, NPZ or bag into a dictionary",
+    "import": "Turn tables, MAT files or bags into a dictionary, or list their signals",
     "check": "Judge a dictionary for the settings, and preview their loop",
     "tune": "Choose a controller from a dictionary and the input limits",
     "replay": "Feed a bag to the controller and compare the commands",
