@@ -19,8 +19,9 @@ from lpvdpc_ros.recordings.channels import Channel
 from lpvdpc_ros.recordings.grid.resample import resample
 from lpvdpc_ros.recordings.grid.series import Series, to_series
 from lpvdpc_ros.recordings.grid.timing import GAP, ticks_every, typical_step
+from lpvdpc_ros.recordings.reporting import blamed_on, told_of
 from lpvdpc_ros.recordings.request import Request, Warn
-from lpvdpc_ros.recordings.sources import blamed_on, read_recordings, told_of
+from lpvdpc_ros.recordings.sources import read_recordings
 
 _MAX_RESETS = 1000
 

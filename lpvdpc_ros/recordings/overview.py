@@ -12,8 +12,9 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.channels import Channel
 from lpvdpc_ros.recordings.grid.series import to_series
 from lpvdpc_ros.recordings.grid.timing import typical_step
+from lpvdpc_ros.recordings.reporting import blamed_on, told_of
 from lpvdpc_ros.recordings.request import Request, Warn
-from lpvdpc_ros.recordings.sources import blamed_on, open_source, told_of
+from lpvdpc_ros.recordings.sources import open_source
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def summarise(path: Path, request: Request, warn: Warn) -> list[Summary]:
     """Return every signal that has a value. What keeps a rate from being known is a warning."""
     warn = told_of(path, warn)
     summaries, causes = [], []
-    with blamed_on(str(path)), open_source(path, [], request, warn) as source:
+    with blamed_on(path), open_source(path, [], request, warn) as source:
         for channel in source.read_all():
             values = channel.values[np.isfinite(channel.values)]
             if not len(values):

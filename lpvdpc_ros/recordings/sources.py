@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from lpvdpc_ros.recordings.bags.folder import is_bag
 from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.recordings.bags.source import BagSource
 from lpvdpc_ros.recordings.channels import Channel, Source
+from lpvdpc_ros.recordings.reporting import blamed_on, told_of
 from lpvdpc_ros.recordings.request import MAX_FILE_BYTES, Request, Wanted, Warn
 from lpvdpc_ros.recordings.tables.instruments import open_text
 from lpvdpc_ros.recordings.tables.table import Table
@@ -54,9 +55,8 @@ def read_recordings(
     unmatched = list(dict(request.where))
     for path in paths:
         signals = [s for each in request.signals if (s := _meant_for(path, each, paths))]
-        with blamed_on(str(path)), ExitStack() as stack:
-            texts = [signal.text for signal in signals]
-            source = stack.enter_context(open_source(path, texts, request, told_of(path, warn)))
+        texts = [signal.text for signal in signals]
+        with blamed_on(path), open_source(path, texts, request, told_of(path, warn)) as source:
             held = _held(source, signals, holders, path, last=path == paths[-1])
             holders.update(dict.fromkeys((signal.name for signal in held), path))
             complete = len(holders) == len(request.signals)
@@ -70,27 +70,6 @@ def read_recordings(
     if found:
         missing = next(signal.name for signal in request.signals if signal.name not in holders)
         raise DpcError(f"{' and '.join(map(str, found))}: No file follows that holds {missing}.")
-
-
-@contextmanager
-def blamed_on(name: str) -> Iterator[None]:
-    """Start each refusal with the name of its recording."""
-    try:
-        yield
-    except DpcError as error:
-        raise DpcError(f"{name}: {error}") from None
-
-
-def told_of(name: str | Path, warn: Warn) -> Warn:
-    """Start each warning with the name of its recording, and give it once."""
-    said = set()
-
-    def warn_once(text: str) -> None:
-        if text not in said:
-            said.add(text)
-            warn(f"{name}: {text}")
-
-    return warn_once
 
 
 def _check_options(paths: Sequence[Path], request: Request) -> None:
@@ -126,7 +105,7 @@ def _held(
     source: Source, signals: Sequence[Wanted], holders: dict[str, Path], path: Path, *, last: bool
 ) -> list[Wanted]:
     """Return the signals to read from a file. One that is among them but missing is refused."""
-    held = [signal for signal in signals if source.has(signal.text)]
+    held = [signal for signal in signals if signal.text != signal.name or source.has(signal.text)]
     if twice := [signal for signal in held if signal.name in holders]:
         name, earlier = twice[0].name, holders[twice[0].name]
         lacking = ", ".join(signal.name for signal in signals if signal.name not in holders)

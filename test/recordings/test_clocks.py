@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc.errors import DpcError
-from support.recordings import U, Y, assert_samples, table_text
+from support.recordings import U, Y, assert_samples, imported, table_text
 
 LOST = range(50, 57)
 DELAYS = np.random.default_rng(1).exponential(0.01, 120)
@@ -140,10 +140,17 @@ def test_a_faster_time_of_any_name_is_resampled_or_reported(read):
     assert len(read(counted("a", 0, 5), dt=0.02, time_unit="ms")[0]) == 30
 
 
-def test_each_signal_takes_the_time_on_its_left(read):
-    content = table_text(
-        "time,y,time,u",
-        lambda k, u, y: f"{0.02 * k:.2f},{y},{0.02 * (k + 3):.2f},{U[(k + 3) % 120]}",
-    )
-    data, _ = read(content)
+@pytest.mark.parametrize("header", ["time,y,time,u", "t1,y,t2,u", "enc_time,y,cmd_time,u"])
+def test_each_signal_takes_the_time_on_its_left(read, header):
+    def form(k, u, y):
+        return f"{0.02 * k:.2f},{y},{0.02 * (k + 3):.2f},{U[(k + 3) % 120]}"
+
+    data, _ = read(table_text(header, form))
     assert (data.u[:, 0].tolist(), data.y[:, 0].tolist()) == (U[3:].tolist(), Y[3:].tolist())
+
+
+def test_two_times_that_do_not_say_whose_they_are(tmp_path):
+    t = 0.02 * np.arange(120)
+    np.savez(tmp_path / "run.npz", t1=t, u=U, t2=t + 0.5, y=Y)
+    with pytest.raises(DpcError, match="could be any.*t1.*t2"):
+        imported(tmp_path / "run.npz", dt=0.02)

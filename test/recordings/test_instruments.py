@@ -140,6 +140,7 @@ def test_lines_that_arrive_in_bursts_are_evenly_spaced(read, lost, seed):
     rows = [k for k in range(120) if k not in lost]
     content = table_text("", lambda k, u, y: f"{stamp(arrival[k])}u:{u},y:{y}", rows)
     assert_samples(read(content, dt=0.02)[0], lost=lost)
+    assert len(read(content, dt=0.1)[0].starts) == 1 + bool(lost)
     data, warnings = read(content)
     assert data.dt == pytest.approx(0.02, rel=0.05) and "unevenly" in warnings
 

@@ -89,6 +89,8 @@ def test_columns_of_the_same_name_are_told_apart_by_their_file(read):
     assert data.u_names == ("a.csv:data",)
     with pytest.raises(DpcError, match="b.csv: It has data, and so has .*a.csv:data"):
         read(*files, u="data", y="b.csv:1")
+    with pytest.raises(DpcError, match="a.csv: There is no column 'dta'"):
+        read(*files, u=("a.csv:data", "a.csv:dta"), y="b.csv:1")
 
 
 def test_recordings_of_two_files_each_join_end_to_end(read):

@@ -40,16 +40,16 @@ def _alone(clock: Clock, channels: Sequence[Channel], request: Request, warn: Wa
         return clock
     step = _row_step(ticks)
     if clock.kind is Kind.COUNT or not math.isfinite(step):
-        return _even(clock, count, request.dt, _after_losses(ticks, step, resets=False))
+        return _even(clock, count, request.dt, _lost_rows(ticks, step, resets=False))
     if _fits(clock, step, request):
-        losses = _after_losses(ticks, step, resets=clock.kind is not Kind.RAMP)
+        losses = _lost_rows(ticks, step, resets=clock.kind is not Kind.RAMP)
         return _even(clock, count, request.dt, losses)
     if clock.kind is Kind.ARRIVAL:
         if is_steady(ticks, 0.1):
             return clock
         rounded = float(f"{step:.3g}")
         warn(f"The rows arrived unevenly, and are taken to be {rounded:g} s apart.")
-        return _even(clock, count, rounded, _after_losses(ticks, step))
+        return _even(clock, count, rounded, _lost_rows(ticks, step))
     # Full rows that share a tick show that the column times something other than the rows.
     full = all(np.isfinite(channel.values).mean() > 0.9 for channel in channels)
     beside_the_point = full and request.dt is not None and (np.diff(ticks) == 0).mean() > 0.1
@@ -59,7 +59,7 @@ def _alone(clock: Clock, channels: Sequence[Channel], request: Request, warn: Wa
                 f"{clock.label} is taken for the time. If it is not, give --time another, or none."
             )
         return clock
-    jumps = _after_losses(ticks, step, resets=False) if is_steady(ticks, 0.01) else None
+    jumps = _lost_rows(ticks, step, resets=False) if is_steady(ticks, 0.01) else None
     even = _even(clock, count, request.dt, jumps)
     warn(
         f"The rows are taken to be {clock.step or request.dt:g} s apart, although {clock.label} "
@@ -103,8 +103,8 @@ def _check_rows_match(untimed: Sequence[Channel], channels: Sequence[Channel], w
     warn("The signals have no times, and are taken to start together.")
 
 
-def _even(clock: Clock, count: int, dt: float | None, after_loss: Array | None = None) -> Clock:
-    """Return a clock of `count` rows, a step apart, with two more steps before each loss."""
+def _even(clock: Clock, count: int, dt: float | None, lost: Array | None = None) -> Clock:
+    """Return a clock of `count` rows, a step apart, with room for those `lost` before each."""
     if clock.step and dt and not math.isclose(clock.step, dt, rel_tol=1e-3):
         raise DpcError(
             f"The file says {clock.step_name} = {clock.step:g}, but --dt is {dt:g} s. "
@@ -117,8 +117,8 @@ def _even(clock: Clock, count: int, dt: float | None, after_loss: Array | None =
             + (f" It may be {clock.label}." if clock.kind is Kind.RAMP else "")
         )
     rows = np.arange(count)
-    if after_loss is not None:
-        rows = rows + 2 * np.searchsorted(after_loss, rows, side="right")
+    if lost is not None:
+        rows = rows + np.cumsum(lost)
     return Clock(clock.place, ticks=rows * step, kind=Kind.EVEN, unit="s")
 
 
@@ -133,8 +133,8 @@ def _row_step(ticks: Array) -> float:
     return float(steps[np.abs(steps) < 2.5 * np.quantile(steps[steps > 0], 0.9)].mean())
 
 
-def _after_losses(ticks: Array, step: float, *, resets: bool = True) -> Array:
-    """Return the rows before which others were lost, or, with `resets`, the clock was set back.
+def _lost_rows(ticks: Array, step: float, *, resets: bool = True) -> Array:
+    """Count the rows lost before each row. With `resets`, a clock that is set back loses one.
 
     Row k is late by e[k] = ticks[k] / step - k steps. Jitter and bursts let e rise and fall again,
     but lost rows raise its floor, the least e of the rows that follow, for good.
@@ -142,8 +142,9 @@ def _after_losses(ticks: Array, step: float, *, resets: bool = True) -> Array:
     from scipy.ndimage import minimum_filter1d
 
     rows = np.flatnonzero(np.isfinite(ticks))
+    lost = np.zeros(len(ticks))
     if len(rows) < 3 or not math.isfinite(step):
-        return rows[:0]
+        return lost
     steps = np.diff(ticks[rows]) / step
     back = steps < -2  # further than jitter takes it
     late = np.cumsum(np.r_[0.0, np.where(back, 1.0, steps) - np.diff(rows)])
@@ -151,5 +152,6 @@ def _after_losses(ticks: Array, step: float, *, resets: bool = True) -> Array:
     floor = minimum_filter1d(late, window, mode="nearest", origin=-(window // 2))
     jitter = np.full(len(steps), np.quantile(late - floor, 0.9))
     jitter[-window // 4 :] = (late - floor).max()  # The last rows have no time to catch up.
-    lost = np.diff(floor) > 0.5 + jitter
-    return np.asarray(rows[1:][lost | (back & resets)])
+    rise = np.diff(floor)
+    lost[rows[1:]] = np.where(rise > 0.5 + jitter, np.round(rise), back & resets)
+    return lost

@@ -96,16 +96,35 @@ def _choose(signal: int, candidates: Sequence[TimeColumn], columns: Columns) -> 
     """Choose one signal's time among the candidates."""
     if not candidates:
         return None
-    stems = {_stem(columns.names[each.index]) for each in candidates}
-    if len(candidates) > 1 and len(stems) == 1:  # time, u, time, y
-        return ([each for each in candidates if each.index < signal] or list(candidates))[-1]
-    if len(candidates) > 1 and candidates[0].kind is Kind.TIME:
-        listed = names.listing(columns.names, [each.index for each in candidates])
-        raise DpcError(
-            f"The time could be any of the columns {listed}. "
-            "Choose one with --time, or pass --time none with --dt."
-        )
-    return candidates[0]
+    first = candidates[0]
+    rivals = [each for each in candidates if each is first or _rivals(first, each, columns)]
+    if len(rivals) == 1:
+        return first
+    places = [each.index for each in rivals]
+    apart = min(np.diff(places)) > 1
+    if apart and places[0] < signal and all(_alike(first, each, columns) for each in rivals):
+        return [each for each in rivals if each.index < signal][-1]  # time, u, time, y
+    raise DpcError(
+        f"The time could be any of the columns {names.listing(columns.names, places)}. "
+        "Choose one with --time, or pass --time none with --dt."
+    )
+
+
+def _rivals(first: TimeColumn, other: TimeColumn, columns: Columns) -> bool:
+    """Tell whether a second time could be the right one for some signal, and so must be heeded."""
+    if first.kind is Kind.TIME or columns.names[first.index] == columns.names[other.index]:
+        return True
+    ticks, others = _start(first, columns), _start(other, columns)
+    one_clock = max(ticks.min(), others.min()) < min(ticks.max(), others.max())
+    beside = other.index == first.index + 1 and first.index == 0  # two stamps of the same row
+    differs = not np.array_equal(ticks, others)
+    return _alike(first, other, columns) and one_clock and differs and not beside
+
+
+def _alike(first: TimeColumn, other: TimeColumn, columns: Columns) -> bool:
+    """Tell time and time.1, t_cmd and t_angle, or cmd_time and angle_time."""
+    words, others = (names.words(columns.names[each.index]) or [""] for each in (first, other))
+    return words[0] == others[0] or words[-1] == others[-1]
 
 
 def _named_after_signals(columns: Columns) -> dict[str, TimeColumn]:
@@ -240,7 +259,3 @@ def _start(time: TimeColumn, columns: Columns) -> Array:
 
 def _joined(name: str) -> str:
     return "".join(names.words(names.split_unit(name)[0]))
-
-
-def _stem(name: str) -> str:
-    return re.sub(r"[._ ]?\d+$", "", names.split_unit(name)[0])

@@ -61,7 +61,8 @@ class Table:
     def read_all(self) -> Iterator[Channel]:
         columns = range(len(self._names))
         times = find_times(columns, self._columns([]), self._request)
-        hidden = {i for time in set(times) if time and time.kind.is_time for i in time.columns}
+        sure = [time for time in set(times) if time and time.kind.is_time]
+        hidden = {i for time in sure for i in time.columns if self._names[i] != "T"}
         signals = [i for i in columns if i not in hidden]
         per_pass = max(1, MAX_VALUES // max(1, self._text.count_lines(MAX_SAMPLES)))
         for first in range(0, len(signals), per_pass):

@@ -15,6 +15,7 @@ from typing import Any
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.channels import Channel
+from lpvdpc_ros.recordings.reporting import blamed_on
 from lpvdpc_ros.recordings.request import MAX_FILE_BYTES, Request, Wanted, Warn
 from lpvdpc_ros.recordings.tables.cells import exact
 from lpvdpc_ros.recordings.tables.table import Table
@@ -56,7 +57,7 @@ class Workbook:
             by_sheet.setdefault(sheet, []).append(replace(signal, text=column))
         channels = []
         for sheet, own in by_sheet.items():
-            with _in_sheet(sheet):
+            with blamed_on(f"Sheet {sheet!r}"):
                 read = self._sheets[sheet].read(own)
             channels += [replace(each, label=f"{each.label} of {sheet!r}") for each in read]
         return channels
@@ -64,7 +65,7 @@ class Workbook:
     def read_all(self) -> Iterator[Channel]:
         for sheet, table in self._sheets.items():
             prefix = f"{sheet}:" if len(self._sheets) > 1 else ""
-            with _in_sheet(sheet):
+            with blamed_on(f"Sheet {sheet!r}"):
                 for channel in table.read_all():
                     yield replace(channel, name=prefix + channel.name)
 
@@ -102,14 +103,6 @@ def open_workbook(
         if not tables:
             raise DpcError(" ".join(refusals[:3]) or "The workbook has no visible sheet.")
         yield Workbook(tables)
-
-
-@contextmanager
-def _in_sheet(sheet: str) -> Iterator[None]:
-    try:
-        yield
-    except DpcError as error:
-        raise DpcError(f"Sheet {sheet!r}: {error}") from None
 
 
 def _write_sheets(path: Path, folder: Path) -> dict[str, Path]:
