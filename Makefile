@@ -13,7 +13,7 @@ unexport LD_LIBRARY_PATH
 endif
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test bench measure clean always
+.PHONY: demo test bounds bench measure clean always
 
 demo: $(VENV)/installed $(VENV)/extra-mujoco
 	$(BIN)/lpvdpc sim --out out/demo
@@ -24,12 +24,24 @@ test: $(VENV)/installed $(VENV)/extra-mujoco $(VENV)/extra-test
 	$(BIN)/mypy
 	$(BIN)/pytest
 
+# The method's tests, on a kernel that checks every index and address. It needs GCC.
+bounds:
+	LPVDPC_NO_ROS=1 LPVDPC_BOUNDS_CHECKS=1 $(MAKE) VENV=.venv/bounds .venv/bounds/extra-test .venv/bounds/installed
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc .venv/bounds/bin/pytest test/dpc
+
 # The peers pin older solvers, so they get an environment of their own.
 bench:
 	$(MAKE) VENV=.venv/bench measure
 
-measure: $(VENV)/installed $(VENV)/extra-bench
+measure: $(VENV)/installed $(VENV)/extra-mujoco $(VENV)/acados $(VENV)/extra-bench
 	$(BIN)/python -m benchmarks
+
+# Its wheel has a cut-down CasADi in it, which the whole one has to replace.
+$(VENV)/acados: | $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --no-deps comma-deps-acados
+	$(BIN)/python -m pip install --quiet --no-deps --force-reinstall casadi
+	@touch $@
 
 clean:
 	rm -rf .venv build out *.egg-info

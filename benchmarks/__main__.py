@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import growth, nodes, parts, scale, soak, step
+from benchmarks import growth, nodes, parts, scale, six_joints, soak, step
 from benchmarks.race import Timing
 from lpvdpc_ros.dpc.arrays import Array
 
 PLOT = Path("out/performance.png")
-_PEERS = ("printed", "IPOPT", "fatrop", "direct", "deepc", "bare")
+_PEERS = ("printed", "acados", "IPOPT", "fatrop", "direct", "deepc", "bare")
 
 
 def draw(timings: dict[str, Timing], grown: dict[str, Array]) -> None:
-    figure = Figure(figsize=(11, 6), layout="constrained")
+    figure = Figure(figsize=(11, 7.5), layout="constrained")
     axes = figure.subplot_mosaic([["race", "horizon"], ["race", "channels"]], width_ratios=[3, 2])
     names = sorted(timings, key=lambda name: -timings[name].median)
     median, p99 = 1e6 * np.transpose([np.percentile(timings[n].seconds, [50, 99]) for n in names])
@@ -38,6 +38,7 @@ def draw(timings: dict[str, Timing], grown: dict[str, Array]) -> None:
 def main() -> int:
     draw(step.main(), growth.main())
     print(f"The plot is {PLOT}.")
+    six_joints.main()
     parts.main()
     scale.main()
     nodes.main()

@@ -1,7 +1,7 @@
 """Time controllers in closed loop, by turns, so that all of them see the same machine."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,17 +16,21 @@ STEPS = 100
 
 
 class Ours:
-    """This package's controller behind the peers' interface. All of the public `step` is timed."""
+    """This package's controller behind the peers' interface. All of the public `step` is timed.
 
-    def __init__(self, controller: Controller) -> None:
+    `references` has one for each tick. The default is that of the settings.
+    """
+
+    def __init__(self, controller: Controller, references: Sequence[Array] | None = None) -> None:
         self.controller = controller
-        self._reference = np.array(controller.settings.reference)
+        self._references = references or [np.array(controller.settings.reference)] * STEPS
 
     def reset(self, u: Array, y: Array) -> None:
         self.controller.reset(u=u, y=y)
+        self._coming = iter(self._references)
 
     def step(self, y: Array) -> Array:
-        self.plan = self.controller.step(y, reference=self._reference)
+        self.plan = self.controller.step(y, reference=next(self._coming))
         u: Array = self.plan.u[0]
         return u
 
@@ -40,6 +44,7 @@ class Entry:
     start: float = example.SIDEWAYS
     counts: Callable[[Any], bool] = lambda _: True
     rounds: int = 30
+    steps: int = STEPS
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ def _run(entry: Entry, seconds: list[float]) -> float:
     past = [(plant.measure(), plant.hold()) for _ in range(2)]
     policy.reset(np.array([u for _, u in past]), np.array([y for y, _ in past]))
     cost = 0.0
-    for _ in range(STEPS):
+    for _ in range(entry.steps):
         y = plant.measure()
         started = time.perf_counter()
         u = policy.step(y)

@@ -2,6 +2,7 @@
 
 import importlib.util
 import time
+from dataclasses import replace
 from typing import Any
 
 import daqp
@@ -11,7 +12,7 @@ from rich.table import Table
 from threadpoolctl import threadpool_limits
 
 from benchmarks.printed import PrintedProgram, Problem
-from benchmarks.race import Entry, Ours, Timing, race
+from benchmarks.race import STEPS, Entry, Ours, Timing, race
 from lpvdpc_ros.dpc import Controller, Dictionary, Settings
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.plants.disc import Disc
@@ -27,15 +28,20 @@ STATE = {
 }
 # Twice as quick as cvxpy's own tolerances. Polishing brings the accuracy back.
 OSQP = {"solver": "OSQP", "warm_start": True, "eps_abs": 1e-3, "eps_rel": 1e-3, "polishing": True}
+AS_TERM = {"method": "linearized", "map": [], "terms": ["sin(y0)"]}
 ROBUST = {"lambda_g": 0.01, "lambda_sigma": 1e9}
+ACADOS = ("acados, usual call", "acados")
 # The slower one, the faster one, and the target on their ratio: at least, or else at most.
 TARGETS = [
-    ("printed program", "gs", 60, True),
-    ("IPOPT", "gs", 15, True),
-    ("fatrop, usual call", "gs", 5, True),
+    *((acados, "gs", 4, True) for acados in ACADOS),
+    *((acados, ours, 2, True) for ours in ("iterative", "linearized") for acados in ACADOS),
+    *((f"{acados}, a limit binds", "gs, a limit binds", 1, True) for acados in ACADOS),
     ("fatrop", "gs", 5, True),
-    ("fatrop, usual call", "iterative", 2, True),
+    ("IPOPT", "gs", 15, True),
+    ("offset_free, moving reference", "gs", 1.5, False),
+    ("offset_free, path", "gs", 1.5, False),
     ("fatrop", "iterative", 2, True),
+    ("printed program", "gs", 60, True),
     ("direct-data-driven-mpc", "LTI, its problem", 30, True),
     ("deepctools", "LTI, no terminal", 30, True),
     ("recursive", "gs", 1.5, False),
@@ -108,12 +114,24 @@ def recording(samples: int = example.SAMPLES, **options: Any) -> Dictionary:
     return Dictionary.join(runs)
 
 
-def ours(changes: dict[str, Any], data: Dictionary | None = None, **entry: Any) -> Entry:
+def ours(
+    changes: dict[str, Any],
+    data: Dictionary | None = None,
+    references: list[Array] | None = None,
+    **entry: Any,
+) -> Entry:
     """Return the example's controller with some settings changed."""
     settings: Settings = example.SETTINGS.changed(changes)
     options: dict[str, Any] = {"output": "state"} if settings.scheme == "ss" else {}
     data = recording(106 if options else example.SAMPLES, **options) if data is None else data
-    return Entry(Ours(Controller(data, settings)), example.disc(**options), **entry)
+    return Entry(Ours(Controller(data, settings), references), example.disc(**options), **entry)
+
+
+def moving(rows: int) -> Entry:
+    """Return `offset_free` under a reference that moves at each tick, and is known `rows` ahead."""
+    path = example.REFERENCE + 0.2 * np.sin(0.1 * np.arange(STEPS + rows))[:, None]
+    references = [path[k] if rows == 1 else path[k : k + rows] for k in range(STEPS)]
+    return ours({"offset_free": True}, references=references)
 
 
 def binding_ellipsoid() -> Entry:
@@ -127,6 +145,18 @@ def _binds(policy: Ours) -> bool:
     end = plan.y_end - plan.y_target
     level = terminal.radius(np.concatenate([plan.u_target, plan.y_target])) ** 2
     return plan.status == "optimal" and end @ terminal.P @ end > level * (1 - 1e-6)
+
+
+def _acados() -> dict[str, Entry]:
+    """Full condensing with qpOASES is its quickest QP solver on this example, level with HPIPM."""
+    if not importlib.util.find_spec("acados"):
+        return {}
+    from benchmarks.acados import AcadosDisc, AcadosDiscByCall
+
+    return {
+        "acados": Entry(AcadosDisc(), example.disc()),
+        "acados, usual call": Entry(AcadosDiscByCall(), example.disc()),
+    }
 
 
 def _peers() -> dict[str, Entry]:
@@ -155,6 +185,10 @@ def measure() -> dict[str, Timing]:
     entries = {
         "gs": ours({}),
         "iterative": ours({"scheduling.method": "iterative"}),
+        "linearized": ours({"scheduling.method": "linearized"}),
+        "linearized, the term sin(y0)": ours({"scheduling": AS_TERM}, recording().without_p()),
+        "offset_free, moving reference": moving(1),
+        "offset_free, path": moving(example.SETTINGS.horizon),
         "recursive": ours({"predictor": "recursive"}),
         "gs, OSQP": ours({"solver": "osqp"}),
         "gs, 100 samples": ours({}, recording(100)),
@@ -165,10 +199,18 @@ def measure() -> dict[str, Timing]:
         "printed regularised": Entry(Printed(noisy, **ROBUST), example.disc(), rounds=1),
         "printed program": Entry(Printed(recording()), example.disc(), rounds=3),
         "bare DAQP solve": Entry(floor, disc),
+        **_acados(),
         **_peers(),
     }
     with threadpool_limits(1):
         timings = race(entries)
+        # A limit binds on the first tick alone, so the contestants take that one by turns.
+        binding = {
+            f"{name}, a limit binds": replace(entries[name], steps=1, rounds=1000)
+            for name in ("gs", *ACADOS)
+            if name in entries
+        }
+        timings |= race(binding)
     timings["bare DAQP solve"] = Timing(np.array(floor.seconds), timings["bare DAQP solve"].cost)
     return timings
 
@@ -180,7 +222,8 @@ def main() -> dict[str, Timing]:
         table.add_column(column, justify="right")
     for name, timing in timings.items():
         figures = 1e6 * np.percentile(timing.seconds, [50, 99, 100])
-        table.add_row(name, *(f"{each:.0f}" for each in figures), f"{timing.cost:.3f}")
+        cost = "" if name.endswith(("binds", "reference", "path")) else f"{timing.cost:.3f}"
+        table.add_row(name, *(f"{each:.0f}" for each in figures), cost)
     console.print(table)
     table = Table("Ratio of medians", "measured", "target", "")
     for slow, fast, target, at_least in TARGETS:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,6 +38,14 @@ def sim(tmp_path_factory):
     words = ["sim", *SETTINGS, "-p", SCHEDULE, "-p", "steps:=50", "--no-ros", "--out", str(out)]
     subprocess.run([sys.executable, "-m", "lpvdpc_ros", *words], check=True, timeout=120)
     return out
+
+
+def test_a_bag_of_the_first_release_replays(tmp_path):
+    """`lpvdpc sim` recorded it at 091b7b4, with SETTINGS and SCHEDULE."""
+    folder = Path(__file__).parents[1] / "cases" / "released_run"
+    words = [folder / "bag.mcap", *SETTINGS, "--dictionary", folder / "dictionary.npz"]
+    status, said = finish(start(*words, "--plot", tmp_path / "a.png"))
+    assert status == 0 and "match at all 50 ticks" in said
 
 
 def test_an_unchanged_replay_matches_beside_one_with_a_changed_weight(sim, tmp_path):

@@ -197,7 +197,7 @@ def test_the_inputs_that_hold_an_output(seed):
     n_u, n_y, wide = model.n_u, model.n_y, np.full(model.n_u, np.inf)
     cheapest = rng.standard_normal((n_u, n_u)) / 5 + np.eye(n_u)
     unit, offset, nothing = rng.uniform(1, 2, n_y), rng.standard_normal(n_y) / 9, np.zeros(0)
-    rest = kernel.Rest(model.dynamics(), True, cheapest, unit, -wide, wide)
+    rest = kernel.Rest(model.dynamics(), True, cheapest.T.copy(), unit, -wide, wide)
 
     def miss(signals):
         w = np.append(signals, 1.0)[None]

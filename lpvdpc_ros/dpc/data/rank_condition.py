@@ -83,8 +83,8 @@ class RankCondition:
         elif lack and not reason:
             reason = (
                 f"The data are not exciting enough: their rank is {lack} short of what lag "
-                f"{samples.lag} needs. An input or a scheduling signal repeats itself, or follows "
-                f"from the other signals. {_ADVICE}"
+                f"{samples.lag} needs. An input, a scheduling signal or a term repeats itself, or "
+                f"follows from the other signals. {_ADVICE}"
             )
         rank = stack.rank(np.arange(unknowns), RANK_TOLERANCE)
         return self._assessment(minimum, rank, rank + lack, reason)

@@ -35,33 +35,55 @@ cdef inline void freeze(Shape shape, const double* form, const double* q, double
         add_multiple(shape.n_y, q[1 + shape.n_p + j], on_terms + j * shape.n_y, on_one)
 
 
-cdef inline void add_slope(
+cdef inline void add_slopes(
     Shape shape,
     const double* form,
     const double* w,
     int entry,
-    int channel,
-    double slope,
-    double about,
+    const int* arguments,
+    int count,
+    const double* slopes,
     double* on_w,
 ) noexcept:
-    """Let an entry of (p, φ) move by slope · (x - about), where x is a channel of `on_w`.
+    """Let an entry of (p, φ) follow its slopes by `count` of its arguments, about the sample w.
 
-    `form` and `w` are those of the entry's sample. A term's effect on the outputs is its own
-    coefficient. A map entry's effect is that of its whole block of the features at w.
+    `form` is that sample's. A slope by dy also acts on the sample before w and `on_w`.
     """
     cdef int n_y = shape.n_y
-    cdef int c
-    cdef double effect[MAX_CHANNELS]
-    cdef const double* gain = effect
+    cdef int signals = shape.width - 1
+    cdef int c, i
+    # A term's effect on the outputs is its coefficient. A map entry's is its block's, at w.
+    cdef double product[MAX_CHANNELS]
+    cdef const double* effect = product
     if entry < shape.n_p:
-        memset(effect, 0, sizeof(effect))
+        memset(product, 0, sizeof(product))
         for c in range(shape.width):
-            add_multiple(n_y, w[c], form + ((1 + entry) * shape.width + c) * n_y, effect)
+            add_multiple(n_y, w[c], form + ((1 + entry) * shape.width + c) * n_y, product)
     else:
-        gain = form + ((1 + shape.n_p) * shape.width + entry - shape.n_p) * n_y
-    add_multiple(n_y, slope, gain, on_w + channel * n_y)
-    add_multiple(n_y, -slope * about, gain, on_w + (shape.width - 1) * n_y)
+        effect = form + ((1 + shape.n_p) * shape.width + entry - shape.n_p) * n_y
+
+    cdef double slope
+    cdef double constant = 0.0
+    for i in range(count):
+        c = arguments[i]
+        slope = slopes[c]
+        if c >= signals:
+            c -= n_y
+            add_multiple(n_y, -slope, effect, on_w + (c - shape.width) * n_y)
+            constant += slope * w[c - shape.width]
+        add_multiple(n_y, slope, effect, on_w + c * n_y)
+        constant -= slope * w[c]
+    add_multiple(n_y, constant, effect, on_w + signals * n_y)
+
+
+cdef inline int not_zero(const double* values, int length, int* places) noexcept:
+    """Write the places of the values that are not zero, and return their number."""
+    cdef int count = 0
+    cdef int i
+    for i in range(length):
+        places[count] = i
+        count += values[i] != 0.0
+    return count
 
 
 @cython.final
@@ -122,13 +144,12 @@ cdef class Forms:
                 )
         if slopes is not None:
             require(about is not None and about.shape[0] == q.shape[0], "a trajectory for the slopes")
-            self.add_slopes(slopes, about, <double*> equations.data)
+            self.linearize(slopes, about, <double*> equations.data)
         return equations
 
-    cdef int add_slopes(self, ndarray slopes, ndarray about, double* equations) except -1:
+    cdef int linearize(self, ndarray slopes, ndarray about, double* equations) except -1:
         cdef Shape shape = self.shape
-        cdef int signals = shape.n_u + shape.n_y
-        cdef int n_slopes = signals + shape.n_y
+        cdef int n_slopes = shape.n_u + 2 * shape.n_y
         cdef double* slope = numbers(slopes, "slopes by u, y and dy", 3, n_slopes)
         cdef double* samples = numbers(about, "samples (u, y, 1)", 2, shape.width)
         cdef int depth = about.shape[0]
@@ -138,27 +159,18 @@ cdef class Forms:
         require(slopes.shape[1] == shape.n_p + shape.n_terms, "slopes of every entry")
         cdef int span = self.coefficients.shape[1]
         cdef int block = shape.width * shape.n_y
-        cdef int k, entry, argument, channel, step, s
+        cdef int arguments[MAX_ARGUMENTS]
+        cdef int k, entry, count, step, s
         cdef const double* form
-        cdef double* w
         cdef double* on_w
         for k in range(start, depth - 1):
-            w = samples + k * shape.width
             for entry in range(slopes.shape[1]):
-                for argument in range(n_slopes):
-                    if slope[argument] == 0.0:
-                        continue
-                    channel = argument if argument < signals else argument - shape.n_y
-                    # Sample k bears on the `span` outputs after it.
-                    for step in range(max(0, k + 1 - first), min(self.steps, k + 1 - first + span)):
-                        s = k - (first + step - span)
-                        form = &self.coefficients[step % self.coefficients.shape[0], s, 0, 0]
-                        on_w = equations + (<size_t> step * (span + 1) + s + 1) * block
-                        add_slope(shape, form, w, entry, channel, slope[argument], w[channel], on_w)
-                        if argument >= signals:  # dy also reads the sample before
-                            add_slope(
-                                shape, form, w, entry, channel,
-                                -slope[argument], w[channel - shape.width], on_w - block,
-                            )
+                count = not_zero(slope, n_slopes, arguments)
+                # Sample k bears on the `span` outputs after it.
+                for step in range(max(0, k + 1 - first), min(self.steps, k + 1 - first + span)):
+                    s = k - (first + step - span)
+                    form = &self.coefficients[step % self.coefficients.shape[0], s, 0, 0]
+                    on_w = equations + (<size_t> step * (span + 1) + s + 1) * block
+                    add_slopes(shape, form, samples + k * shape.width, entry, arguments, count, slope, on_w)
                 slope += n_slopes
         return 0

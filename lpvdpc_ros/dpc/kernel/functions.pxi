@@ -145,6 +145,7 @@ cdef class Bounded(Functions):
     cdef int evaluate(self, const double* arguments, double* values, double* slopes) except -1:
         cdef int i, j
         cdef bint inside
+        cdef double slope
         cdef double* own
         cdef const double* steepest
         self.inner.evaluate(arguments, values, slopes)
@@ -159,10 +160,6 @@ cdef class Bounded(Functions):
             own = slopes + i * self.n_slopes
             steepest = &self.steepest[i, 0]
             for j in range(self.n_slopes):
-                if inside and math.fabs(own[j]) <= steepest[j]:
-                    continue
-                if inside and not math.isnan(own[j]):
-                    own[j] = math.copysign(steepest[j], own[j])
-                else:
-                    own[j] = 0.0
+                slope = own[j] if inside and own[j] == own[j] else 0.0  # NaN is not itself.
+                own[j] = max(min(slope, steepest[j]), -steepest[j])
         return 0

@@ -50,7 +50,7 @@ cdef class LeastSquares:
         cdef int stop = self.n
         cdef int first, v
         while stop > 0:
-            first = 0 if stop <= LONG else (stop - 1) // PANEL * PANEL
+            first = 0 if self.n <= LONG else (stop - 1) // PANEL * PANEL
             for v in range(stop - 1, first - 1, -1):
                 self.eliminate(v, first, scratch)
             if first:

@@ -17,7 +17,7 @@ cdef class Rest:
 
     Args:
         linearize: whether S follows the entries' slopes, or holds the entries still.
-        cheapest: u = cheapest @ x, for the x whose length is the input's cost.
+        cheapest: u = x @ cheapest, for the x whose length is the input's cost.
         y_unit: the outputs' units, in which misses are compared.
         u_min, u_max: the bounds of `inputs_along`.
     """
@@ -160,7 +160,9 @@ cdef class Rest:
         cdef int n_slopes = signals + shape.n_y
         cdef double arguments[MAX_ARGUMENTS]
         cdef double slopes[MAX_ENTRIES * 3 * MAX_CHANNELS]
-        cdef int i, entry
+        cdef int read[MAX_ARGUMENTS]
+        cdef int i, entry, count
+        cdef double* own
         for i in range(n_slopes):
             arguments[i] = w[i] if i < signals else 0.0
         for i in range(self.dynamics.n_measured):
@@ -185,11 +187,9 @@ cdef class Rest:
         freeze(shape, &self.steady[0, 0], q, s)
         add_multiple(shape.n_y, 1.0, conditions.offset, s + signals * shape.n_y)
         for entry in range(shape.n_p + shape.n_terms if self.linearize else 0):
-            for i in range(signals):
-                if slopes[entry * n_slopes + i] != 0.0:
-                    add_slope(
-                        shape, &self.steady[0, 0], w, entry, i, slopes[entry * n_slopes + i], w[i], s
-                    )
+            own = slopes + entry * n_slopes
+            count = not_zero(own, signals, read)  # At rest, dy stays zero.
+            add_slopes(shape, &self.steady[0, 0], w, entry, read, count, own, s)
         return 0
 
     cdef double miss(self, const double* s, const double* w, int output) except? -1:
@@ -212,18 +212,14 @@ cdef class Rest:
         cdef int n_y = self.shape.n_y
         cdef double rows[MAX_CHANNELS][MAX_CHANNELS + 1]
         cdef double x[MAX_CHANNELS]
-        cdef int i, j, c
+        cdef int i, j
         for i in range(n_y):
             for j in range(n_u):
-                rows[i][j] = 0.0
-                for c in range(n_u):
-                    rows[i][j] += s[c * n_y + i] * self.cheapest[c, j]
-                rows[i][j] /= self.y_unit[i]
+                rows[i][j] = dot(n_u, s + i, &self.cheapest[j, 0], n_y) / self.y_unit[i]
             rows[i][n_u] = -self.miss(s, w, i)
         shortest_fit(rows, n_y, n_u, x)
-        for i in range(n_u):
-            for j in range(n_u):
-                w[i] += self.cheapest[i, j] * x[j]
+        for j in range(n_u):
+            add_multiple(n_u, x[j], &self.cheapest[j, 0], w)
         return 0
 
 

@@ -79,7 +79,7 @@ class Equilibria:
             self._allowed = Polyhedron(Rows(sparse.csc_array(rows)), *bounds)
         # A term may be the inputs' only way in, so terms always count with their slopes.
         self._linearize = samples.linearized or samples.terms is not None
-        cheapest = np.ascontiguousarray(problem.u_spread[:, None] * self._cheapest)
+        cheapest = np.ascontiguousarray(self._cheapest.T * problem.u_spread)
         self.rest = Rest(
             model.dynamics, self._linearize, cheapest, problem.y_spread, limits.u_min, limits.u_max
         )
