@@ -2,7 +2,7 @@
 """The compiled arithmetic of a tick. Each included file is one job.
 
 Every function checks the shapes that it is given, changes no argument, and returns new arrays.
-Nothing is kept between calls. `test/dpc/test_kernel.py` states the same equations in NumPy.
+No result depends on an earlier call. `test/dpc/test_kernel.py` states the same equations in NumPy.
 
 A sample is w = (u, y, 1), of length `width`. Its entries are q = (1, p, φ): the scheduling and
 the terms. Its features are (1, p) ⊗ w, and then φ.
@@ -11,6 +11,7 @@ the terms. Its features are (1, p) ⊗ w, and then φ.
 cimport cython
 cimport numpy as cnp
 from libc cimport math
+from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 from numpy cimport ndarray, npy_intp
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dtrsm
@@ -28,6 +29,7 @@ cdef enum:
 
 include "arrays.pxi"
 include "assembly.pxi"
+include "workspace.pxi"
 include "blocks.pxi"
 include "functions.pxi"
 include "tape.pxi"

@@ -52,10 +52,6 @@ cdef inline ndarray zeros(int ndim, npy_intp a, npy_intp b = 0, npy_intp c = 0, 
     return array
 
 
-cdef inline ndarray uninitialised(npy_intp size):
-    return cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
-
-
 cdef inline ndarray copy_of(ndarray array, str what, int ndim, Py_ssize_t columns):
     cdef double* source = numbers(array, what, ndim, columns)
     cdef ndarray copy = cnp.PyArray_EMPTY(ndim, array.shape, cnp.NPY_DOUBLE, 0)

@@ -2,7 +2,7 @@
 
 
 def continued(ndarray window, int depth, ndarray rows, int column):
-    """Return `window`, continued to `depth` rows by its last one, with `rows` laid over the new part.
+    """Continue `window` to `depth` rows by its last one, and lay `rows` over the new part.
 
     `rows` goes to the columns from `column` on. It may be one flat row. Its last row is held too.
     """
@@ -23,7 +23,10 @@ def continued(ndarray window, int depth, ndarray rows, int column):
         for i in range(width):
             row[i] = old[min(k, length - 1) * width + i]
         for i in range(columns if k >= length else 0):
-            row[column + i] = cell(rows, min(k - length, count - 1), i) if rows.ndim == 2 else item(rows, i)
+            if rows.ndim == 2:
+                row[column + i] = cell(rows, min(k - length, count - 1), i)
+            else:
+                row[column + i] = item(rows, i)
         row += width
     return result
 

@@ -143,7 +143,7 @@ cdef class Forms:
                     on_samples + s * block,
                 )
         if slopes is not None:
-            require(about is not None and about.shape[0] == q.shape[0], "a trajectory for the slopes")
+            require(about is not None and about.shape[0] == q.shape[0], "samples for the slopes")
             self.linearize(slopes, about, <double*> equations.data)
         return equations
 
@@ -163,7 +163,9 @@ cdef class Forms:
         cdef int k, entry, count, step, s
         cdef const double* form
         cdef double* on_w
+        cdef double* w
         for k in range(start, depth - 1):
+            w = samples + k * shape.width
             for entry in range(slopes.shape[1]):
                 count = not_zero(slope, n_slopes, arguments)
                 # Sample k bears on the `span` outputs after it.
@@ -171,6 +173,6 @@ cdef class Forms:
                     s = k - (first + step - span)
                     form = &self.coefficients[step % self.coefficients.shape[0], s, 0, 0]
                     on_w = equations + (<size_t> step * (span + 1) + s + 1) * block
-                    add_slopes(shape, form, samples + k * shape.width, entry, arguments, count, slope, on_w)
+                    add_slopes(shape, form, w, entry, arguments, count, slope, on_w)
                 slope += n_slopes
         return 0

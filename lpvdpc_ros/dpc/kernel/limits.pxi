@@ -44,15 +44,16 @@ cdef class Rows:
             for k in range(self.starts[column], self.starts[column + 1]):
                 value = self.values[k]
                 row = Block(total + self.places[k] * stride, 1, moving, stride)
-                add_outer(&value, moves.rows + column * stride, row)
+                add_outer(&value, moves.row(column), row)
                 if lengths:
                     lengths[self.places[k]] = moving
         return 0
 
-    def times(self, ndarray z):
+    cpdef ndarray times(self, ndarray z):
         """Return matrix @ z."""
+        cdef double* point = numbers(z, "a vector that fits the rows", 1, self.size)
         cdef ndarray products = zeros(1, self.count)
-        self.add_product(numbers(z, "a vector that fits the rows", 1, self.size), <double*> products.data)
+        self.add_product(point, <double*> products.data)
         return products
 
     def effects(self, Moves moves not None):
@@ -78,10 +79,8 @@ cdef class Polyhedron:
 
     def allow(self, ndarray z):
         """Say whether z is within the limits. NaN is not."""
-        cdef double* point = numbers(z, "a vector that fits the rows", 1, self.rows.size)
-        cdef ndarray products = zeros(1, self.rows.count)
+        cdef ndarray products = self.rows.times(z)
         cdef double* values = <double*> products.data
-        self.rows.add_product(point, values)
         cdef int i
         for i in range(self.rows.count):
             if not self.lower[i] <= values[i] <= self.upper[i]:

@@ -22,7 +22,7 @@ cdef class LeastSquares:
     cdef readonly Moves moves
     cdef Rows cost
     cdef int n, n_penalties, height, stride
-    cdef ndarray workspace
+    cdef Workspace memory
     cdef double* matrix  # (height, stride). In the end, its last n rows hold L.
     cdef double* mirrors  # (n, height). Reflection v is I - h h', for the h in row v.
     cdef int* tops  # That h is zero outside the rows from tops[v] to pivot(v).
@@ -40,8 +40,8 @@ cdef class LeastSquares:
         self.height = max(cost.count + self.n_penalties, self.n)
 
         cdef size_t height = self.height
-        self.workspace = uninitialised(height * (self.stride + self.n + 1) + (PANEL + 1) * self.stride)
-        self.matrix = <double*> self.workspace.data
+        self.memory = workspace(height * (self.stride + self.n + 1) + (PANEL + 1) * self.stride)
+        self.matrix = self.memory.numbers
         self.mirrors = self.matrix + height * self.stride
         cdef double* scratch = self.mirrors + height * self.n
         self.tops = <int*> (scratch + PANEL * self.stride)
@@ -124,12 +124,19 @@ cdef class LeastSquares:
             memset(self.mirror(j) + self.pivot(j) + 1, 0, (stop - 1 - j) * sizeof(double))
         cdef double* h = self.mirror(first) + top
         cdef double* x = self.row(top)
-        dgemm("N", "N", &first, &panel, &rows, &one, x, &self.stride, h, &self.height, &zero, c, &first)
+        # BLAS reads each of these matrices transposed.
+        dgemm(
+            "N", "N", &first, &panel, &rows, &one,
+            x, &self.stride, h, &self.height, &zero, c, &first,
+        )
         for j in range(panel - 1, -1, -1):
             for i in range(j + 1, panel):
                 overlap = dot(rows, h + j * self.height, h + i * self.height)
                 add_multiple(first, -overlap, c + i * first, c + j * first)
-        dgemm("N", "T", &first, &rows, &panel, &minus_one, c, &first, h, &self.height, &one, x, &self.stride)
+        dgemm(
+            "N", "T", &first, &rows, &panel, &minus_one,
+            c, &first, h, &self.height, &one, x, &self.stride,
+        )
 
     def optimum(self, ndarray free, ndarray penalty):
         """Return the best z and its cost, which is infinite if either is not finite.

@@ -63,23 +63,39 @@ cdef class Moves:
 
     cdef readonly int size, count
     cdef int stride  # `count`, filled up to whole lanes
-    cdef ndarray storage, zero_rows
+    cdef Workspace memory, memory_of_starts
     cdef double* rows
-    cdef npy_intp* starts  # per variable: the rows before this are zero, for the later ones too
+    cdef int* starts  # per variable: the rows before this are zero, for the later ones too
 
     @staticmethod
-    def of(matrix):
+    def of(ndarray matrix):
         """Return the moves with these columns."""
-        size, count = matrix.shape
-        require(size > 0 and count > 0, "a matrix with rows and columns")
-        storage = np.zeros((size, whole_lanes(count)))
-        storage[:, :count] = matrix
-        starts = np.where(storage.any(axis=0), (storage != 0).argmax(axis=0), size)
-        return moves_from(storage, count, np.minimum.accumulate(starts[::-1])[::-1].astype(np.intp))
+        check(matrix, "a matrix of floats", 2, ANY)
+        require(matrix.shape[0] > 0 and matrix.shape[1] > 0, "a matrix with rows and columns")
+        cdef Moves moves = new_moves(matrix.shape[0], matrix.shape[1], workspace(matrix.shape[1]))
+        memset(moves.rows, 0, moves.memory.size * sizeof(double))
+        cdef int found = 0
+        cdef int i, v
+        for i in range(moves.size):
+            for v in range(moves.count):
+                moves.row(i)[v] = cell(matrix, i, v)
+                while found <= v and moves.row(i)[v] != 0.0:
+                    moves.starts[found] = i
+                    found += 1
+        for v in range(found, moves.count):
+            moves.starts[v] = moves.size
+        return moves
+
+    cdef inline double* row(self, int i) noexcept:
+        return self.rows + <size_t> i * self.stride
 
     def matrix(self):
         """Return them as an array."""
-        return self.storage[:, : self.count].copy()
+        cdef ndarray result = zeros(2, self.size, self.count)
+        cdef size_t i
+        for i in range(self.size):
+            memcpy(<double*> result.data + i * self.count, self.row(i), self.count * sizeof(double))
+        return result
 
     def under(self, ndarray equations, int depth):
         """Return the moves with the outputs that they cause: the G of y = f + G u.
@@ -87,39 +103,39 @@ cdef class Moves:
         A column starts with `depth` samples, in which the 1 and the predicted outputs are zero.
         """
         cdef Recursion recursion = recursion_of(equations, depth, self.size)
-        cdef Moves result = moves_from(copy_of(self.storage, "moves", 2, ANY), self.count, self.zero_rows)
-        cdef size_t stride = self.stride
+        cdef Moves result = new_moves(self.size, self.count, self.memory_of_starts)
+        memcpy(result.rows, self.rows, self.memory.size * sizeof(double))
         # Few variables go a lane at a time, each from its own first row. Many go to BLAS at once.
         cdef int chunk = LANES if self.stride < LONG else self.stride
+        cdef int n_y = recursion.n_y
         cdef int moving = 0
         cdef int step, start, first, count, i
-        cdef double* outputs
+        cdef Block earlier
+        cdef double* output
         for step in range(recursion.steps):
             start = (depth - recursion.steps + step) * recursion.width
-            outputs = result.rows + (start + recursion.width - 1 - recursion.n_y) * stride
             while moving < self.count and self.starts[moving] < start:
                 moving += 1
             first = 0
             while first < moving:
                 count = min(recursion.span * recursion.width, start - self.starts[first])
-                for i in range(recursion.n_y):
-                    combine_rows(
-                        on_last(recursion, step, count) + i,
-                        recursion.n_y,
-                        Block(result.rows + (start - count) * stride + first, count, min(chunk, moving), stride),
-                        outputs + i * stride + first,
-                    )
+                earlier = Block(
+                    result.row(start - count) + first, count, min(chunk, moving), self.stride
+                )
+                for i in range(n_y):
+                    output = result.row(start + recursion.width - 1 - n_y + i)
+                    combine_rows(on_last(recursion, step, count) + i, n_y, earlier, output + first)
                 first += chunk
         return result
 
 
-cdef Moves moves_from(ndarray storage, int count, ndarray zero_rows):
+cdef Moves new_moves(int size, int count, Workspace starts):
     cdef Moves moves = Moves.__new__(Moves)
-    moves.storage = storage
-    moves.zero_rows = zero_rows
-    moves.rows = <double*> storage.data
-    moves.starts = <npy_intp*> zero_rows.data
-    moves.size = storage.shape[0]
-    moves.stride = storage.shape[1]
+    moves.size = size
     moves.count = count
+    moves.stride = whole_lanes(count)
+    moves.memory = workspace(<size_t> size * moves.stride)
+    moves.rows = moves.memory.numbers
+    moves.memory_of_starts = starts
+    moves.starts = <int*> starts.numbers
     return moves

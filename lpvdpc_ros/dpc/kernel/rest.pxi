@@ -152,7 +152,12 @@ cdef class Rest:
         return found
 
     cdef int expand(
-        self, const double* w, const Conditions* conditions, const double* given, double* q, double* s
+        self,
+        const double* w,
+        const Conditions* conditions,
+        const double* given,
+        double* q,
+        double* s,
     ) except -1:
         """Write the entries q and the equations S at the sample w."""
         cdef Shape shape = self.shape

@@ -49,6 +49,7 @@ class Targets:
         self.equilibria = Equilibria(model, problem)
         self._horizon = settings.horizon
         self._rows = settings.horizon + (settings.scheme == "ss")
+        self._offset_free = settings.offset_free
         self._equality = settings.terminal.kind == "equality"
         self._n_u, self._n_y = samples.n_u, samples.n_y
         if len(settings.reference) not in (0, self._n_y):
@@ -71,9 +72,11 @@ class Targets:
             y = as_sample_or_rows("reference", reference, self._n_y, self._horizon)
         if u_reference is not None:
             u = as_sample_or_rows("u_reference", u_reference, self._n_u, self._horizon)
-        key = (y.tobytes(), u is None or u.tobytes(), measured.tobytes(), offset.tobytes())
-        if (last := self._last) is not None and last[0] == key:
-            return last[1]
+        key = None
+        if not self._offset_free:  # With it, no two ticks have the same target.
+            key = (y.tobytes(), u is None or u.tobytes(), measured.tobytes())
+            if (last := self._last) is not None and last[0] == key:
+                return last[1]
         if y.ndim == 1 and (u is None or u.ndim == 1):
             target = self._constant(y, u, measured, offset)
         else:
@@ -95,29 +98,34 @@ class Targets:
 
     def _trajectory(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Target:
         """A trajectory ends in an equilibrium. On the way, each input is what holds its y."""
-        lag, n_u = self._samples.lag, self._n_u
         given_rows = len(y) if y.ndim == 2 else 1
-        y = _filled(y, self._rows)
-        u = None if u is None else _filled(u, self._rows)
-        end = self._constant(y[-1], None if u is None else u[-1], measured, offset)
+        if given_rows != self._rows:
+            y = _filled(y, self._rows)
+        final = y[-1]
+        if u is None:
+            target = self._constant(final, None, measured, offset)
+        else:
+            u = _filled(u, self._rows)
+            target = self._constant(final, u[-1], measured, offset)
 
-        last = y[max(0, min(given_rows, self._rows) - lag - 1) :]
-        arrives = last.tobytes() == y[-1].tobytes() * len(last)
-        moving = self._equality and not arrives
-        if moving and given_rows < self._rows:
+        # The path has arrived if its last `lag` steps go nowhere.
+        end = y[max(0, min(given_rows, self._rows) - self._samples.lag - 1) :]
+        arrived = end.tobytes() == final.tobytes() * len(end)
+        target.moving = self._equality and not arrived
+        target.holds = (
+            target.holds or not arrived
+        )  # An input that moves the plant need not hold it.
+        if target.moving and given_rows < self._rows:
             # The final state comes a step after the last reference, which moves on meanwhile.
             y[-1] += y[-2] - y[-3]
-        elif not moving and end.w[n_u:].tobytes() != y[-1].tobytes():
-            y = np.where((y == y[-1]).all(axis=1, keepdims=True), end.w[n_u:], y)
+        elif not target.moving and (reached := target.w[self._n_u :]).tobytes() != final.tobytes():
+            y = np.where((y == final).all(axis=1, keepdims=True), reached, y)
 
         if u is None:
-            path = self.equilibria.rest.inputs_along(y, end.w, measured, offset)
+            target.path = self.equilibria.rest.inputs_along(y, target.w, measured, offset)
         else:
-            path = np.hstack([u, y]) - end.w
-        holds = end.holds or not arrives  # An input that moves the plant need not hold it.
-        return Target(
-            end.w, end.features, end.reachable, end.radius, path, moving, end.given, holds
-        )
+            target.path = np.hstack([u, y]) - target.w
+        return target
 
     def scheduled(self, target: Target, schedule: Schedule, offset: Array) -> Target:
         """Let the target's input follow the measured signals along a schedule.
@@ -161,8 +169,6 @@ class Targets:
 
 
 def _filled(rows: Array, count: int) -> Array:
-    """Return `count` rows, with the last one held. It is a copy unless they are as many already."""
-    if rows.ndim == 2 and len(rows) == count:
-        return rows
+    """Return a copy with `count` rows, in which the last one is held."""
     rows = np.atleast_2d(rows)
     return rows[np.minimum(np.arange(count), len(rows) - 1)]

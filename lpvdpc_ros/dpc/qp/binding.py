@@ -5,11 +5,12 @@ the point of a polyhedron that is nearest to the origin.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..kernel import LeastSquares, Rows
+from ..kernel import LeastSquares, Rows, largest
 from ..problem.control_problem import ControlProblem
 from ..problem.weights import root
 from .constraints import BAND, INPUT, OUTPUT, Constraints
@@ -21,12 +22,21 @@ _NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, o
 _VIOLATION_WEIGHT = 1e6  # on a softened output limit, in typical stage costs
 
 
+class Step(NamedTuple):
+    """A trajectory, its cost above the free optimum's, and whether a limit gave way."""
+
+    z: Array
+    cost: float
+    softened: bool
+
+
 class BindingLimits:
     """The limits of one program, with its terminal set unless it is `soft`."""
 
     def __init__(self, problem: ControlProblem, layout: Layout, soft: bool) -> None:
         settings, terminal = problem.settings, problem.terminal
         self._limits, self._layout = problem.limits, layout
+        self._inputs = layout.u[layout.stages]
         self._solver = make_solver(settings.solver)
         self._constraints = Constraints(problem, layout, soft)
         self._imposed = self._constraints.kinds != BAND
@@ -40,24 +50,53 @@ class BindingLimits:
         """Say whether z is within all of them."""
         if not self._constraints.polyhedron.allow(z):
             return False
+        return self._ellipsoid is None or self._in_ellipsoid(z)
+
+    def _in_ellipsoid(self, z: Array) -> bool:
         if self._ellipsoid is None:
             return True
         end = self._ellipsoid.times(z)
         return bool(end.dot(end) <= z[self._layout.radius] ** 2)
 
     @np.errstate(all="ignore")  # What overflows ends as no solution.
-    def nearest_allowed(
-        self, z: Array, least_squares: LeastSquares
-    ) -> tuple[Array, float, bool] | None:
-        """Return the best allowed trajectory, its cost above z's, and whether a limit gave way.
-
-        z is the optimum without limits. None means that this program has no solution.
-        """
+    def nearest_allowed(self, z: Array, least_squares: LeastSquares) -> Step | None:
+        """Return the step from the free optimum z, or None if this program has no solution."""
         constraints = self._constraints
-        kinds, matrix = constraints.kinds, constraints.polyhedron.rows
+        matrix = constraints.polyhedron.rows
         values = matrix.times(z)
         lower, upper = constraints.lower - values, constraints.upper - values
         effects = matrix.effects(least_squares.moves)
+        step = self._onto_one_limit(z, least_squares, effects, lower, upper)
+        if step is None:
+            step = self._by_solver(z, least_squares, effects, lower, upper)
+        if step is None or not math.isfinite(step.z.dot(step.z)):
+            return None
+        allowed = step.z.copy()
+        allowed[self._inputs] = self._exactly_within(step.z)
+        return Step(allowed, step.cost, step.softened)
+
+    def _onto_one_limit(
+        self, z: Array, least_squares: LeastSquares, effects: Array, lower: Array, upper: Array
+    ) -> Step | None:
+        """Often a single limit binds. The best step onto it is optimal if it keeps all others."""
+        excess = np.maximum(lower, -upper)
+        worst = int(excess.argmax())
+        effect = effects[worst : worst + 1]
+        if not (self._imposed[worst] and excess[worst] > 0 and largest(effect) > _NEGLIGIBLE):
+            return None
+        row = least_squares.whitened(effect)[0]
+        distance = lower[worst] if lower[worst] > 0 else upper[worst]
+        x = row * (distance / row.dot(row))
+        moved = least_squares.moved(z, x)
+        if self._constraints.roughly.allow(moved) and self._in_ellipsoid(moved):
+            return Step(moved, float(x.dot(x)), False)
+        return None
+
+    def _by_solver(
+        self, z: Array, least_squares: LeastSquares, effects: Array, lower: Array, upper: Array
+    ) -> Step | None:
+        """Find the step for which lower <= effects @ Δv <= upper, or the best that comes near."""
+        kinds = self._constraints.kinds
         movable = row_squares(effects) > _NEGLIGIBLE**2
         broken = np.minimum(upper, -lower) < -_NEGLIGIBLE
         stuck = set(kinds[broken > movable].tolist())
@@ -85,20 +124,15 @@ class BindingLimits:
             if least(np.minimum(upper - values, values - lower)) < -_NEGLIGIBLE:
                 # The slack is large. That is news only if no plan can do without it.
                 softened = self._solver.solve(rows[movable], lower[movable], upper[movable]) is None
-        z = least_squares.moved(z, x)
-        if not math.isfinite(z.dot(z)):
-            return None
-        inputs = self._layout.u[self._layout.stages]
-        z[inputs] = self._exactly_within(z[inputs], z[self._layout.u_start])
-        return z, float(x.dot(x)), softened
+        return Step(least_squares.moved(z, x), float(x.dot(x)), softened)
 
-    def _exactly_within(self, u: Array, start: Array) -> Array:
-        """Take the solver's tolerance off the planned inputs."""
+    def _exactly_within(self, z: Array) -> Array:
+        """Return the planned inputs, with the solver's tolerance taken off."""
         limits = self._limits
-        clipped: Array = np.minimum(np.maximum(u, limits.u_min), limits.u_max)
+        u: Array = np.minimum(np.maximum(z[self._inputs], limits.u_min), limits.u_max)
         if limits.has_rate or not limits.is_box:
-            clipped[0] = limits.admit(clipped[0], start)
-        return clipped
+            u[0] = limits.admit(u[0], z[self._layout.u_start])
+        return u
 
     def _past_output_limits(
         self, rows: Array, lower: Array, upper: Array, kinds: Array

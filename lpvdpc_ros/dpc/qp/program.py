@@ -92,10 +92,9 @@ class Program:
             return None
         if self._limits.allow(z):
             return Solution(layout.grid(z), cost * self._typical, False)
-        if (found := self._limits.nearest_allowed(z, least_squares)) is None:
+        if (step := self._limits.nearest_allowed(z, least_squares)) is None:
             return None
-        z, extra_cost, softened = found
-        return Solution(layout.grid(z), (cost + extra_cost) * self._typical, softened)
+        return Solution(layout.grid(step.z), (cost + step.cost) * self._typical, step.softened)
 
     def _factorise(
         self, predictor: Predictor, equations: Array, family: Array | None
