@@ -31,6 +31,11 @@ def import_recordings(
 ) -> tuple[Dictionary, list[str]]:
     """Return the dictionary, and for each channel a line that says where it came from."""
     _check(paths, request)
+    data, sources = _joined(paths, request, warn)
+    return _with_map(data, request.map), sources
+
+
+def _joined(paths: Sequence[Path], request: Request, warn: Warn) -> tuple[Dictionary, list[str]]:
     parts: list[Dictionary] = []
     sources, units = [], dict[str, str]()
     for name, channels in read_recordings(paths, request, warn):
@@ -50,7 +55,7 @@ def import_recordings(
         for role in "uyp" if len(parts) == 1 else "":
             own = (each for each in series if each.role == role)
             sources += [f"{role}{i} = {s.name}: {s.source}" for i, s in enumerate(own)]
-    return _with_map(Dictionary.join(parts), request.map), sources
+    return Dictionary.join(parts), sources
 
 
 def _with_map(data: Dictionary, expressions: Sequence[str]) -> Dictionary:

@@ -131,7 +131,8 @@ class ArrayFile:
 
     def _channel(self, role: str, name: str, vector: _Vector, clock: Clock) -> Channel:
         unit = names.split_unit(vector.array)[1]
-        return Channel(role, name, _label(vector), self._view(vector).astype(float), clock, unit)
+        values = np.asarray(self._view(vector), dtype=float)
+        return Channel(role, name, _label(vector), values, clock, unit)
 
     def _clock(self, signal: _Vector, taken: Collection[_Vector]) -> Clock:
         """Return a signal's clock. Signals with the same times and length get the same one."""
@@ -173,7 +174,7 @@ class ArrayFile:
             self._check_no_other_time(signal, taken)
         if time is None:
             return clock
-        ticks, zero = time.ticks(lambda i: self._view(beside[i]).astype(float))
+        ticks, zero = time.ticks(lambda i: np.asarray(self._view(beside[i]), dtype=float))
         label = _label(beside[time.index])
         return replace(clock, label=label, ticks=ticks, kind=time.kind, unit=time.unit, zero=zero)
 

@@ -26,6 +26,8 @@ def resample(series: Sequence[Series], dt: float, warn: Warn) -> tuple[Array, Ar
     inputs = [each for each in series if each.role == "u"]
     lead = max((each for each in series if each.role == "y"), key=lambda s: typical_step(s.times))
     times = _grid(lead, inputs, dt, warn)
+    if all(np.array_equal(each.times, times) for each in series) and _is_even(times, dt):
+        return times, np.column_stack([each.values for each in series])
     middles = times + 0.499 * np.minimum(np.diff(times, append=math.inf), dt)
     inside = np.ones(len(times), dtype=bool)
     for each in series:
@@ -44,6 +46,10 @@ def resample(series: Sequence[Series], dt: float, warn: Warn) -> tuple[Array, Ar
         for each in series
     ]
     return times, np.column_stack(columns)
+
+
+def _is_even(times: Array, dt: float) -> bool:
+    return bool((np.abs(np.diff(times) - dt) < 1e-3 * dt).all())
 
 
 def _grid(lead: Series, inputs: Sequence[Series], dt: float, warn: Warn) -> Array:
