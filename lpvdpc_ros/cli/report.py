@@ -81,7 +81,7 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
         write_gif(
             out / "run.gif", simulation.plant, run.t, run.u, y, r, plans if complete else None
         )
-    return _text(summary, out)
+    return _text(summary, out, controller.settings.scheduling.max_iterations)
 
 
 def draw_recording_of(simulation: Simulation) -> None:
@@ -104,8 +104,10 @@ def _title(summary: dict[str, Any]) -> str:
     )
 
 
-def _text(summary: dict[str, Any], out: Path) -> str:
+def _text(summary: dict[str, Any], out: Path, max_iterations: int) -> str:
     statuses = ", ".join(f"{count} {status}" for status, count in summary["statuses"].items())
+    if max_iterations == 1 and "not_converged" in summary["statuses"]:
+        statuses += "; with one iteration a tick, not_converged is no fault"
     served = f"; {summary['ticks_served']} through the service" if summary["ticks_served"] else ""
     shown = min(str(out), os.path.relpath(out), key=len)
     lines = {

@@ -1,14 +1,13 @@
 """The first half of `lpvdpc sim --tune`: record the plant, and tune on that recording."""
 
-import argparse
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 from rich.console import Console
 
-from lpvdpc_ros.cli import tune
 from lpvdpc_ros.cli.report import draw_recording_of
+from lpvdpc_ros.cli.tune import tune_to_file
 from lpvdpc_ros.cli.tuned_file import write_tuned
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameter_file import Entry
@@ -34,11 +33,8 @@ def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: 
     entries = [
         Entry(f"/{node}", *item) for node, values in nodes.items() for item in values.items()
     ]
-    parser = argparse.ArgumentParser()
-    tune.add_arguments(parser)
     with tempfile.TemporaryDirectory(prefix="lpvdpc_") as scratch:
         stated = Path(scratch, "stated.yaml")
         write_tuned(stated, entries, {}, [])
-        words = [str(folder / "dictionary.npz"), str(stated), "--out", str(tuned)]
-        failed = tune.run(parser.parse_args(words))
-    return "lpvdpc tune found no controller for this recording." if failed else ""
+        found = tune_to_file(folder / "dictionary.npz", stated, [], tuned)
+    return "" if found else "lpvdpc tune found no controller for this recording."

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from lpvdpc_ros.plants.plant import Array, Plant
 
-#: Right and up on the page, for a camera that is 55° round from the x axis and 20° above.
-_AROUND, _ABOVE = np.radians([-55.0, 20.0])
+#: Right and up on the page, for a camera that is 65° round from the x axis and 20° above.
+_AROUND, _ABOVE = np.radians([-65.0, 20.0])
 _PAGE = np.array(
     [
         [-np.sin(_AROUND), np.cos(_AROUND), 0.0],
