@@ -10,6 +10,7 @@ from PIL import Image
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.plants import PLANTS
+from lpvdpc_ros.plants.robot.options import RobotOptions
 
 PAGE = (Path(__file__).parents[2] / "docs/simulation.md").read_text(encoding="utf-8")
 
@@ -22,7 +23,7 @@ def blocks(language):
 def test_the_commands_run_and_reach_their_reference(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("spring.py").write_text(*blocks("python"))
-    Path("spring.yaml").write_text(*blocks("yaml"))
+    Path("spring.yaml").write_text(blocks("yaml")[-1])
     _, *words = shlex.split(command)
     assert main([*words, "--no-ros"]) == 0
     out = Path(words[-1])
@@ -31,7 +32,8 @@ def test_the_commands_run_and_reach_their_reference(command, tmp_path, monkeypat
         with Image.open(out / "run.gif") as gif:
             assert gif.n_frames > 50
         listed = re.findall(r"^\| `(\w+\.\w+|bag)/?` \| (?!`)", PAGE, re.MULTILINE)
-        assert sorted(listed) == sorted(path.name for path in out.iterdir())
+        left = {path.name for path in out.iterdir()}
+        assert set(listed) == left | {"recording.png", "tuned.yaml"}
 
 
 def test_the_table_of_options_is_current():
@@ -46,3 +48,10 @@ def test_the_table_of_options_is_current():
         for plant, kind in PLANTS.items()
         for spec in describe(kind.Options)
     }
+
+
+def test_the_table_of_a_models_options_is_current():
+    rows = re.findall(r"^\| `(\w+)` \| `([^|]*)` \| [^|]* \|$", PAGE.split("## A robot")[1], re.M)
+    specs = {spec.name: spec for spec in describe(RobotOptions)}
+    listed = {name: specs[name].coerce(yaml.safe_load(default)) for name, default in rows}
+    assert listed == {name: spec.default for name, spec in specs.items()}
