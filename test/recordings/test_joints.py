@@ -105,7 +105,11 @@ def test_under_any_name_the_rows_give_the_joints_away(read):
     def uneven(k, u, y):
         return f"{0.02 * k:.2f},L,{u},{y}" + f"\n{0.02 * k + 0.01:.2f},R,0,{20 + y}" * int(u > 0)
 
-    for form in (twins, uneven):
+    def offset(k, u, y):
+        shift = np.abs(np.diff(Y)).mean()
+        return f"{0.02 * k:.2f},L,{u},{y}\n{0.02 * k + 0.01:.2f},R,{u},{y + shift}"
+
+    for form in (twins, uneven, offset):
         with pytest.raises(DpcError, match="--where side=L"):
             read(table_text("t,side,u,y", form))
 

@@ -80,18 +80,33 @@ def _name_tells(label: str, found: Sequence[str], codes: Array) -> bool:
 
 
 def _rows_tell(found: Sequence[str], codes: Array, channel: Channel, rows: Array) -> bool:
-    """Tell whether rows share their time, or the signal is much smoother label by label."""
+    """Tell whether rows share their time, or the signal jumps from label to label."""
     values, ticks = channel.values[rows], channel.clock.ticks
     order = np.argsort(codes, kind="stable")
     within = np.abs(np.diff(values[order]))[np.diff(codes[order]) == 0]
     across = np.abs(np.diff(values))
     if _take_turns(codes, len(found)):
         together = ticks is not None and _share_times(ticks[rows], len(found))
-        return together or bool(within.mean() < 0.7 * across.mean())
+        offset = channel.role == "y" and _offset_by_label(values, codes)
+        return together or offset or bool(within.mean() < 0.7 * across.mean())
     interleaved = len(within) >= 20 and (np.diff(codes) != 0).mean() > 0.1
     if not (interleaved and channel.role == "y" and _is_text(found)):
         return False
     return bool(0 < within.mean() < 0.4 * across.mean())
+
+
+def _offset_by_label(values: Array, codes: Array) -> bool:
+    """Tell whether the steps onto some label lean one way, far beyond chance.
+
+    Two motors of one gantry move alike, so only their offset gives them away.
+    """
+    steps = np.diff(values)
+    steps = steps - steps.mean()
+    for code in np.unique(codes[1:]):
+        own = steps[codes[1:] == code]
+        if abs(own.mean()) > max(8 / len(own) ** 0.5, 0.25) * steps.std() > 0:
+            return True
+    return False
 
 
 def _share_times(ticks: Array, count: int) -> bool:
