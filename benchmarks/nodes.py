@@ -107,7 +107,7 @@ def start_up(on: Stand) -> tuple[float, float, float]:
     driver.connect()
     seconds = time.perf_counter() - started
     first = [_rested(driver) for _ in range(2 + _MOVE)][1]  # Two samples fill the window.
-    megabytes = resident_megabytes(process)
+    megabytes = resident_megabytes(process.pid)
     driver.close()
     on.clear()
     return seconds, first, megabytes

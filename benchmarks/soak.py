@@ -186,7 +186,7 @@ def main(ticks: int = 200_000, seed: int = 0) -> int:
             for _ in range(ticks // 10):
                 soak.tick()
             # Shared memory is left out: DDS maps that of each service process that comes up.
-            memory.append(resident_megabytes(soak.controller, "RssAnon"))
+            memory.append(resident_megabytes(soak.controller.pid, "RssAnon"))
             progress.update(f"Soaking: {tenth + 1}0 %")
     growth = max(memory[4:]) - memory[4]
     for title, counts in (("Faults", soak.faults), ("Ticks", soak.statuses)):

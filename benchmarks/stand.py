@@ -68,6 +68,6 @@ def stand() -> Iterator[Stand]:
             rclpy.try_shutdown()
 
 
-def resident_megabytes(process: Any, kind: str = "VmRSS") -> float:
-    status = Path(f"/proc/{process.pid}/status").read_text()
+def resident_megabytes(pid: int, kind: str = "VmRSS") -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
     return int(re.findall(rf"{kind}:\s*(\d+)", status)[0]) * 1024 / 1e6

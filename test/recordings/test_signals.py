@@ -162,3 +162,13 @@ def test_stamp():
     message.header.stamp.sec, message.header.stamp.nanosec = 1_700_000_000, 7
     assert stamp(message) == 1_700_000_000_000_000_007
     assert stamp(new("geometry_msgs/Twist")) is None
+
+
+def test_an_imu_without_an_orientation_reads_as_missing():
+    message, pitch = new("sensor_msgs/Imu"), Signal("/imu:orientation.pitch")
+    message.orientation.w = 1.0
+    assert pitch.read(message) == 0.0
+    message.orientation_covariance[0] = -1.0
+    for each in (message, from_a_bag(message, "sensor_msgs/Imu")):
+        assert math.isnan(pitch.read(each)) and "has no orientation" in pitch.why_missing(each)
+        assert Signal("/imu:angular_velocity.z").read(each) == 0.0

@@ -7,11 +7,11 @@ import math
 import numpy as np
 import pytest
 
-from lpvdpc_ros.dpc import Controller, DpcError
+from lpvdpc_ros.dpc import Controller, Dictionary, DpcError
 from lpvdpc_ros.runtime.collection.collection import Collection
 from lpvdpc_ros.runtime.collection.excitation import excitation
 from lpvdpc_ros.runtime.config.parameters import Excitation, parse_node
-from lpvdpc_ros.runtime.records import Mode
+from lpvdpc_ros.runtime.records import Mode, Sample
 from lpvdpc_ros.runtime.simulation.bench import SimulatedBench
 
 BASE = {"scheduling.map": ["sinc(y0)"], "excitation.amplitude": 10.0}
@@ -94,3 +94,39 @@ def test_an_excitation_is_seeded_bounded_slow_and_different_on_each_channel(kind
     power = np.abs(np.fft.rfft(signal[:, 0])) ** 2
     assert power[: len(power) // 4].sum() > 0.7 * power.sum()
     assert kind != "prbs" or set(signal.ravel()) == {-1.0, 1.0}
+
+
+def spoiled(change, **changes):
+    """Collect from a plant whose samples go bad after the tenth."""
+    values = {"excitation.amplitude": 1.0, "samples": 5000, **changes}
+    collection = Collection(parse_node("data_collector", values), real_time=False)
+    for k in range(200):
+        sample = Sample(k, k, [0.0], [0.0], [1.0], dt=0.02)
+        answer = collection.take(sample if k < 10 else dataclasses.replace(sample, **change))
+        if collection.done:
+            return k - 10, answer, collection.problem
+    raise AssertionError("It excites without end.")
+
+
+@pytest.mark.parametrize(
+    ("change", "within", "cause"),
+    [
+        ({"y": [math.nan]}, 5, "not finite"),
+        ({"p": [math.nan]}, 5, "not finite"),
+        ({"p": [math.nan], "y": [0.99]}, 0, "near its limit"),
+        ({"u": [math.nan]}, 50, "u must have one finite value"),
+        ({"index": 7}, 50, "with the next index"),
+    ],
+)
+def test_samples_that_cannot_be_recorded_end_it(change, within, cause):
+    ticks, answer, problem = spoiled(change, **{"limits.y_min": -1.0, "limits.y_max": 1.0})
+    assert ticks <= within and answer == (Mode.SAFE, [0.0]) and cause in problem
+
+
+def test_an_aborted_collection_does_not_displace_a_dictionary(tmp_path):
+    path = tmp_path / "robot.npz"
+    collect(dictionary=str(path)).save()
+    good = path.read_bytes()
+    aborted = collect(dictionary=str(path), **{"limits.y_min": -0.5, "limits.y_max": 0.5})
+    assert "robot.npz stays as it was" in aborted.save() and path.read_bytes() == good
+    assert len(Dictionary.load(tmp_path / "robot.aborted.npz")) == aborted.samples

@@ -227,7 +227,7 @@ class SafetyMachine:
 
     def _send(self, u: Numbers, previous: Numbers) -> Numbers:
         self.last = self.rules.limiter.admit(u, previous)
-        self._recent.append(self.last)
+        self._recent.extend([self.last] * (1 if self._recent else _RECENT))
         return self.last
 
     def _rest(self) -> Numbers:
