@@ -118,6 +118,11 @@ class ControlLoop:
         access, supervisor = self._access, self.supervisor
         if not self.running or access is None or supervisor is None:
             return
+        self._stop_now(access, supervisor, reason, fault)
+
+    def _stop_now(
+        self, access: PlantAccess, supervisor: Supervisor, reason: str, fault: bool
+    ) -> None:
         tick = supervisor.stop(reason) if self._began else supervisor.stopped(())
         if tick.u:
             access.link.send(None, Mode.SAFE, tick.u)
@@ -204,6 +209,8 @@ class ControlLoop:
         tick.served = self._service.served and tick.plan is not None
         self._last = supervisor.complete(tick)
         self._reporter.add(tick)
+        if not safety.active:
+            self._stop_now(access, supervisor, safety.reason, fault=True)
 
     def _rescue(self) -> None:
         """In the stall timer's thread, while the main one is stuck in a solve."""
@@ -227,6 +234,7 @@ class ControlLoop:
         link = access.link
         self._chores_due = now + _CHORES
         self._service.look_after(now)
+        one_program = supervisor.parameters.scheduling.max_iterations == 1
         if not self.running:
             link.connect()
         if self._began and (slow := link.too_slow()):
@@ -237,7 +245,7 @@ class ControlLoop:
             self._reporter.diagnose(now, state, note)
         elif self._began and supervisor.controlling:
             trouble = f"{self._service.trouble} {link.trouble(now)}".strip()
-            self._reporter.diagnose(now, "controlling", trouble)
+            self._reporter.diagnose(now, "controlling", trouble, one_program)
         else:
             waiting = "; ".join(self._waiting_for or link.missing(now))
             self._reporter.diagnose(now, "waiting", f"Waiting for {waiting}.")

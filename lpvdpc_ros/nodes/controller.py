@@ -86,10 +86,11 @@ class ControllerNode(NodeProcess):
         self._errands = queue.SimpleQueue()
         self._collected: Dictionary | None = None
         self._autostart = self.parameters.autostart
+        self._mode_stated = "safety.mode" in self.values
         self._started_itself = False  # the present activation is that of autostart
         self._active = False  # by the lifecycle, which follows a stop a moment later
         self.node.transitions = {
-            "configure": lambda: self._configure(self.parameters),
+            "configure": lambda: self._configure(self.parameters, self._mode_stated),
             "activate": self._activate,
             "deactivate": self._deactivate,
             "clean up": self._clean_up,
@@ -113,18 +114,21 @@ class ControllerNode(NodeProcess):
         parameters = parse_node(self.kind, {**flatten(self.parameters), **changes})
         old, new = flatten(self.parameters), flatten(parameters)
         structural = sorted(name for name in changes.keys() - _LIVE if new[name] != old[name])
-        supervisor = self._loop.supervisor
+        supervisor, mode_stated = (
+            self._loop.supervisor,
+            self._mode_stated or "safety.mode" in changes,
+        )
         if structural and self._active:
             raise DpcError(
                 f"{', '.join(structural)} is read-only while the node is active. "
                 f"Deactivate it first."
             )
         if supervisor is not None and structural:
-            self._configure(parameters)
+            self._configure(parameters, mode_stated)
         elif supervisor is not None:
             prepared = supervisor.prepare(parameters)
             self._in_main(lambda: supervisor.adopt(prepared, "reference" in changes))
-        self.parameters = parameters
+        self.parameters, self._mode_stated = parameters, mode_stated
         if "dictionary" in structural and parameters.dictionary:
             self.executor.create_task(self._start_once)
 
@@ -152,11 +156,12 @@ class ControllerNode(NodeProcess):
             if self.node.trigger_configure() != success or self.node.trigger_activate() != success:
                 self.exit_status = 2
 
-    def _configure(self, parameters: ControllerParameters) -> None:
+    def _configure(self, parameters: ControllerParameters, mode_stated: bool) -> None:
         data = Dictionary.load(parameters.dictionary) if parameters.dictionary else self._collected
         if data is None:
             raise DpcError("There is no dictionary yet. Set dictionary, or run the collector.")
         supervisor = Supervisor(data, parameters, real_time=not self.sim_time)
+        self.check_safe_mode(parameters, data, mode_stated)
         self._in_main(lambda: self._loop.install(supervisor))
         for note in supervisor.notes:
             self.log.info(note)

@@ -40,6 +40,7 @@ class DataCollector(NodeProcess):
         super().__init__(Node(self.kind), entries)
         parameters = self.parameters
         _check_writable(Path(parameters.dictionary).expanduser())
+        self.check_safe_mode(parameters, None, "safety.mode" in self.values)
         self._lock_step = self.sim_time and not parameters.signals.y
         self._collection = Collection(parameters, not self._lock_step, self.read_sim_clock)
         link = open_link(

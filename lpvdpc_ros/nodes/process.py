@@ -23,13 +23,17 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from threadpoolctl import threadpool_limits
 
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe, flatten, unknown_name
 from lpvdpc_ros.nodes.transport.inbox import Inbox
+from lpvdpc_ros.recordings.signals import Signal
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameter_file import Entry, split_arguments
 from lpvdpc_ros.runtime.config.parameters import NODES, names, parse_node, plant_options
+from lpvdpc_ros.runtime.middleware import without_shared_memory
 from lpvdpc_ros.runtime.records import SECOND
+from lpvdpc_ros.runtime.safety.signal_checks import check_safe_mode
 
 # Python hands the interpreter from one thread to the other this often. Its default is 5 ms.
 _SWITCH_INTERVAL = 5e-5
@@ -61,6 +65,15 @@ class NodeProcess:
     def read_sim_clock(self) -> float:
         """Return the simulated time in seconds, or 0 if there is none."""
         return float(self.node.get_clock().now().nanoseconds / SECOND) if self.sim_time else 0.0
+
+    def check_safe_mode(self, parameters: Any, data: Dictionary | None, stated: bool) -> None:
+        """Refuse a safe command that would move the robot. A simulation comes to no harm."""
+        if self.sim_time and not parameters.signals.y:
+            return
+        resolve = self.node.resolve_topic_name
+        commands = [f"{resolve(u.topic)}:{u.field}" for u in map(Signal, parameters.signals.u)]
+        for warning in check_safe_mode(parameters, commands, data, stated):
+            self.log.warning(warning)
 
     def work(self) -> None:
         """Wait briefly for messages, and act on them."""
@@ -169,13 +182,21 @@ def settle_memory() -> None:
 def run_node(kind: str, arguments: Sequence[str], ending: Callable[[], bool]) -> int:
     """Run one node with a ROS command line, and return its exit status."""
     entries, remaining = split_arguments(arguments)
+    # Fast DDS reads its settings when the first node is made.
+    with without_shared_memory(rclpy.get_rmw_implementation_identifier()):
+        try:
+            # rclpy's own handlers would shut the publishers down before the safe command is out.
+            rclpy.init(args=[kind, *remaining], signal_handler_options=SignalHandlerOptions.NO)
+        except Exception as error:
+            raise DpcError(f"ROS does not accept the arguments {remaining}: {error}") from None
+        try:
+            process: NodeProcess = importlib.import_module(f"lpvdpc_ros.nodes.{kind}").create(
+                entries
+            )
+        except BaseException:
+            rclpy.try_shutdown()
+            raise
     try:
-        # rclpy's own handlers would shut the publishers down before the safe command is out.
-        rclpy.init(args=[kind, *remaining], signal_handler_options=SignalHandlerOptions.NO)
-    except Exception as error:
-        raise DpcError(f"ROS does not accept the arguments {remaining}: {error}") from None
-    try:
-        process: NodeProcess = importlib.import_module(f"lpvdpc_ros.nodes.{kind}").create(entries)
         return process.run(ending)
     finally:
         rclpy.try_shutdown()

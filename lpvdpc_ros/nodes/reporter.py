@@ -74,8 +74,11 @@ class Reporter:
             self._warned[subject] = now
             self._log.warning(text)
 
-    def diagnose(self, now: float, state: str, trouble: str) -> None:
-        """Publish /diagnostics if it is time. `trouble` is why all is not well, if it is not."""
+    def diagnose(self, now: float, state: str, trouble: str, one_program: bool = False) -> None:
+        """Publish /diagnostics if it is time. `trouble` is why all is not well, if it is not.
+
+        With `one_program` per tick, a plan is not meant to converge.
+        """
         if state != self._state:
             self._state, self._since, self._due = state, now, 0.0
             if state == "controlling":
@@ -84,7 +87,8 @@ class Reporter:
             return
         self._due = now + _DIAGNOSTICS
         recent, self._recent = self._recent, []
-        statuses = Counter(t.status for t in recent if t.status not in ("optimal", "filling"))
+        usual = ("optimal", "filling", "not_converged" if one_program else "")
+        statuses = Counter(t.status for t in recent if t.status not in usual)
         notes = list(dict.fromkeys(note for tick in recent for note in tick.notes))[:3]
         notes += [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
         message = " ".join(filter(None, [trouble, *notes]))

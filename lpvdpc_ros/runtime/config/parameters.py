@@ -20,6 +20,10 @@ def _numbers(help: str, low: float = -MAX_MAGNITUDE) -> Any:
     return setting((), help, low=low, high=MAX_MAGNITUDE)
 
 
+def _patience(help: str) -> Any:
+    return setting((), help, low=0, high=100_000)
+
+
 @dataclass(frozen=True)
 class Signals(Checked):
     """A driver's topics. Without them, the node uses the package's own messages."""
@@ -102,6 +106,22 @@ class ControllerSafety(Safety):
     deadline: float = setting(
         1.0, "A solve is late after this many sample times.", low=1e-6, high=1e6
     )
+    limit_patience: tuple[int, ...] = _patience(
+        "With signals, stop when an output has been past its limit for this many samples without "
+        "coming nearer. 0 is never. Default: 20 samples, 0.5 s, the horizon or the time that the "
+        "data's outputs take to move, whichever is longest."
+    )
+    response_patience: tuple[int, ...] = _patience(
+        "With signals, stop when the plant has not answered as the data say for this many "
+        "samples. 0 is never. Default: 20 samples or 0.5 s, whichever is longer."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("limit_patience", "response_patience"):
+            values = getattr(self, name)
+            if len(values) > 1 or (values and 0 < values[0] < 4):
+                raise DpcError(f"safety.{name} takes one number: 4 or more, or 0 for never.")
 
 
 @dataclass(frozen=True)

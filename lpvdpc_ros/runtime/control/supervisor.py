@@ -12,8 +12,11 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.runtime.config.parameters import ControllerParameters
 from lpvdpc_ros.runtime.control.sample_reader import SampleReader
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick, usable
+from lpvdpc_ros.runtime.safety.lost_control import LostControlWatch
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
+from lpvdpc_ros.runtime.safety.normal import Normal
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
+from lpvdpc_ros.runtime.safety.signal_checks import check_names
 
 _MAX_GAP = 20  # samples that a prediction may stand in for, however long the timeout
 
@@ -54,6 +57,8 @@ class Supervisor:
         behind_delay = parameters.delay and not parameters.delay_recorded
         signals = parameters.signals
         self._commands_are_not_inputs = behind_delay and signals.y and not signals.applied
+        check_names(signals, dictionary)
+        self._normal = Normal(dictionary, parameters) if signals.y else None
         controller.warm_up()
         self.start()
 
@@ -106,13 +111,18 @@ class Supervisor:
         return tick
 
     def complete(self, tick: Tick) -> Tick:
-        """Copy the plan's figures, and the reference in force, into a tick."""
+        """Copy the plan's figures and the reference in force into a tick, and then judge it.
+
+        If control is lost, `safety` has stopped afterwards.
+        """
         self.reader.describe(tick.sample)
         if (plan := tick.plan) is not None:
             tick.p = plan.p[0].tolist()
             tick.prediction_error = plan.prediction_error.tolist()
             tick.cost, tick.iterations = float(plan.cost), int(plan.iterations)
             tick.notes = (*tick.notes, *plan.notes)
+        if self._watch is not None and (verdict := self._watch.add(tick)):
+            self.safety.stop(*verdict)
         return tick
 
     def prepare(self, parameters: ControllerParameters) -> LiveChange:
@@ -124,6 +134,8 @@ class Supervisor:
         """Switch to what `prepare` returned, between two samples."""
         self.controller.adopt(change.tuning)
         self.parameters, self.safety.rules = change.parameters, change.rules
+        if self._watch is not None:
+            self._watch.use(change.rules.limits)
         if new_reference:
             self.reader.reference.set(change.parameters.reference or self._default_reference())
 
@@ -142,6 +154,9 @@ class Supervisor:
         self._rows: list[tuple[Numbers, Numbers, Numbers]] = []
         self._plan: Any = None
         self._plan_age = self._failures = 0
+        rules, self._watch = self.safety.rules, None
+        if self._normal is not None:
+            self._watch = LostControlWatch(self._normal, self.parameters, rules.limits, rules.dt)
 
     def _fill(self, sample: Sample, steps: int, measured: bool) -> None:
         """Add the previous sample to the window, now that its input is known."""
