@@ -1,19 +1,16 @@
 """What the launch files share. It needs launch_ros, so nothing else imports it."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from lpvdpc_ros.recordings.signals import Signal
-from lpvdpc_ros.runtime import config, processes
+from lpvdpc_ros.runtime import config, processes, rehearsal
 from lpvdpc_ros.runtime.config import parameter_file
-from lpvdpc_ros.runtime.config.parameters import parse_node
-from lpvdpc_ros.runtime.simulation.posing import posing_parameters
 
 Remappings = Sequence[tuple[str, str]]
 
@@ -94,25 +91,19 @@ def _robot_nodes(main: str, name: str, namespace: str, rehearse: bool) -> list[A
     helpers = ["scheduling_predictor"] if main == "controller" else []
     if not rehearse:
         return [node(each, file, namespace, vital=each == main) for each in (main, *helpers)]
-    values = config.load(file)
-    values["plant_simulator"] = posing_parameters(values)
-    namespace = namespace or processes.private_namespace()
-    private = [*processes.PRIVATE_TOPICS]
-    private += [(topic, topic[1:]) for topic in sorted(set(_topics(values))) if topic[0] == "/"]
+    planned = rehearsal.prepare(file, main, namespace)
     folder = tempfile.TemporaryDirectory(prefix="lpvdpc_")
     file = Path(folder.name, "rehearsal.yaml")
-    parameter_file.write(file, values)
-    return [
-        node(each, file, namespace, private, lambda _: folder.cleanup(), each not in helpers)
+    parameter_file.write(file, planned.nodes)
+    nodes = [
+        node(
+            each,
+            file,
+            planned.namespace,
+            planned.remappings,
+            lambda _: folder.cleanup(),
+            each not in helpers,
+        )
         for each in (main, "plant_simulator", *helpers)
     ]
-
-
-def _topics(values: dict[str, config.Values]) -> Iterable[str]:
-    driver = parse_node("plant_simulator", values["plant_simulator"]).driver
-    yield from (driver.state_topic, driver.command_topic)
-    collector = {**config.inherited(values["controller"]), **values["data_collector"]}
-    for kind, own in (("controller", values["controller"]), ("data_collector", collector)):
-        signals = parse_node(kind, own).signals
-        for text in (*signals.y, *signals.u, *signals.p, *signals.applied):
-            yield Signal(text).topic
+    return [LogInfo(msg="\n".join(planned.notes)), *nodes]

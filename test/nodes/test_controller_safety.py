@@ -1,7 +1,6 @@
 """Every way of stopping ends in the safe command, and stays there. Real processes."""
 
 import math
-import sys
 
 import pytest
 
@@ -83,18 +82,12 @@ def test_an_exception_or_a_solve_that_hangs_ends_in_the_safe_command(graph, mish
     commands = graph.commands()
     parameters = graph.robot_parameters(**{"safety.deadline": 10, "safety.timeout": 50})
     broken = (
-        "import itertools, sys, time\n"
-        "from lpvdpc_ros.cli.main import main\n"
+        "import itertools, time\n"
         "from lpvdpc_ros.dpc import Controller\n"
         "step, calls = Controller.step, itertools.count()\n"
-        f"Controller.step = lambda *a, **k: step(*a, **k) if next(calls) < 40 else {mishap}\n"
-        "sys.exit(main())"
+        f"Controller.step = lambda *a, **k: step(*a, **k) if next(calls) < 40 else {mishap}"
     )
-    words = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
-    words += ["-r", f"__ns:={graph.namespace}", "-r", "/diagnostics:=diagnostics"]
-    controller = graph.start(
-        [sys.executable, "-c", broken, "run", "controller", "--ros-args", *words]
-    )
+    controller = graph.run("controller", parameters, prelude=broken)
     graph.more(commands, 20)
     graph.until(lambda: commands[-3:] == [[0.0]] * 3, "the safe command")
     if mishap == "1 / 0":

@@ -2,6 +2,8 @@
 
 import importlib.util
 import json
+import re
+import shlex
 import shutil
 import signal
 from pathlib import Path
@@ -9,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from lpvdpc_ros.dpc import Dictionary
+from support.arm_driver import ArmDriver
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 pytestmark = [
@@ -32,19 +35,23 @@ def test_sim_leaves_its_results_and_ends(graph):
     assert abs(json.loads((graph.folder / "out/summary.json").read_text())["final_error"][0]) < 1e-3
 
 
-def test_a_rehearsal_collects_and_controls_inside_its_namespace(graph):
-    text = (LAUNCH.parent / "config/hardware.yaml").read_text()
+def test_a_rehearsal_reaches_no_robot_and_no_real_file(graph):
+    text = (LAUNCH.parent / "config/hardware.yaml").read_text().replace('["/', '["')
     text = text.replace("robot.npz", f"{graph.folder / 'robot.npz'}\n    safety: {{timeout: 100}}")
     (graph.folder / "robot.yaml").write_text(text.replace("samples: 1000", "samples: 300"))
+    (graph.folder / "robot.npz").write_text("the robot's")
+    robot = ArmDriver(graph, "effort", topic="effort_controller/commands")
     arguments = [f"config:={graph.folder / 'robot.yaml'}", f"namespace:={graph.namespace}"]
     collect = launch(graph, "collect", *arguments, "rehearse:=true")
     assert graph.ended(collect) == 0, collect.log
-    assert len(Dictionary.load(graph.folder / "robot.npz")) >= 300
+    assert len(Dictionary.load(graph.folder / "rehearsal/robot.npz")) >= 300
 
-    statuses = graph.statuses()
     control = launch(graph, "hardware", *arguments, "rehearse:=true")
-    graph.settles(statuses, [0.4], tolerance=0.03)
-    assert graph.node.count_publishers("effort_controller/commands") == 1
-    assert graph.node.count_publishers("/effort_controller/commands") == 0
-    control.popen.send_signal(signal.SIGINT)
-    assert graph.ended(control) == 0 and "Sent the safe command" in control.log
+    graph.logged(control, "Controlling")
+    for line in re.findall(r"^  (ros2 .*)", control.log, re.MULTILINE):
+        command = graph.start([*shlex.split(line), "--no-daemon", "--spin-time", "3"])
+        assert graph.ended(command) == 0, command.log
+    assert "The node was deactivated" in control.log
+    assert not robot.messages and (graph.folder / "robot.npz").read_text() == "the robot's"
+    control.popen.send_signal(signal.SIGTERM)  # Launch then exits without ending its children.
+    graph.logged(control, "The controller has ended, because its launcher has")

@@ -74,8 +74,11 @@ class Graph:
         self._processes.append(process)
         return process
 
-    def run(self, node, parameters=None, *arguments, prefix=()):
-        """Start `lpvdpc run NODE`. The parameters are a mapping, or a file's text."""
+    def run(self, node, parameters=None, *arguments, prefix=(), prelude=""):
+        """Start `lpvdpc run NODE`. The parameters are a mapping, or a file's text.
+
+        `prelude` is Python that runs first, in the node's process.
+        """
         file = self.folder / f"{node}{len(self._processes)}.yaml"
         if not isinstance(parameters, str):
             parameters = yaml.safe_dump({f"/**/{node}": {"ros__parameters": parameters or {}}})
@@ -83,7 +86,11 @@ class Graph:
         remaps = [f"__ns:={self.namespace}", *(f"{a}:={b}" for a, b in processes.PRIVATE_TOPICS)]
         words = ["--ros-args", "--params-file", str(file), "--disable-external-lib-logs"]
         words += [word for remap in remaps for word in ("-r", remap)]
-        return self.start([*prefix, *processes.node_command(node), *words, *arguments])
+        command = processes.node_command(node)
+        if prelude:
+            main = "from lpvdpc_ros.cli.main import main; raise SystemExit(main())"
+            command = [sys.executable, "-c", f"{prelude}\n{main}", "run", node]
+        return self.start([*prefix, *command, *words, *arguments])
 
     def robot(self, *options, prefix=()):
         command = [sys.executable, robot.__file__, "--namespace", self.namespace, *options]

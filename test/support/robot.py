@@ -31,6 +31,7 @@ def main():
     parser.add_argument("--namespace", default="/")
     parser.add_argument("--rate", type=float, default=200.0)
     parser.add_argument("--reliable", action="store_true")
+    parser.add_argument("--best-effort-commands", action="store_true")
     parser.add_argument("--split", action="store_true", help="one message per joint")
     parser.add_argument("--verbose", action="store_true", help="print the disc's angle")
     options = parser.parse_args()
@@ -65,7 +66,8 @@ def main():
         if options.verbose:
             print(f"angle {states['disc'][0]:.4f} voltage {voltages['disc']:.4f}", flush=True)
 
-    node.create_subscription(Float64MultiArray, "commands", on_command, 10)
+    command_qos = qos_profile_sensor_data if options.best_effort_commands else 10
+    node.create_subscription(Float64MultiArray, "commands", on_command, command_qos)
     node.create_subscription(String, "fault", on_fault, 10)
     executor = rclpy.executors.SingleThreadedExecutor()
     executor.add_node(node)
