@@ -1,7 +1,12 @@
 """`lpvdpc run`: one node, as `ros2 run` would start it."""
 
 import argparse
+import contextlib
+import os
+import re
 import signal
+import sys
+from pathlib import Path
 
 NODES = ("plant_simulator", "data_collector", "scheduling_predictor", "controller")
 
@@ -17,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    launcher = _launcher()
     # A signal only leaves a mark, so that it can never cut a command short.
     received: list[int] = []
     numbers = [signal.SIGINT, signal.SIGTERM]
@@ -34,7 +40,27 @@ def run(args: argparse.Namespace) -> int:
 
     from lpvdpc_ros.nodes.process import run_node
 
-    status = run_node(args.node, args.arguments, ending=lambda: bool(received))
+    def orphaned() -> bool:
+        return launcher is not None and os.getppid() != launcher
+
+    status = run_node(args.node, args.arguments, ending=lambda: bool(received) or orphaned())
+    if orphaned():
+        with contextlib.suppress(OSError):  # Its output may have gone with the launcher.
+            print(f"The {args.node} has ended, because its launcher has.", file=sys.stderr)
     for number in numbers:  # Under launch, Ctrl-C comes twice. The second must not set the status.
         signal.signal(number, signal.SIG_IGN)
     return status
+
+
+def _launcher() -> int | None:
+    """Return the process whose end also ends the node: its parent, unless `nohup` detached it."""
+    parent = os.getppid()
+    if not hasattr(signal, "SIGHUP") or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        return parent
+    try:
+        status = Path(f"/proc/{parent}/status").read_text()
+    except OSError:
+        return None
+    # If the parent ignores SIGHUP too, `nohup` was meant for the launcher as a whole.
+    ignored = int(re.findall(r"SigIgn:\s*(\w+)", status)[0], 16)
+    return parent if ignored >> (signal.SIGHUP - 1) & 1 else None
