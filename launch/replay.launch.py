@@ -12,7 +12,7 @@ from lpvdpc_ros.runtime import processes
 def setup(bag, dictionary, config, tolerance, rate):
     namespace = processes.private_namespace()
     replay = [sys.executable, "-m", "lpvdpc_ros", "replay", bag, config, "--beside", namespace]
-    replay += ["--dictionary", dictionary, "--tolerance", tolerance]
+    replay += ["--tolerance", tolerance, *(["--dictionary", dictionary] if dictionary else [])]
 
     def process(name, command, afterwards):
         def ended(event, context):
@@ -34,7 +34,7 @@ def generate_launch_description():
     return launching.description(
         setup,
         bag=(None, "The bag's folder."),
-        dictionary=(None, "The dictionary's file."),
+        dictionary=("", "The dictionary's file. Default: the one in the parameter file."),
         config=("disc_io", "A ROS parameter file, or the name of one in config/."),
         tolerance=("1e-6", "The largest difference that counts as a match."),
         rate=("1.0", "The speed of the playback."),

@@ -22,7 +22,9 @@ from lpvdpc_ros.runtime import config, processes
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, metavar="BAG", help="a folder, or an .mcap or .db3 file")
     add_config(parser, "disc_io")
-    parser.add_argument("--dictionary", type=Path, required=True, metavar="FILE")
+    parser.add_argument(
+        "--dictionary", type=Path, metavar="FILE", help="default: the one in CONFIG"
+    )
     parser.add_argument(
         "--tolerance",
         type=float,
@@ -57,7 +59,9 @@ def run(args: argparse.Namespace) -> int:
         except NoAnswer as error:
             print(f"lpvdpc replay: {error}", file=sys.stderr)
             return 1
-    comparison = compare(recorded, answers, args.tolerance)
+    mid_run = script.recording.starts_in_mid_run(answers)
+    settings = config.controller_settings(script.controller) if mid_run else None
+    comparison = compare(recorded, answers, args.tolerance, settings)
     print(comparison.summary())
     bag = args.bag.resolve()
     differs, own = bool(len(comparison.differing)), bag.parent / "run.yaml"

@@ -17,9 +17,9 @@ from lpvdpc_ros.recordings.grid.timing import typical_step
 from lpvdpc_ros.replay.recorded import Recorded, Recording
 from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.records import SECOND, Sample
+from lpvdpc_ros.runtime.safety.delivery import COPIES
 
 _RATE_TOLERANCE = 0.1
-_SAFE_REPEATS = 3  # The node ends with its safe command, this many times in quick succession.
 
 
 def foreign_recording(bag: Bag, signals: Signals, dt: float) -> Recording:
@@ -31,16 +31,18 @@ def foreign_recording(bag: Bag, signals: Signals, dt: float) -> Recording:
     y, u, p, applied = ([next(tracks) for _ in group] for group in groups)
     lead = _Finite(y[0])
     recording = Recording(", ".join(dict.fromkeys(t.signal.topic for t in (*y, *u))))
-    step = typical_step((u[0].received - u[0].received[0]) / SECOND * lead.speed)
+    recording.rest_marked = False
+    times = u[0].received
+    # Commands for the other inputs may follow the first one by a little.
+    soon = times + round(0.4 * dt * SECOND / lead.speed)
+    commands = np.column_stack([u[0].values, *(_Finite(t).at(soon) for t in u[1:])])
+    stops = _stops(times, commands, dt / lead.speed)
+    step = typical_step((times[~stops] - times[0]) / SECOND * lead.speed)
     if abs(step / dt - 1) > _RATE_TOLERANCE:
         raise DpcError(
             f"{u[0].signal} has {len(u[0].values)} command(s), one every {step:.3g} s, but the "
             f"dictionary's sample time is {dt:g} s. A replay needs one command per sample time."
         )
-    times = u[0].received
-    # Commands for the other inputs may follow the first one by a little.
-    soon = times + round(0.4 * dt * SECOND / lead.speed)
-    commands = np.column_stack([u[0].values, *(_Finite(t).at(soon) for t in u[1:])])
     rows = lead.due_rows(times, dt)
     seen, stamps = lead.received[rows], lead.clock[rows]
     outputs = [_Finite(t, i in signals.unwrap) for i, t in enumerate(y)]
@@ -50,7 +52,6 @@ def foreign_recording(bag: Bag, signals: Signals, dt: float) -> Recording:
         [c.at(seen if same else times) for c, same in zip(channels, same_topic)]
     )
     ahead = {name: _given_ahead(bag, name, times) for name in ("reference", "scheduling_ahead")}
-    stops = _stops(times, commands, dt / lead.speed)
     index = last = -1
     for k in np.flatnonzero(rows >= 0).tolist():
         if stops[k]:
@@ -109,13 +110,17 @@ class _Finite:
 
 
 def _stops(times: Array, commands: Array, dt: float) -> Array:
-    """Mark the bursts of equal commands with which the node stops."""
+    """Mark the bursts of equal commands with which the node stops, and their slow repeats."""
     stops = np.zeros(len(times), dtype=bool)
-    span = _SAFE_REPEATS - 1
+    span = COPIES - 1
     quick = times[span:] - times[: len(times) - span] < 0.75 * dt * SECOND
     for k in np.flatnonzero(quick).tolist():
-        if not np.ptp(commands[k : k + _SAFE_REPEATS], axis=0).any():
-            stops[k : k + _SAFE_REPEATS] = True
+        if not np.ptp(commands[k : k + COPIES], axis=0).any():
+            stops[k : k + COPIES] = True
+    slow = np.diff(times) > 3 * dt * SECOND
+    for k in np.flatnonzero(slow & (commands[1:] == commands[:-1]).all(axis=1)).tolist():
+        # A command that another follows at the usual pace begins the next run.
+        stops[k + 1] |= stops[k] and (k + 2 == len(times) or slow[k + 1] or stops[k + 2])
     return stops
 
 

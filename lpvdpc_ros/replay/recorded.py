@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.recordings.messages import stamp
-from lpvdpc_ros.runtime.records import Mode, Numbers, Sample
+from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick
 
 _SAMPLE, _COMMAND, _STATUS = (f"lpvdpc_ros/msg/{name}" for name in ("Sample", "Command", "Status"))
 # What the controller did at these depended on the clock, which a replay does not have.
@@ -26,11 +28,21 @@ class Recorded:
 
 @dataclass
 class Recording:
-    """`runs` holds the ticks of each activation of the controller."""
+    """`runs` holds the ticks of each activation of the controller.
+
+    `rest_marked` says that the ticks which only filled the window have no command here.
+    """
 
     source: str
     runs: list[list[Recorded]] = field(default_factory=lambda: [[]])
     notes: list[str] = field(default_factory=list)
+    rest_marked: bool = True
+
+    def starts_in_mid_run(self, replayed: Sequence[Tick | None]) -> bool:
+        """Tell whether the controller already acted in the ticks that a replay spent filling."""
+        filling = len(list(takewhile(lambda tick: tick and tick.status == "filling", replayed)))
+        commands = [tuple(tick.u) for tick in self.runs[0][:filling] if tick.u]
+        return bool(commands) if self.rest_marked else len(set(commands)) > 1 or filling == 1
 
     def add(self, tick: Recorded) -> None:
         """Append a tick, unless it only repeats the one before."""

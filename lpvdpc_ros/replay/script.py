@@ -27,10 +27,17 @@ class Script:
     dictionary: Dictionary
 
 
-def prepare(bag_path: Path, name: str, overrides: Sequence[str], dictionary: Path) -> Script:
-    """Read the bag and the configuration, and check that they and the dictionary go together."""
+def prepare(bag_path: Path, name: str, overrides: Sequence[str], dictionary: Path | None) -> Script:
+    """Read the bag and the configuration, and check that they and the dictionary go together.
+
+    Without `dictionary`, it is the one that the configuration names.
+    """
     nodes = config.load(name, overrides)
     values, simulator = nodes["controller"], nodes["plant_simulator"]
+    named = values.get("dictionary") or nodes["data_collector"].get("dictionary")
+    if dictionary is None and not named:
+        raise DpcError(f"{name} names no dictionary. Give the run's with --dictionary.")
+    dictionary = dictionary or Path(str(named)).expanduser()
     parameters, data = parse_node("controller", values), Dictionary.load(dictionary)
     signals = parameters.signals
     if signals.y and parameters.delay and not (parameters.delay_recorded or signals.applied):

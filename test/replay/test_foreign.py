@@ -62,3 +62,9 @@ def test_the_player_moves_every_topic_out_of_a_robots_reach(tmp_path):
     remaps = dict(word.split(":=") for word in words[words.index("--remap") + 1 :])
     assert sorted(topics) == ["/commands", "/joint_states"]
     assert remaps == {"/clock": "/mine/clock", **{t: f"/mine/recorded{t}" for t in topics}}
+
+
+def test_repeats_of_the_safe_command_through_an_outage_are_no_ticks(tmp_path):
+    times = [0.301, 0.303, 0.305, 0.805, 1.305, 1.4, 1.402, 1.404]
+    [run] = runs(tmp_path, [*robot(range(15)), *((t, "/commands", command(0.0)) for t in times)])
+    assert len(run) == 15
