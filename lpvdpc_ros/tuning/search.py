@@ -12,7 +12,7 @@ from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
 from lpvdpc_ros.tuning.delay import likely_delay
-from lpvdpc_ros.tuning.folds import samples_for
+from lpvdpc_ros.tuning.folds import samples_for, thinned
 from lpvdpc_ros.tuning.held_out import Errors
 from lpvdpc_ros.tuning.terms.selection import Selection
 from lpvdpc_ros.tuning.trials import Candidate, Trial, Trials, most_exact
@@ -21,6 +21,7 @@ LAGS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 _COUNTS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
 _TERMS_PER_OUTPUT = 12
 _SELECTION_LAG = 3
+_SELECTION_SAMPLES = 30_000
 
 
 class Search:
@@ -42,7 +43,7 @@ class Search:
     ) -> None:
         self.trials = Trials(dictionary, settings, progress)
         self._settings, self._fixed, self._progress = settings, fixed, progress
-        self._offered = tuple(entries)
+        self._offered, self._plenty = tuple(entries), thinned(dictionary, _SELECTION_SAMPLES)
         # With the constant, the result is the same wherever a channel has its zero.
         affine = settings.affine or "affine" not in fixed
         self.given = replace(Candidate.of(settings, dictionary), affine=affine)
@@ -60,7 +61,9 @@ class Search:
 
     def run(self) -> list[Trial]:
         """Return the serious candidates' trials, in the order of preference."""
-        candidates = self._without_new_terms()
+        candidates = self._without_new_terms(self.given)
+        if not self.trials.ranked(candidates):  # With the constant, an entry may repeat a signal.
+            candidates = self._without_new_terms(replace(self.given, affine=self._settings.affine))
         if not (ranked := self.trials.ranked(candidates)):
             return []
         best = ranked[0].candidate
@@ -73,9 +76,9 @@ class Search:
             candidates.append(replace(best, affine=False))  # Exact data can show that it is 0.
         return self.trials.ranked(candidates)
 
-    def _without_new_terms(self) -> list[Candidate]:
+    def _without_new_terms(self, start: Candidate) -> list[Candidate]:
         """Try the neighbours of the best and of the preferred candidate, until none is new."""
-        starts = [self.given, replace(self.given, map=self._entries)]
+        starts = [start, replace(start, map=self._entries)]
         centres = [each for each in starts if self._allowed(each.map)]
         candidates: list[Candidate] = []
         while fresh := [
@@ -121,7 +124,7 @@ class Search:
             lag = min(max(base.lag, 2), _SELECTION_LAG)
             linear_lag = max(base.lag, lag + 1)
         linear = self._settings.changed(replace(base, lag=linear_lag).changes)
-        samples = samples_for(self.trials.data, linear)
+        samples = samples_for(self._plenty, linear)
         selection = Selection(samples, lag, self._offered)
         ordered = selection.in_order(
             min(_COUNTS[-1], _TERMS_PER_OUTPUT * samples.n_y), self._progress
