@@ -6,9 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.schema import describe, flatten
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.identification import Identification
@@ -65,6 +68,8 @@ def tune(
     fixed = flatten(stated).keys() & {spec.name for spec in describe(Settings)}
     base = Settings.from_mapping({**START, **flatten(stated)})
     check_channels(dictionary, base)
+    limits = _missing_limits(dictionary, base)
+    base = base.changed(limits)
     found = free = Identification(dictionary, base, fixed, entries, progress)
     try:
         if found.failure:
@@ -81,7 +86,7 @@ def tune(
     advice = found.doubts() + on_sample_time(dictionary.dt, course.response)
     try:
         choice = Chooser(course, base, fixed, PACES[pace], progress).choose(found.options())
-        changes, outcome = choice.changes, choice.outcome
+        changes, outcome = limits | choice.changes, choice.outcome
         chosen = base.changed(changes)
         # The previews learnt from half of the data. The node will learn from all.
         Controller(dictionary.for_map(chosen.scheduling.map), chosen)
@@ -89,7 +94,9 @@ def tune(
         return Tuning(found, [f"The controller refuses these data and settings. {error}"])
     equations = Candidate.of(chosen, dictionary)
     if outcome.nominal.held:
-        notes = _warnings(base, outcome)
+        notes = thin_margins(outcome)
+        if limits:
+            notes.append(f"{' and '.join(limits)}: not stated, and so taken from the recording.")
         return Tuning(found, notes + advice, changes, equations, course, outcome)
 
     loss = how_lost(outcome.nominal)
@@ -107,8 +114,12 @@ def tune(
     return Tuning(found, notes, {}, equations, course, outcome)
 
 
-def _warnings(base: Settings, outcome: Outcome) -> list[str]:
-    notes = thin_margins(outcome)
-    if not (base.limits.u_bound or (base.limits.u_min and base.limits.u_max)):
-        notes.append("Warning: the inputs are unlimited. Set limits.u_min and limits.u_max.")
-    return notes
+def _missing_limits(dictionary: Dictionary, base: Settings) -> dict[str, tuple[float, ...]]:
+    """Return the recorded range for each side of the inputs that has no limit."""
+    limits, u = base.limits, dictionary.u
+    low = per_channel("limits.u_min", limits.u_min, u.shape[1], -np.inf)
+    high = per_channel("limits.u_max", limits.u_max, u.shape[1], np.inf)
+    if limits.u_bound or (u.max(axis=0) <= low).any() or (u.min(axis=0) >= high).any():
+        return {}
+    ends = {"u_min": u.min(axis=0), "u_max": u.max(axis=0)}
+    return {f"limits.{k}": tuple(v.tolist()) for k, v in ends.items() if not getattr(limits, k)}

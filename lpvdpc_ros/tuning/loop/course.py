@@ -16,7 +16,8 @@ from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import halves, thinned
 from lpvdpc_ros.tuning.loop.stand_in import StandIn
 
-_RESTS = 4
+_RESTS = 3
+_SMALL_MOVE = 0.25  # of the move before it
 _EDGE = 0.15  # the share of each output's samples, at either end, that no rest is taken from
 _HEADROOM = 0.7  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
@@ -83,7 +84,7 @@ def lay_course(dictionary: Dictionary, best: Settings, exact: bool) -> Course:
     u, y = np.split(
         _rests(plant, whole.y, y_spread, (low, high), limits, best), [len(middle)], axis=1
     )
-    moves = np.abs(np.diff(y, axis=0)).mean(axis=0) / y_spread if len(y) > 1 else np.zeros(1)
+    moves = 0.7 * np.ptp(y, axis=0) / y_spread if len(y) else np.zeros(1)
     typical = np.sort(moves)[-len(middle) :].mean()
     if typical < 0.01:
         raise NoCourse(
@@ -116,7 +117,7 @@ def _rests(
     limits: ChannelLimits,
     settings: Settings,
 ) -> Array:
-    """Return equilibria (u, y) near recorded outputs, and last the one at a stated reference."""
+    """Return equilibria (u, y) near recorded outputs, and the one at a stated reference."""
     middle, n_u = (inputs[0] + inputs[1]) / 2, len(inputs[0])
 
     def allowed(rest: Array | None) -> bool:
@@ -132,8 +133,14 @@ def _rests(
     if _within(reference, recorded):
         own = plant.rest_near(middle, reference, limits.u_min, limits.u_max)
         if allowed(own):
-            # A stated u_reference is right for that reference alone.
-            rests = [*(rests[1:2] if settings.u_reference else rests[: _RESTS - 1]), own]
+            rests = [*rests[-2:], own]
+    if settings.u_reference:  # It is right for the stated reference alone.
+        rests = rests[-2:]
+    elif len(rests) > 1:
+        # Large moves are as quick as the limits allow. A small one shows how tight the loop is.
+        before, last = np.array(rests[-2:])[:, n_u:]
+        near = plant.rest_near(middle, last + _SMALL_MOVE * (before - last), *inputs)
+        rests += filter(allowed, [near])
     return np.array(rests).reshape(-1, n_u + len(spread))
 
 
@@ -144,7 +151,7 @@ def _visited(y: Array, spread: Array, limits: ChannelLimits) -> list[Array]:
     low, middle, high = np.quantile(y, [_EDGE, 0.5, 1 - _EDGE], axis=0)
     y = np.clip(y, low, high) / spread
     chosen = [y[np.linalg.norm(y - middle / spread, axis=1).argmin()]]
-    while len(chosen) < 2 * _RESTS:
+    while len(chosen) < 3 * _RESTS:
         distances = np.min([np.linalg.norm(y - each, axis=1) for each in chosen], axis=0)
         chosen.append(y[distances.argmax()])
     return [each * spread for each in chosen]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +26,8 @@ class Pace:
         upsets: what it should hold through.
         chatter: the most that its inputs may change per sample at rest, of their range.
         price: by how much it must be quicker, to be worth a weight three times lighter.
-        caution: how many times quicker it must be, to be let off with half of an upset.
+        caution: how many times quicker it must be, to be let off with half of an upset. A
+            quarter takes the fourth power of that.
     """
 
     upsets: tuple[Upset, ...]
@@ -37,19 +38,19 @@ class Pace:
 
 PACES = {
     "slow": Pace(
-        (Upset(gain=1.5, delay=1), Upset(0.7, load=0.1)), chatter=0.005, price=0.25, caution=3.0
+        (Upset(gain=1.5, delay=1), Upset(0.7, load=0.1)), chatter=0.005, price=0.25, caution=2.0
     ),
     "normal": Pace(
         (Upset(delay=1), Upset(1.25, load=-0.1), Upset(0.8, load=0.1)),
         chatter=0.015,
-        price=0.04,
-        caution=1.5,
+        price=0.03,
+        caution=1.2,
     ),
     "fast": Pace(
         (Upset(delay=0.5), Upset(1.1, load=-0.05), Upset(0.9, load=0.05)),
         chatter=0.025,
         price=0.01,
-        caution=1.3,
+        caution=1.1,
     ),
 }
 
@@ -62,11 +63,13 @@ class Outcome:
         nominal: on the stand-in as recorded.
         upset: for each of the pace's upsets, the run with the largest share of it that held, or
             the run that failed with the least. Empty if `nominal` failed.
+        ticks: the length of all runs that it took.
     """
 
     pace: Pace
     nominal: Preview
-    upset: tuple[Preview, ...] = ()
+    upset: tuple[Preview, ...]
+    ticks: int
 
     @property
     def has_margin(self) -> bool:
@@ -85,7 +88,9 @@ class Outcome:
         slowness = [run.slowness if run.held else self.nominal.slowness for run in self.upset]
         slowness += [self.nominal.slowness] * (max(2 * len(self.pace.upsets), 1) - len(slowness))
         noise = max(1.0, self.nominal.chatter / self.pace.chatter)
-        return float(np.mean(slowness) * noise * self.pace.caution ** sum(self._halvings()))
+        return float(
+            np.mean(slowness) * noise * self.pace.caution ** sum(n**2 for n in self._halvings())
+        )
 
     def _halvings(self) -> list[int]:
         return [
@@ -111,12 +116,16 @@ def try_out(
         # A copy, since a controller that learns online would carry one run into the next.
         return preview(course, copy.deepcopy(controller), upset)
 
-    outcome = Outcome(pace, run(Upset()))
+    nominal = run(Upset())
+    outcome = Outcome(pace, nominal, (), len(nominal.y))
     for upset in pace.upsets:
-        if not outcome.nominal.held or outcome.cost > to_beat:
+        if not nominal.held or outcome.cost > to_beat:
             break
+        ticks = outcome.ticks
         for share in _SHARES:
-            if (latest := run(upset.scaled(share))).held:
+            latest = run(upset.scaled(share))
+            ticks += len(latest.y)
+            if latest.held:
                 break
-        outcome = replace(outcome, upset=(*outcome.upset, latest))
+        outcome = Outcome(pace, nominal, (*outcome.upset, latest), ticks)
     return outcome

@@ -15,7 +15,7 @@ from lpvdpc_ros.tuning.loop.course import Course
 SETTLED = 0.03  # of a move: the RMS error that a held output may keep
 QUIET = 0.03  # of an input's range: its RMS change per sample at rest
 _RUNAWAY = 6.0  # moves
-_SHORTEST_SPELL, _LONGEST_SPELL, _MOST_SPELLS = 20, 200, 8
+_SHORTEST_SPELL, _LONGEST_SPELL, _MOST_SPELLS = 20, 100, 12
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Preview:
         error: the largest RMS error at rest, as a share of what is allowed. Infinite if the
             plant ran away.
         chatter: the inputs' largest RMS change per sample at rest, as a share of their range.
-        slowness: the area under the error per move, in moves times samples.
+        slowness: the area under the error, over the size of the move: a time, in samples.
         step_time: the median duration of the controller's step, in seconds.
     """
 
@@ -74,7 +74,7 @@ class Preview:
 
 def spell(course: Course) -> int:
     """Return the samples over which a preview judges whether the plant is at rest."""
-    samples = 2 * (course.response + course.plant.delay)
+    samples = 1.3 * (course.response + course.plant.delay)
     return round(min(max(samples, _SHORTEST_SPELL), _LONGEST_SPELL))
 
 
@@ -91,16 +91,15 @@ def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> P
     offset_expected = (upset.gain, upset.load) != (1, 0) and not controller.settings.offset_free
     moves, errors, changes = [], [], []
     for reference in course.y[1:]:
-        start, calm_spells = len(loop.references), 0
-        for _ in range(_MOST_SPELLS):
-            if not loop.run(reference, length):
-                error = np.inf
-                break
-            misses = np.array(loop.y[-length - 1 : -1]) - reference
-            error = ((misses.std(axis=0) if offset_expected else _rms(misses)) / allowed).max()
-            calm_spells = calm_spells + 1 if error <= 1 else 0
-            if calm_spells == 2:
-                break
+        start, by_spell = len(loop.references), list[float]()
+        while not _over(by_spell):
+            if loop.run(reference, length):
+                misses = np.array(loop.y[-length - 1 : -1]) - reference
+                size = misses.std(axis=0) if offset_expected else _rms(misses)
+                by_spell.append((size / allowed).max())
+            else:
+                by_spell.append(np.inf)
+        error = by_spell[-1]
         moves.append(slice(start, len(loop.references)))
         errors.append(error)
         changes.append(_rms(np.diff(loop.commands[-length - 1 :], axis=0)) / course.u_range)
@@ -109,7 +108,9 @@ def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> P
     count = len(loop.references)
     u, y = np.array(loop.commands[-count:]), np.array(loop.y[-count - 1 : -1])
     references = np.array(loop.references)
-    area = np.sum(np.abs(y - references) / course.move, axis=0)
+    misses = np.abs(y - references) / course.move @ course.steered
+    sizes = np.abs(np.diff(course.y, axis=0)) / course.move @ course.steered
+    sizes = np.maximum(sizes, 0.2 * course.steered.sum())
     return Preview(
         upset=upset,
         u=u,
@@ -118,9 +119,17 @@ def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> P
         moves=moves,
         error=float(max(errors)),
         chatter=float(_rms(np.array(changes)).max()),
-        slowness=float(np.average(area, weights=course.steered)) / len(moves),
+        slowness=float(np.mean([misses[move].sum() / size for move, size in zip(moves, sizes)])),
         step_time=float(np.median(loop.durations)),
     )
+
+
+def _over(errors: list[float]) -> bool:
+    """Tell from the errors of its spells whether a move has settled, or never will."""
+    if len(errors) < 2:
+        return errors == [np.inf]
+    stuck = len(errors) > 4 and errors[-1] > max(2.0, 0.8 * max(errors[-5:-3]))
+    return max(errors[-2:]) <= 1 or stuck or errors[-1] == np.inf or len(errors) == _MOST_SPELLS
 
 
 class _Loop:

@@ -17,6 +17,7 @@ from lpvdpc_ros.tuning.loop.course import Course
 # Each knob's values, from the simplest or gentlest on.
 LADDERS: dict[str, tuple[Any, ...]] = {
     "effort": (1e4, 1e3, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003),
+    "least_ridge": (0.0, 0.003, 0.03),
     "horizon": (16, 20, 30, 45, 70, 100, 150, 200),
     "offset_gain": (0.02, 0.05, 0.1, 0.2, 0.4),
     "unsteered": (1.0, 0.1, 0.01),
@@ -34,12 +35,14 @@ class Recipe:
     σ is a channel's spread in the recording.
 
     Attributes:
+        least_ridge: a floor under the equations' ridge. Held-out samples cannot show the need.
         unsteered: the factor on the weight of an output that is the same at every rest.
         iterations: the most programs in a tick.
         equality: whether the plan ends at rest.
     """
 
     effort: float = 0.03
+    least_ridge: float = 0.0
     horizon: int = 30
     offset_gain: float = 0.05
     unsteered: float = 1.0
@@ -51,7 +54,7 @@ class Recipe:
     def first_guess(cls, course: Course) -> Recipe:
         """Return a recipe whose horizon spans the plant's response."""
         horizons = _horizons(course)
-        long_enough = (each for each in horizons if each >= max(20, 1.5 * course.response))
+        long_enough = (each for each in horizons if each >= min(max(20, 1.5 * course.response), 45))
         return cls(horizon=next(long_enough, horizons[-1]))
 
     def rung(self, knob: str) -> int:
@@ -88,6 +91,8 @@ class Recipe:
             "terminal.kind": "equality" if self.equality else "none",
             "offset_free": True,
         }
+        if base.predictor in ("auto", "recursive"):
+            changes["regularization.ridge"] = max(self.least_ridge, base.regularization.ridge)
         if base.offset_free or "offset_free" not in fixed:
             changes["offset_gain"] = self.offset_gain
         if (base.terminal.kind == "equality") if "terminal.kind" in fixed else self.equality:

@@ -34,13 +34,16 @@ class StandIn:
         self._model = Equations.fit(self._samples)
         self.depth, self.delay = self._samples.lag + 1, settings.delay
         self.measured = np.median(self._samples.measured, axis=0)
-        self._held_signals = np.tile(self.measured, (self.depth + _LONGEST_RESPONSE, 1))
+        self._held = np.tile(self.measured, (self._samples.lag, 1))
+        self._ones = np.ones((self._samples.lag, 1))
         self.noise = self._sensor_noise(samples_for(other, settings))
         self._spread = self._samples.spread[:-1]
 
     def next(self, u: Array, y: Array) -> Array:
         """Return the output after `depth` samples of u and y."""
-        return self._run(np.vstack([u[1:], u[-1:]]), y)[0]
+        p, phi = self._entries(Signals(y[1:], u[1:], y[1:] - y[:-1], self._held))
+        w = np.concatenate([u[1:], y[1:], self._ones], axis=1)
+        return self._model.next(w, np.concatenate([self._ones, p, phi], axis=1))
 
     def rest_near(self, u: Array, y: Array, u_min: Array, u_max: Array) -> Array | None:
         """Return the equilibrium (u, y) whose output is nearest to y, by Newton's method.
@@ -75,18 +78,13 @@ class StandIn:
 
     def step_responses(self, u: Array, y: Array, size: Array) -> Array:
         """Return how y moves from the rest (u, y) as each input steps: (n_u, samples, n_y)."""
-        inputs = np.tile(u, (self.depth - 1 + _LONGEST_RESPONSE, 1))
-        stepped = np.arange(len(inputs))[:, None] >= self.depth - 2
-        past = np.tile(y, (self.depth, 1))
-        return np.stack([self._run(inputs + stepped * each, past) - y for each in np.diag(size)])
-
-    def _run(self, u: Array, y: Array) -> Array:
-        """Run on from `depth` outputs. u begins at the second of them."""
-        lag, measured = self.depth - 1, self._held_signals[: len(u)]
-        p, phi = self._entries(Signals(y[1:], u[:lag], y[1:] - y[:-1], measured[:lag]))
-        window = (u[None], y[None, 1:], p[None], measured[None, lag:])
-        outputs: Array = self._model.roll_out(*window, phi=phi[None])[0]
-        return outputs
+        lag, count = self.depth - 1, len(u)
+        stepped = np.arange(lag + _LONGEST_RESPONSE)[:, None] >= lag - 1
+        inputs = u + stepped * np.diag(size)[:, None]
+        past = np.tile(y, (lag, 1))
+        p, _ = self._entries(Signals(past, np.tile(u, (lag, 1)), 0 * past, self._held))
+        measured = np.tile(self.measured, (count, _LONGEST_RESPONSE, 1))
+        return np.asarray(self._model.roll_out(inputs, past[None], p[None], measured) - y)
 
     def _entries(self, signals: Signals) -> tuple[Array, Array]:
         """Return the scheduling and the terms of some samples."""
