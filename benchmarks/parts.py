@@ -1,9 +1,10 @@
 """Where a step's time goes, by timers around its parts. `python -m benchmarks.parts`."""
 
 import contextlib
+import importlib.util
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
@@ -13,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from threadpoolctl import threadpool_limits
 
+from benchmarks import six_joints
 from benchmarks.race import Entry, race
 from benchmarks.step import binding_ellipsoid, ours
 from lpvdpc_ros.dpc import Controller
@@ -35,10 +37,11 @@ PARTS: dict[str, list[tuple[Any, str]]] = {
 }
 
 
-def profile(entry: Entry) -> list[float]:
-    """Return each part's median seconds over the entry's timed ticks."""
+@contextlib.contextmanager
+def timers() -> Iterator[Callable[[], list[int]]]:
+    """Time the parts. Yield a function that returns their nanoseconds since its last call."""
     spent: Counter[str] = Counter()
-    running, ticks = [""], []
+    running = [""]
 
     def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def wrapper(*arguments: Any, **options: Any) -> Any:
@@ -52,11 +55,10 @@ def profile(entry: Entry) -> list[float]:
 
         return wrapper
 
-    def after_a_tick(policy: Any) -> bool:
-        if entry.counts(policy):
-            ticks.append([spent[name] / 1e9 for name in PARTS])
+    def read() -> list[int]:
+        times = [spent[name] for name in PARTS]
         spent.clear()
-        return True
+        return times
 
     with contextlib.ExitStack() as stack, threadpool_limits(1):
         for name, places in PARTS.items():
@@ -64,14 +66,47 @@ def profile(entry: Entry) -> list[float]:
                 stack.enter_context(
                     patch.object(owner, member, timed(name, getattr(owner, member)))
                 )
+        yield read
+
+
+def of_the_example(entry: Entry) -> list[list[int]]:
+    """Return the parts' times in each of the entry's timed ticks."""
+    ticks = []
+    with timers() as read:
+
+        def after_a_tick(policy: Any) -> bool:
+            times = read()
+            if entry.counts(policy):
+                ticks.append(times)
+            return True
+
         race({"": replace(entry, counts=after_a_tick)})
-    return list(np.median(ticks, axis=0))
+    return ticks
+
+
+def of_six_joints() -> list[list[int]]:
+    """Return the parts' times in each tick of the arm's run."""
+    data, references = six_joints.record(), six_joints.path(six_joints.TICKS + 30, 0.4)
+    controller = Controller(data, six_joints.settings_for(data, terms=six_joints.TERMS))
+    u, y = six_joints.closed_loop(controller, references)
+    policy, ticks = six_joints.replaying(controller, u, y, references), []
+    with timers() as read:
+        for k in range(six_joints.TICKS):
+            policy(k)
+            ticks.append(read())
+    return ticks
 
 
 def main() -> None:
-    entries = {"gs": ours({}), "SS ellipsoid, binding": binding_ellipsoid()}
-    table = Table("Part", *entries, title="Shares of the median step")
-    columns = [np.array(profile(entry)) for entry in entries.values()]
+    ticks = {
+        "gs": of_the_example(ours({})),
+        "a limit binds": of_the_example(ours({}, steps=1, rounds=1000)),
+        "the ellipsoid binds": of_the_example(binding_ellipsoid()),
+    }
+    if importlib.util.find_spec("mujoco"):
+        ticks["six joints"] = of_six_joints()
+    table = Table("Part", *ticks, title="Shares of the median step")
+    columns = [np.median(each, axis=0) for each in ticks.values()]
     for i, name in enumerate(PARTS):
         table.add_row(name, *(f"{column[i] / column.sum():.0%}" for column in columns))
     Console(highlight=False).print(table)
