@@ -182,6 +182,13 @@ def test_least_squares(staircase, seed):
     whitened = solver.whitened(rows.effects(solver.moves))
     assert whitened @ x == pytest.approx(rows.times(after - z), abs=1e-7)
 
+    effect = rng.standard_normal((1, n))
+    direction = np.linalg.solve(matrix.T @ matrix, effect[0])
+    step = 0.7 * direction / (effect @ direction)
+    after, extra = solver.onto(z, effect, 0.7)
+    assert after == pytest.approx(z + np.append(moves @ step, [0, 0]), abs=1e-6)
+    assert cost_at(after) == pytest.approx(value + extra)
+
 
 def test_least_squares_without_a_solution_costs_infinity():
     rows = kernel.Rows(sparse.csc_array(np.eye(3)))
@@ -226,6 +233,11 @@ def test_limits_and_the_largest_value():
     limits = kernel.Polyhedron(rows, np.array([-1.0, -np.inf]), np.array([1.0, 4.0]))
     points = [(0.5, 0.5), (-9, 2), (0.6, 0.5), (-2, 2.1), (np.nan, 0)]
     assert [limits.allow(np.array(z, float)) for z in points] == [True, False, False, False, False]
+    assert [limits.worst(np.array(z, float)) for z in [(0, 1), (-9, 3), (-4, 4)]] == [
+        (0, 0),
+        (0, 5),
+        (1, -4),
+    ]
     values = np.array([[1.0, -3.0], [2.0, 0.0]]).T
     assert kernel.largest(values) == 3 and kernel.largest(values, np.array([[1, 4.0], [1, 9]])) == 8
     assert np.isnan(kernel.largest(np.array([np.nan, 5.0]))) and kernel.largest(np.zeros(0)) == 0
@@ -268,9 +280,11 @@ def valid_calls():
         (lambda penalties: kernel.LeastSquares(rows, moves, penalties), np.ones((2, 3))),
         (solver.optimum, z, np.ones(2)),
         (solver.moved, z, np.ones(3)),
+        (lambda z, effect: solver.onto(z, effect, 1.0), z, np.ones((1, 3))),
         (solver.whitened, np.ones((2, 3))),
         (rows.times, z),
         (kernel.Polyhedron(rows, z, z).allow, z),
+        (kernel.Polyhedron(rows, z, z).worst, z),
         (lambda window, rows: kernel.continued(window, 20, rows, 0), w, w),
     ]
 

@@ -86,3 +86,17 @@ cdef class Polyhedron:
             if not self.lower[i] <= values[i] <= self.upper[i]:
                 return False
         return True
+
+    def worst(self, ndarray z):
+        """Return the row that is furthest outside, and what it lacks. That is 0 if none is."""
+        cdef ndarray products = self.rows.times(z)
+        cdef double* values = <double*> products.data
+        cdef double most = 0.0
+        cdef double lack
+        cdef int row = 0
+        cdef int i
+        for i in range(self.rows.count):
+            lack = max(self.lower[i] - values[i], 0.0) + min(self.upper[i] - values[i], 0.0)
+            if math.fabs(lack) > math.fabs(most):
+                row, most = i, lack
+        return row, most

@@ -173,6 +173,19 @@ cdef class LeastSquares:
         self.add_step(1.0, <double*> step.data, <double*> result.data)
         return result
 
+    def onto(self, ndarray z, ndarray effect, double change):
+        """Return z after the cheapest step for which effect @ Δv = change, and that step's cost.
+
+        `effect` is (1, variables). With a = L⁻ᵀ effect', the step is x = a · change / ‖a‖².
+        """
+        cdef ndarray result = copy_of(z, "a trajectory that fits the cost", 1, self.cost.size)
+        cdef ndarray whitened = self.whitened(effect)
+        require(whitened.shape[0] == 1, "the effect on one row")
+        cdef double* a = <double*> whitened.data
+        cdef double factor = change / dot(self.n, a, a)
+        self.add_step(factor, a, <double*> result.data)
+        return result, factor * change
+
     cdef void add_step(self, double direction, double* x, double* z) noexcept:
         """Add direction · moves @ L⁻¹ x to z. x is used up."""
         cdef double* row
@@ -187,7 +200,7 @@ cdef class LeastSquares:
             x, &unit, &one, z, &unit,
         )
 
-    def whitened(self, ndarray effects):
+    cpdef ndarray whitened(self, ndarray effects):
         """Rewrite rows on the variables, (count, variables), as rows on x = L Δv."""
         cdef ndarray result = copy_of(effects, "an effect for each variable", 2, self.n)
         cdef int count = result.shape[0]

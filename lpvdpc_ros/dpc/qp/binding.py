@@ -13,12 +13,14 @@ from ..arrays import Array
 from ..kernel import LeastSquares, Rows, largest
 from ..problem.control_problem import ControlProblem
 from ..problem.weights import root
+from ..sizes import MAX_MAGNITUDE
 from .constraints import BAND, INPUT, OUTPUT, Constraints
 from .ellipsoid import solve_in_ellipsoid
 from .layout import Layout
 from .solver import least, make_solver, row_squares
 
 _NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, or its violation
+_ROUNDING = 1e-11  # of the spread: a step onto a limit aims this far inside it
 _VIOLATION_WEIGHT = 1e6  # on a softened output limit, in typical stage costs
 
 
@@ -50,53 +52,34 @@ class BindingLimits:
         """Say whether z is within all of them."""
         if not self._constraints.polyhedron.allow(z):
             return False
-        return self._ellipsoid is None or self._in_ellipsoid(z)
-
-    def _in_ellipsoid(self, z: Array) -> bool:
         if self._ellipsoid is None:
             return True
         end = self._ellipsoid.times(z)
         return bool(end.dot(end) <= z[self._layout.radius] ** 2)
 
-    @np.errstate(all="ignore")  # What overflows ends as no solution.
     def nearest_allowed(self, z: Array, least_squares: LeastSquares) -> Step | None:
         """Return the step from the free optimum z, or None if this program has no solution."""
-        constraints = self._constraints
-        matrix = constraints.polyhedron.rows
-        values = matrix.times(z)
-        lower, upper = constraints.lower - values, constraints.upper - values
-        effects = matrix.effects(least_squares.moves)
-        step = self._onto_one_limit(z, least_squares, effects, lower, upper)
-        if step is None:
-            step = self._by_solver(z, least_squares, effects, lower, upper)
-        if step is None or not math.isfinite(step.z.dot(step.z)):
-            return None
-        allowed = step.z.copy()
-        allowed[self._inputs] = self._exactly_within(step.z)
-        return Step(allowed, step.cost, step.softened)
+        effects = self._constraints.polyhedron.rows.effects(least_squares.moves)
+        step = self._onto_one_limit(z, least_squares, effects)
+        return step or self._by_solver(z, least_squares, effects)
 
-    def _onto_one_limit(
-        self, z: Array, least_squares: LeastSquares, effects: Array, lower: Array, upper: Array
-    ) -> Step | None:
+    def _onto_one_limit(self, z: Array, least_squares: LeastSquares, effects: Array) -> Step | None:
         """Often a single limit binds. The best step onto it is optimal if it keeps all others."""
-        excess = np.maximum(lower, -upper)
-        worst = int(excess.argmax())
-        effect = effects[worst : worst + 1]
-        if not (self._imposed[worst] and excess[worst] > 0 and largest(effect) > _NEGLIGIBLE):
+        row, lack = self._constraints.polyhedron.worst(z)
+        effect = effects[row : row + 1]
+        if not (lack and self._imposed[row] and largest(effect) > _NEGLIGIBLE):
             return None
-        row = least_squares.whitened(effect)[0]
-        distance = lower[worst] if lower[worst] > 0 else upper[worst]
-        x = row * (distance / row.dot(row))
-        moved = least_squares.moved(z, x)
-        if self._constraints.roughly.allow(moved) and self._in_ellipsoid(moved):
-            return Step(moved, float(x.dot(x)), False)
+        moved, cost = least_squares.onto(z, effect, lack + math.copysign(_ROUNDING, lack))
+        if largest(moved) <= MAX_MAGNITUDE and self.allow(moved):
+            return Step(moved, cost, False)
         return None
 
-    def _by_solver(
-        self, z: Array, least_squares: LeastSquares, effects: Array, lower: Array, upper: Array
-    ) -> Step | None:
-        """Find the step for which lower <= effects @ Δv <= upper, or the best that comes near."""
-        kinds = self._constraints.kinds
+    @np.errstate(all="ignore")  # What overflows ends as no solution.
+    def _by_solver(self, z: Array, least_squares: LeastSquares, effects: Array) -> Step | None:
+        """Find the cheapest step that keeps the limits, or the best that comes near."""
+        constraints, kinds = self._constraints, self._constraints.kinds
+        now = constraints.polyhedron.rows.times(z)
+        lower, upper = constraints.lower - now, constraints.upper - now
         movable = row_squares(effects) > _NEGLIGIBLE**2
         broken = np.minimum(upper, -lower) < -_NEGLIGIBLE
         stuck = set(kinds[broken > movable].tolist())
@@ -124,7 +107,11 @@ class BindingLimits:
             if least(np.minimum(upper - values, values - lower)) < -_NEGLIGIBLE:
                 # The slack is large. That is news only if no plan can do without it.
                 softened = self._solver.solve(rows[movable], lower[movable], upper[movable]) is None
-        return Step(least_squares.moved(z, x), float(x.dot(x)), softened)
+        moved = least_squares.moved(z, x)
+        if not math.isfinite(moved.dot(moved)):
+            return None
+        moved[self._inputs] = self._exactly_within(moved)
+        return Step(moved, float(x.dot(x)), softened)
 
     def _exactly_within(self, z: Array) -> Array:
         """Return the planned inputs, with the solver's tolerance taken off."""

@@ -13,7 +13,6 @@ from .layout import Layout, Sparse
 INPUT, OUTPUT, SET, BAND = range(4)
 _BAND = 1e-3  # the terminal equality counts as met within this
 _MARGIN = 1e-12  # an input this near to its limit takes the path that clips it exactly
-_ROUNDING = 1e-10  # by how much a step onto a limit may miss it
 
 
 class _Group(NamedTuple):
@@ -29,7 +28,6 @@ class Constraints:
     """`lower` <= rows @ z <= `upper`. `kinds` says what each row limits.
 
     BAND rows are never imposed. They watch the slack of the terminal equality.
-    `polyhedron` checks all rows, and `roughly` does so up to rounding.
     """
 
     def __init__(self, problem: ControlProblem, layout: Layout, soft: bool) -> None:
@@ -45,7 +43,6 @@ class Constraints:
         self.lower, self.upper = lower + margin, upper - margin
         rows = Rows(sparse.vstack([each.rows for each in groups], format="csc"))
         self.polyhedron = Polyhedron(rows, self.lower, self.upper)
-        self.roughly = Polyhedron(rows, lower - _ROUNDING, upper + _ROUNDING)
 
 
 def _limit_groups(problem: ControlProblem, layout: Layout) -> list[_Group]:
