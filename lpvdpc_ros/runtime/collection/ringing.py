@@ -1,5 +1,6 @@
 """Tell an oscillation that the feedback keeps up from the motion that was asked for."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ class RingDetector:
     """Watches how fast each output moves against its setpoint.
 
     An output rings when it swings to and fro faster than `fast`, and regularly: noise and the
-    response to a dither may be as fast, but their next value does not follow from the last two.
+    response to a dither may be as fast, but their course does not follow from their past.
     """
 
     def __init__(self, fast: Array) -> None:
@@ -32,10 +33,14 @@ class RingDetector:
         """Take the newest rates, and return the output that rings, if one does."""
         self._rates.append(rate / self._fast)
         for output in np.flatnonzero(np.abs(self._rates[-1]) > 1):
-            rates = np.array(self._rates)[:, output]
-            turns = _turns(rates, 1.0)
-            if len(turns) >= _SWINGS and _regularity(rates[turns[-_SWINGS] :]) > _REGULAR:
-                return Ring(int(output), _period(turns[-_SWINGS:]))
+            history = np.array(self._rates)
+            turns = _turns(history[:, output], 1.0)
+            if len(turns) < _SWINGS:
+                continue
+            first, period = turns[-_SWINGS], _period(turns[-_SWINGS:])
+            if _regularity(history[first:, output], period) > _REGULAR:
+                # It shakes its neighbours too, so the one that swings most is named.
+                return Ring(int(np.abs(history[first:]).mean(axis=0).argmax()), period)
         return None
 
     def burst(self) -> Ring | None:
@@ -62,10 +67,15 @@ def _period(turns: Array) -> float:
     return float(2 * np.median(np.diff(turns)))
 
 
-def _regularity(rates: Array) -> float:
-    """Return the share of the power that the best fit of r[k] = a r[k-1] + b r[k-2] explains."""
+def _regularity(rates: Array, period: float) -> float:
+    """Return the share of the power that the best fit of r[k] = a r[k-q] + b r[k-2q] explains.
+
+    A sinusoid fits for any q. It is a quarter of the period, since over less than that any smooth
+    motion would fit too, such as that of a light wrist which its neighbours shake.
+    """
     if len(rates) < 12:  # Two coefficients would fit so few values by chance.
         return 0.0
-    past, present = np.column_stack([rates[1:-1], rates[:-2]]), rates[2:]
+    q = math.ceil(period / 4)
+    past, present = np.column_stack([rates[q:-q], rates[: -2 * q]]), rates[2 * q :]
     missed = present - past @ np.linalg.lstsq(past, present, rcond=None)[0]
     return float(1 - missed @ missed / (present @ present))

@@ -7,11 +7,11 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import per_channel
-from lpvdpc_ros.plants.robot.gains import pd_gains
+from lpvdpc_ros.plants.robot.gains import SERVO_BANDWIDTH, least_gain, pd_gains, sample_poses
 from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime.collection.explorer import default_speed
 from lpvdpc_ros.runtime.config import Values
-from lpvdpc_ros.runtime.config.parameters import Schedule, parse_node
+from lpvdpc_ros.runtime.config.parameters import CollectorParameters, Schedule, parse_node
 
 _TOP_SPEED = 1.5  # rad/s or m/s, of an exploring setpoint
 _LAST_DWELL = 3.0  # seconds that a run goes on after its last reference, at least
@@ -44,12 +44,9 @@ def exploring_defaults(robot: Robot, collector: Values) -> Values:
     if robot.options.interface != "position" and not parameters.feedback.gain:
         raise DpcError(
             f"To explore through the {robot.options.interface} interface, the collector needs PD "
-            f"gains. For this model, give the controller these:\n{_first_gains(robot)}"
+            f"gains. {suggest_gains(robot, parameters)}"
         )
-    low, high = (
-        per_channel(f"limits.{name}", getattr(parameters.limits, name), robot.n_y, unset)
-        for name, unset in (("y_min", -np.inf), ("y_max", np.inf))
-    )
+    low, high = _output_limits(robot, parameters)
     rated = np.array([joint.speed_limits[1] for joint in robot.mechanism.joints])
     usual = default_speed(np.where(high > low, high - low, np.inf), robot.dt)
     values: Values = {
@@ -60,12 +57,44 @@ def exploring_defaults(robot: Robot, collector: Values) -> Values:
     return values
 
 
-def _first_gains(robot: Robot) -> str:
+def suggest_gains(robot: Robot, collector: CollectorParameters) -> str:
+    """Return PD gains to explore with, as lines for a parameter file, and what they cannot do."""
+    driven, passive = robot.joints[: robot.n_u], robot.joints[robot.n_u :]
+    lines = [
+        "For this model, put these into the controller's section:",
+        f"    feedback:  # {', '.join(driven)}",
+    ]
     latency = robot.dt * (1 + robot.options.delay)
     if robot.options.interface == "velocity":
-        return f"    feedback:\n      gain: {_listed(np.full(robot.n_u, 0.3 / (latency + 0.04)))}"
-    gain, damping = pd_gains(robot.mechanism, latency)
-    return f"    feedback:\n      gain: {_listed(gain)}\n      damping: {_listed(damping)}"
+        gain = np.full(robot.n_u, 0.3 / (latency + 1 / SERVO_BANDWIDTH))
+        lines += [f"      gain: {_listed(gain)}"]
+    else:
+        poses = sample_poses(robot.mechanism, *_output_limits(robot, collector))
+        gain, damping = pd_gains(robot.mechanism, poses, latency)
+        lines += [f"      gain: {_listed(gain)}", f"      damping: {_listed(damping)}"]
+        shortfall = least_gain(robot.mechanism, poses) / gain
+        if weak := [name for name, times in zip(driven, shortfall) if times > 1]:
+            # The gains may grow with the square of the sample rate.
+            shorter = robot.dt / math.sqrt(2 * shortfall.max())
+            lines += [
+                f"They are too weak for the weight or the friction at {', '.join(weak)}, but with "
+                "so little inertia higher ones would ring. A URDF leaves out the motors' rotors: "
+                "set options.rotor_inertia (without a data sheet, try 0.005 kg m² per N m of the "
+                f"joint's torque), or shorten the sample time to {shorter:.1g} s. Then ask again."
+            ]
+    if passive:
+        lines += [
+            f"They do not hold {', '.join(passive)}. If that falls over, give each input a gain "
+            "and a damping for every output, row by row."
+        ]
+    return "\n".join(lines)
+
+
+def _output_limits(robot: Robot, collector: CollectorParameters) -> tuple[Array, Array]:
+    return (
+        per_channel("limits.y_min", collector.limits.y_min, robot.n_y, -np.inf),
+        per_channel("limits.y_max", collector.limits.y_max, robot.n_y, np.inf),
+    )
 
 
 def _listed(values: Array) -> str:
