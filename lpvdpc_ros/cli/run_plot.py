@@ -14,12 +14,14 @@ from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.plants import Channel, Plant
+from lpvdpc_ros.plants.drawing import on_page, reach
 
 if TYPE_CHECKING:
     from lpvdpc_ros.cli.report import Run
 
 _LIMIT = {"color": "tab:red", "linestyle": ":", "linewidth": 1.3}
 _ONE_COLUMN = 4  # signals, at most
+_POSES = 100  # that are drawn of a recording
 
 
 def draw_run(
@@ -31,28 +33,33 @@ def draw_run(
     for i, reference in enumerate(run.r.T):
         axes[f"y{i}"].step(run.t, reference, "k--", where="post", linewidth=1.0, label="reference")
     if phase:
-        _phase_plane(axes["phase"], run, controller, p, _output_labels(plant, run.y.shape[1]))
+        _phase_plane(axes["side"], run, controller, p, _output_labels(plant, run.y.shape[1]))
     _save(figure, axes, title, path)
 
 
 def draw_recording(
     path: Path, data: Dictionary, plant: Plant, limits: ChannelLimits, title: str
 ) -> None:
-    figure, axes = _signal_panels(data.dt * np.arange(len(data)), data.u, data.y, plant, limits)
+    """Write the plot. Beside the signals it shows the room that the plant has swept."""
+    drawn = reach(plant) > 0
+    t = data.dt * np.arange(len(data))
+    figure, axes = _signal_panels(t, data.u, data.y, plant, limits, drawn)
+    if drawn:
+        _poses(axes["side"], plant, data.y[:, : plant.n_y])
     _save(figure, axes, title, path)
 
 
 def _signal_panels(
-    t: Array, u: Array, y: Array, plant: Plant, limits: ChannelLimits, phase: bool = False
+    t: Array, u: Array, y: Array, plant: Plant, limits: ChannelLimits, side: bool
 ) -> tuple[Figure, Any]:
-    """Return a figure and its panels by name: y0, u0 and so on, legend, and perhaps phase."""
+    """Return a figure and its panels by name: y0, u0 and so on, legend, and perhaps side."""
     outputs, inputs = ([f"{s}{i}" for i in range(x.shape[1])] for s, x in (("y", y), ("u", u)))
     if len(outputs) + len(inputs) <= _ONE_COLUMN:
         columns, width, height = [outputs + inputs], 8.5, 2.0
     else:
         columns, width, height = [outputs, inputs], 10.0, 1.05
-    rows = [[*row, *["phase"] * phase] for row in zip_longest(*columns, fillvalue=".")]
-    size = (width + 3.5 * phase, 1.3 + height * len(rows))
+    rows = [[*row, *["side"] * side] for row in zip_longest(*columns, fillvalue=".")]
+    size = (width + 3.5 * side, 1.3 + height * len(rows))
     figure = Figure(figsize=size, dpi=110, layout="constrained")
     mosaic: Any = [*rows, ["legend"] * len(rows[0])]
     axes: Any = figure.subplot_mosaic(mosaic, height_ratios=[1.0] * len(rows) + [0.12])
@@ -105,6 +112,15 @@ def _limit_lines(line: Any, low: float, high: float, label: str | None) -> None:
     for bound in filter(np.isfinite, (low, high)):
         line(bound, label=label, **_LIMIT)
         label = None
+
+
+def _poses(panel: Any, plant: Plant, y: Array) -> None:
+    for line in plant.scenery():
+        panel.plot(*on_page(line).T, color="0.6")
+    for pose in y[:: max(1, len(y) // _POSES)]:
+        panel.plot(*on_page(plant.links(pose)).T, color="tab:blue", alpha=0.15)
+    panel.plot(*on_page(plant.links(y[0])).T, "o-", color="0.15", linewidth=2.5, label="start")
+    panel.set(xlabel="right (m)", ylabel="up (m)", title="poses", aspect="equal")
 
 
 def _phase_plane(panel: Any, run: Run, controller: Controller, p: Array, labels: list[str]) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from PIL import Image
 from rosbags.highlevel import AnyReader
 
@@ -16,6 +17,7 @@ from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Dictionary
 from lpvdpc_ros.runtime import processes
 from lpvdpc_ros.runtime.simulation import local_loop, wiring
+from support.models import PENDULUM, written
 
 ROOT = Path(__file__).parents[2]
 RECORDING = ROOT.parent / "shared/data/disc/measured.npz"
@@ -156,6 +158,36 @@ def test_the_physical_disc_settles_at_each_reference(tmp_path, data):
 def test_a_failure_has_its_exit_status_and_cause(tmp_path, capsys, flags, override, status, cause):
     assert main(["sim", "-p", override, "--out", str(tmp_path), *flags]) == status
     assert cause in capsys.readouterr().err
+
+
+def pendulum(folder, **controller):
+    """Write a configuration that states only a model, limits, PD gains and references."""
+    written(folder, PENDULUM)
+    schedule = {"times": [0.0, 3.0], "references": [0.9, -0.4]}
+    limits = {"y_min": [-1.0], "y_max": [1.5]}
+    nodes = {
+        "plant_simulator": {"plant": "robot.urdf", "start": [0.3], "schedule": schedule},
+        "controller": {"limits": limits, **controller},
+    }
+    text = yaml.dump({node: {"ros__parameters": values} for node, values in nodes.items()})
+    return written(folder, text, "robot.yaml")
+
+
+def test_a_model_is_explored_tuned_and_controlled_and_the_tuned_file_runs_again(tmp_path):
+    config = pendulum(tmp_path, feedback={"gain": [50.0], "damping": [5.0]})
+    run = sim(tmp_path / "out", config, flags=["--tune", "--no-ros", "--animate"])
+    assert run["y0"][[149, 299]] == pytest.approx([0.9, -0.4], abs=0.01)
+    left = {path.name for path in (tmp_path / "out").iterdir()}
+    assert left >= {"recording.png", "run.png", "run.gif", "tuned.yaml"}
+    again = quick(tmp_path / "again", tmp_path / "out/tuned.yaml")
+    assert again["u0"] == pytest.approx(run["u0"])
+
+
+def test_gains_that_ring_end_it_before_tuning_with_gains_that_suit(tmp_path, capsys):
+    config = pendulum(tmp_path, feedback={"gain": [50.0], "damping": [30.0]})
+    assert main(["sim", config, "--tune", "--out", str(tmp_path)]) == 1
+    assert re.search(r"rings.*\n.*\n +feedback:  # hip\n +gain: \[", capsys.readouterr().err)
+    assert (tmp_path / "recording.png").exists() and not (tmp_path / "tuned.yaml").exists()
 
 
 def test_without_rclpy_it_says_so_and_runs_the_same_loop(tmp_path):

@@ -5,9 +5,11 @@ import re
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from lpvdpc_ros.dpc import DpcError
 from lpvdpc_ros.runtime.collection.collection import Collection
+from lpvdpc_ros.runtime.collection.ringing import RingDetector
 from lpvdpc_ros.runtime.collection.wander import wander
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.simulation import wiring
@@ -120,6 +122,31 @@ def test_the_gains_that_it_suggests_for_a_model_work(explore):
         explore(feedback__gain=[], feedback__damping=[])
     gain, damping = re.findall(r"\[.*\]", str(refusal.value))
     assert not explore(feedback__gain=gain, feedback__damping=damping).problem
+    assert "too weak" not in str(refusal.value)
+
+
+def test_it_says_when_no_gains_can_move_a_light_joint_against_its_friction(explore):
+    sticky = {"feedback__gain": [], "options__rotor_inertia": 0.0, "options__friction": [0.0, 5.0]}
+    with pytest.raises(DpcError, match=r"too weak .* at knee, .*rotor_inertia") as refusal:
+        explore(**sticky)
+    (shorter,) = re.findall(r"sample time to ([\d.]+) s", str(refusal.value))
+    with pytest.raises(DpcError, match=r"damping: \[.*\]$"):
+        explore(**sticky, options__dt=shorter)
+
+
+@pytest.mark.parametrize("period", [2.3, 4.0, 9.0, 30.0])
+def test_a_sinusoid_rings_but_smooth_shaking_does_not(period):
+    def rings(rates):
+        detector = RingDetector(np.ones(1))
+        return next(filter(None, (detector.add(np.array([rate])) for rate in rates)), None)
+
+    assert rings(3 * np.sin(2 * np.pi * np.arange(200) / period)).period == pytest.approx(
+        period, 0.2
+    )
+    shaking = lfilter(
+        [1.0], np.poly([0.6] * 3), np.random.default_rng(int(period)).normal(size=500)
+    )
+    assert not rings(shaking / shaking.std())
 
 
 @pytest.mark.parametrize(

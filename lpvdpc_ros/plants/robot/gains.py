@@ -51,12 +51,12 @@ def pd_gains(mechanism: Mechanism, poses: Array, latency: float) -> tuple[Array,
 
 
 def least_gain(mechanism: Mechanism, poses: Array) -> Array:
-    """Return the gains below which weight and dry friction cost a joint a third of its range."""
+    """Return the gains below which weight and dry friction cost a joint a quarter of its range."""
     efforts = np.array([mechanism.holding_effort(pose) for pose in poses])
     _, dry = mechanism.friction()
     widths = np.ptp(poses, axis=0)[: len(mechanism.driven)]
     unexpected = np.ptp(efforts, axis=0) / 2 + dry
-    return np.asarray(unexpected / np.where(widths > 0, widths / 3, np.inf))
+    return np.asarray(unexpected / np.where(widths > 0, widths / 4, np.inf))
 
 
 def _inertias(mechanism: Mechanism, poses: Array) -> Array:

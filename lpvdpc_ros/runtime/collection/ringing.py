@@ -10,6 +10,7 @@ from lpvdpc_ros.dpc.arrays import Array
 
 _WINDOW = 150  # samples
 _SWINGS = 6  # fast ones, to and fro, that count as ringing
+_FITTED = 16  # samples at least, since a sinusoid would fit fewer by chance
 _REGULAR = 0.85  # the share of the motion's power that one sinusoid must explain
 
 
@@ -35,9 +36,10 @@ class RingDetector:
         for output in np.flatnonzero(np.abs(self._rates[-1]) > 1):
             history = np.array(self._rates)
             turns = _turns(history[:, output], 1.0)
-            if len(turns) < _SWINGS:
+            if len(turns) < _SWINGS or len(history) < _FITTED:
                 continue
-            first, period = turns[-_SWINGS], _period(turns[-_SWINGS:])
+            first = min(turns[-_SWINGS], len(history) - _FITTED)
+            period = _period(turns[-_SWINGS:])
             if _regularity(history[first:, output], period) > _REGULAR:
                 # It shakes its neighbours too, so the one that swings most is named.
                 return Ring(int(np.abs(history[first:]).mean(axis=0).argmax()), period)
@@ -73,8 +75,6 @@ def _regularity(rates: Array, period: float) -> float:
     A sinusoid fits for any q. It is a quarter of the period, since over less than that any smooth
     motion would fit too, such as that of a light wrist which its neighbours shake.
     """
-    if len(rates) < 12:  # Two coefficients would fit so few values by chance.
-        return 0.0
     q = math.ceil(period / 4)
     past, present = np.column_stack([rates[q:-q], rates[: -2 * q]]), rates[2 * q :]
     missed = present - past @ np.linalg.lstsq(past, present, rcond=None)[0]

@@ -7,6 +7,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import per_channel
+from lpvdpc_ros.plants import Plant
 from lpvdpc_ros.plants.robot.gains import SERVO_BANDWIDTH, least_gain, pd_gains, sample_poses
 from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime.collection.explorer import default_speed
@@ -44,7 +45,7 @@ def exploring_defaults(robot: Robot, collector: Values) -> Values:
     if robot.options.interface != "position" and not parameters.feedback.gain:
         raise DpcError(
             f"To explore through the {robot.options.interface} interface, the collector needs PD "
-            f"gains. {suggest_gains(robot, parameters)}"
+            f"gains. {_suggest_gains(robot, parameters)}"
         )
     low, high = _output_limits(robot, parameters)
     rated = np.array([joint.speed_limits[1] for joint in robot.mechanism.joints])
@@ -57,11 +58,21 @@ def exploring_defaults(robot: Robot, collector: Values) -> Values:
     return values
 
 
-def suggest_gains(robot: Robot, collector: CollectorParameters) -> str:
+def advice_after_stop(plant: Plant, collector: Values) -> str:
+    """Return what a model adds to the message of an exploration that ended early, or nothing."""
+    if not isinstance(plant, Robot) or plant.options.interface == "position":
+        return ""
+    parameters = parse_node("data_collector", collector)
+    if parameters.excitation.kind != "explore":
+        return ""
+    return f"\nCompare your gains. {_suggest_gains(plant, parameters)}"
+
+
+def _suggest_gains(robot: Robot, collector: CollectorParameters) -> str:
     """Return PD gains to explore with, as lines for a parameter file, and what they cannot do."""
     driven, passive = robot.joints[: robot.n_u], robot.joints[robot.n_u :]
     lines = [
-        "For this model, put these into the controller's section:",
+        "These suit the model, in the controller's section:",
         f"    feedback:  # {', '.join(driven)}",
     ]
     latency = robot.dt * (1 + robot.options.delay)
@@ -77,10 +88,11 @@ def suggest_gains(robot: Robot, collector: CollectorParameters) -> str:
             # The gains may grow with the square of the sample rate.
             shorter = robot.dt / math.sqrt(2 * shortfall.max())
             lines += [
-                f"They are too weak for the weight or the friction at {', '.join(weak)}, but with "
-                "so little inertia higher ones would ring. A URDF leaves out the motors' rotors: "
-                "set options.rotor_inertia (without a data sheet, try 0.005 kg m² per N m of the "
-                f"joint's torque), or shorten the sample time to {shorter:.1g} s. Then ask again."
+                f"They may be too weak for the weight or the friction at {', '.join(weak)}, but "
+                "with so little inertia higher ones would ring. Models often leave out the motors' "
+                "rotors: set options.rotor_inertia (without a data sheet, try 0.005 kg m² per N m "
+                f"of the joint's torque), or shorten the sample time to {shorter:.1g} s. Then run "
+                "this again without gains, to get new ones."
             ]
     if passive:
         lines += [
