@@ -165,8 +165,9 @@ def pendulum(folder, **controller):
     written(folder, PENDULUM)
     schedule = {"times": [0.0, 3.0], "references": [0.9, -0.4]}
     limits = {"y_min": [-1.0], "y_max": [1.5]}
+    plant = {"plant": "robot.urdf", "options": {"encoder_step": [0.0001]}, "start": [0.3]}
     nodes = {
-        "plant_simulator": {"plant": "robot.urdf", "start": [0.3], "schedule": schedule},
+        "plant_simulator": {**plant, "schedule": schedule},
         "controller": {"limits": limits, **controller},
     }
     text = yaml.dump({node: {"ros__parameters": values} for node, values in nodes.items()})
