@@ -164,7 +164,6 @@ class Controller:
         self._offset = offset
         return Plan(
             outcome.grid[self._planned_inputs].copy(),
-            planner.scheduler.scheduling_in(outcome.schedule),
             outcome.status,
             outcome.cost,
             outcome.iterations,

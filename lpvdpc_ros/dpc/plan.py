@@ -15,7 +15,7 @@ class Plan:
     """The planned trajectory. Row 0 is the sample just measured, plus any `delay`.
 
     Attributes:
-        u, p: (horizon, channels). Apply u[0]. Every u is finite and within the input limits.
+        u: (horizon, n_u). Apply u[0]. Every u is finite and within the input limits.
         status: the first of these that applies.
             failed: no program could be solved, and the plan is the previous one moved on.
             softened: an output limit or the terminal condition could not be met.
@@ -27,7 +27,6 @@ class Plan:
     """
 
     u: Array
-    p: Array
     status: str
     cost: float
     iterations: int
@@ -38,6 +37,11 @@ class Plan:
     _model: Equations = field(repr=False)
     _before: Window = field(repr=False)
     _after: Window = field(repr=False)
+
+    @property
+    def p(self) -> Array:
+        """The scheduling that the plan assumes, (horizon, n_p)."""
+        return self._scheduler.scheduling_in(self._outcome.schedule)
 
     @property
     def y(self) -> Array:
