@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 
-from lpvdpc_ros.dpc import Controller, DpcError
+from lpvdpc_ros.dpc import Controller, Dictionary, DpcError
 from support import paper_disc as disc
 from support.lpv import Loop, random_plant
 
@@ -97,6 +97,31 @@ def test_output_limits_soften_and_recover(solver, terminal):
     assert (plans[0].status, plans[-1].status) == ("softened", "optimal")
     assert u[0] == pytest.approx(-10) and np.abs(u).max() <= 10
     assert x[-1, 0] == pytest.approx(disc.REFERENCE, abs=1e-4)
+
+
+@pytest.mark.parametrize("limit", [0.02, 0.1, 0.3])
+def test_a_cart_that_starts_outside_its_limit_keeps_its_pole_up(limit):
+    def run(samples, law):
+        x, rows = np.zeros(4), []  # the cart, the pole, and their speeds
+        for _ in range(samples):
+            u = law(x)
+            rows.append([u, *x[:2]])
+            x = x + 0.04 * np.array([x[2], x[3], u, 20 * x[1] - 2 * u])
+        return np.array(rows)
+
+    rng = np.random.default_rng(0)
+    recorded = run(400, lambda x: x @ [2, 25, 3, 5] + rng.uniform(-1, 1))
+    settings = {
+        "predictor": "recursive",
+        "horizon": 40,
+        "weights": {"y": [20, 200], "u": 0.1},
+        "limits": {"u_min": -20, "u_max": 20, "y_min": [limit, -np.inf]},
+        "terminal.kind": "none",
+    }
+    control = Controller(Dictionary(recorded[:, :1], recorded[:, 1:], dt=0.04), settings)
+    control.reset(np.zeros((2, 1)), np.zeros((2, 2)))
+    y = run(400, lambda x: control.step(x[:2], [0.5, 0]).u[0, 0])[:, 1:]
+    assert np.abs(y[:, 1]).max() < 0.6 and y[-1] == pytest.approx([0.5, 0], abs=1e-3)
 
 
 @pytest.mark.parametrize("solver", ["daqp", "osqp"])

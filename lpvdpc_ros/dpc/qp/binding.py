@@ -17,10 +17,11 @@ from ..sizes import MAX_MAGNITUDE
 from .constraints import BAND, INPUT, OUTPUT, Constraints
 from .ellipsoid import solve_in_ellipsoid
 from .layout import Layout
-from .solver import least, make_solver, row_squares
+from .solver import Bounds, least, make_solver, row_squares
 
 _NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, or its violation
 _ROUNDING = 1e-11  # of the spread: a step onto a limit aims this far inside it
+_ASTRAY = 3.0  # spreads, by which a softened plan may end further off than it has to
 _VIOLATION_WEIGHT = 1e6  # on a softened output limit, in typical stage costs
 
 
@@ -44,6 +45,9 @@ class BindingLimits:
         self._imposed = self._constraints.kinds != BAND
         self._watches_band = not self._imposed.all()
         self._last_resort = soft or settings.terminal.kind in ("none", "cost")
+        # An output between two limits may well end at one, as a speed does on a long move.
+        boxed = np.isfinite(problem.limits.y_min) & np.isfinite(problem.limits.y_max)
+        self._astray = np.where(boxed, np.inf, _ASTRAY * problem.y_spread)
         self._ellipsoid = None
         if terminal is not None and terminal.kind == "ellipsoid" and not soft:
             self._ellipsoid = Rows(layout.rows(root(terminal.P), layout.y[-1], layout.y_goal))
@@ -98,9 +102,12 @@ class BindingLimits:
             reach = least_squares.whitened(self._ellipsoid.effects(least_squares.moves)) / radius
             x = solve_in_ellipsoid(self._solver, polyhedron, end, reach, found)
         if x is None and self._last_resort:
-            x, softened = self._past_output_limits(*polyhedron, kinds[imposed]), True
+            x, softened = self._past_output_limits(polyhedron, kinds[imposed]), True
         if x is None:
             return None
+        if softened and self._last_resort and self._runs_away(least_squares.moved(z, x), z):
+            found = self._within_input_limits(polyhedron, kinds[imposed])
+            x = x if found is None else found
 
         if self._watches_band and not softened:
             values = rows.dot(x)
@@ -113,6 +120,17 @@ class BindingLimits:
         moved[self._inputs] = self._exactly_within(moved)
         return Step(moved, float(x.dot(x)), softened)
 
+    def _runs_away(self, plan: Array, free: Array) -> bool:
+        """Say whether a plan ends far further off than it starts, and than the free optimum ends.
+
+        On a plant that first moves the wrong way, as a cart under a pole does, the quickest way
+        back to a limit loses the plant.
+        """
+        layout = self._layout
+        goal, last = plan[layout.y_goal], layout.y[-1]
+        excused = np.maximum(np.abs(plan[layout.y[layout.lag]] - goal), np.abs(free[last] - goal))
+        return bool((np.abs(plan[last] - goal) > excused + self._astray).any())
+
     def _exactly_within(self, z: Array) -> Array:
         """Return the planned inputs, with the solver's tolerance taken off."""
         limits = self._limits
@@ -121,14 +139,15 @@ class BindingLimits:
             u[0] = limits.admit(u[0], z[self._layout.u_start])
         return u
 
-    def _past_output_limits(
-        self, rows: Array, lower: Array, upper: Array, kinds: Array
-    ) -> Array | None:
+    def _past_output_limits(self, polyhedron: Bounds, kinds: Array) -> Array | None:
         """Give each output limit a costly slack. Failing that, keep the input limits alone."""
-        hard = kinds == INPUT
+        rows, lower, upper = polyhedron
         for weight in (_VIOLATION_WEIGHT, _VIOLATION_WEIGHT**0.5):
-            slacks = np.eye(len(rows))[:, ~hard] / weight**0.5
+            slacks = np.eye(len(rows))[:, kinds != INPUT] / weight**0.5
             if (found := self._solver.solve(np.hstack([rows, slacks]), lower, upper)) is not None:
                 return found[0][: rows.shape[1]]
-        found = self._solver.solve(rows[hard], lower[hard], upper[hard])
+        return self._within_input_limits(polyhedron, kinds)
+
+    def _within_input_limits(self, polyhedron: Bounds, kinds: Array) -> Array | None:
+        found = self._solver.solve(*(part[kinds == INPUT] for part in polyhedron))
         return None if found is None else found[0]

@@ -12,18 +12,16 @@ import numpy as np
 from scipy.linalg.lapack import dposv, dsyev
 
 from ..arrays import Array
-from .solver import Solution, Solver, least
+from .solver import Bounds, Solution, Solver, least
 
 _TOLERANCE = 1e-8
 _TARGET = 1 - _TOLERANCE / 2  # aim just inside
 _MAX_MULTIPLIER = 1e12  # times 1 / ‖B‖²
 _MAX_PROGRAMS = 40
 
-Rows = tuple[Array, Array, Array]  # the matrix, and its lower and upper bounds
-
 
 def solve_in_ellipsoid(
-    solver: Solver, rows: Rows, e: Array, b: Array, start: Solution
+    solver: Solver, rows: Bounds, e: Array, b: Array, start: Solution
 ) -> Array | None:
     """Return the solution, or None if there is none. `start` is the one without the ellipsoid."""
     x, multipliers = start
@@ -50,7 +48,7 @@ def solve_in_ellipsoid(
     return None
 
 
-def _penalised(solver: Solver, rows: Rows, e: Array, b: Array, mu: float) -> Solution | None:
+def _penalised(solver: Solver, rows: Bounds, e: Array, b: Array, mu: float) -> Solution | None:
     """Solve the QP for one μ. x = centre + (I - b' diag(shrink) b) ξ makes its cost ‖ξ‖² again."""
     matrix, lower, upper = rows
     squares, axes, _ = dsyev(b.dot(b.T))
@@ -64,7 +62,7 @@ def _penalised(solver: Solver, rows: Rows, e: Array, b: Array, mu: float) -> Sol
 
 
 def _on_active_rows(
-    rows: Rows, b: Array, x: Array, multipliers: Array, end: Array, mu: float
+    rows: Bounds, b: Array, x: Array, multipliers: Array, end: Array, mu: float
 ) -> tuple[float, Array | None]:
     """From the solution at `mu`, return the μ that its active rows call for.
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 
+Bounds = tuple[Array, Array, Array]  # the rows, and their lower and upper bounds
 Solution = tuple[Array, Array]  # the point, and the rows' multipliers (positive at `upper`)
 _TOLERANCE = 1e-7
 
