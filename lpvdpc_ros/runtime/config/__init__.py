@@ -2,7 +2,6 @@
 
 from lpvdpc_ros.runtime.config.loading import (
     Values,
-    config_folder,
     controller_settings,
     find,
     inherited,
@@ -10,6 +9,7 @@ from lpvdpc_ros.runtime.config.loading import (
     node_values,
     values_for,
 )
+from lpvdpc_ros.runtime.config.parameter_file import config_folder
 
 __all__ = [
     "Values",

@@ -9,22 +9,11 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe, unknown_name
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.runtime.config import parameter_file
-from lpvdpc_ros.runtime.config.parameter_file import Entry
+from lpvdpc_ros.runtime.config.parameter_file import Entry, config_folder
 from lpvdpc_ros.runtime.config.parameters import NODES, has_parameter, names, parse_node
 
 Values = dict[str, Any]
 _NEAR = 0.85  # the likeness at which a node's name counts as misspelt
-
-
-def config_folder() -> Path:
-    """Return `config/`: a checkout's own, or the installed one."""
-    package = Path(__file__).absolute().parents[2]
-    candidates = [package.parent / "config"] if (package.parent / "package.xml").is_file() else []
-    candidates += [prefix / "share" / "lpvdpc_ros" / "config" for prefix in package.parents]
-    for folder in candidates:
-        if folder.is_dir():
-            return folder
-    raise DpcError(f"The configurations are not installed beside {package}. Install again.")
 
 
 def find(config: str | Path) -> Path:

@@ -46,6 +46,17 @@ class Entry(NamedTuple):
         )
 
 
+def config_folder() -> Path:
+    """Return `config/`: a checkout's own, or the installed one."""
+    package = Path(__file__).absolute().parents[2]
+    candidates = [package.parent / "config"] if (package.parent / "package.xml").is_file() else []
+    candidates += [prefix / "share" / "lpvdpc_ros" / "config" for prefix in package.parents]
+    for folder in candidates:
+        if folder.is_dir():
+            return folder
+    raise DpcError(f"The configurations are not installed beside {package}. Install again.")
+
+
 def read(path: str | Path) -> list[Entry]:
     """Return a file's parameters. Those under a wildcard come first, so that others win."""
     try:
@@ -144,9 +155,9 @@ def _decoded(data: bytes, path: str | Path) -> str:
 
 
 def _with_model_found(entry: Entry, folder: Path) -> Entry:
-    """Look for a robot's model in the working directory, and then in the file's folder."""
+    """Look for a robot's model in the working directory, the file's folder, and `config/`."""
     if entry.name == "plant" and isinstance(entry.value, str) and is_model(entry.value):
-        for place in (Path(entry.value), folder / entry.value):
+        for place in (Path(entry.value), folder / entry.value, config_folder() / entry.value):
             if place.is_file():
                 return entry._replace(value=str(place.absolute()))
     return entry
