@@ -7,9 +7,12 @@ from lpvdpc_ros.dpc import Dictionary, DpcError
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.control.supervisor import Supervisor
 from lpvdpc_ros.runtime.records import Sample
-from support.arm import PD, Arm, Controlled, parameters, record
+from lpvdpc_ros.runtime.safety.normal import Normal
+from support import machines
+from support.arm import PD, POSE, Arm, Controlled, parameters, record
 
 GOAL = [0.7, 1.3, 1.0]
+GRAVITY = (25 / 20 * np.sin(POSE)).tolist()
 DATA = {interface: record(interface) for interface in ("effort", "position", "velocity")}
 MODES = {"effort": {}, "position": {"safety.mode": "hold", "limits.du_max": 0.05}, "velocity": {}}
 every_setup = pytest.mark.parametrize(
@@ -52,9 +55,8 @@ def test_swapped_signals_are_named(interface, offset_free):
     loop = loop_for(interface, offset_free)
     loop.sense = lambda q: q[[1, 0, 2]]
     # Gravity takes the effort arm far from its data, so there the swap is one cause among others.
-    assert ("are swapped" if interface == "effort" else "were swapped") in loop.run(
-        50
-    ).safety.reason
+    reason = loop.run(50).safety.reason
+    assert ("swapped" if interface == "effort" else "were swapped") in reason
 
 
 def test_a_reversed_sensor_is_named():
@@ -94,6 +96,39 @@ def test_a_plant_that_is_still_in_hand_trips_no_rule(interface, offset_free, ups
     loop.arm.friction = 0.2 * (upset == "stiction")
     loop.run(80).arm.load = DATA[interface].u.std(axis=0) * [1, -1, 1] * (upset == "load")
     assert not loop.run(100).safety.reason
+
+
+def test_a_joint_that_breaks_loose_late_is_not_taken_for_a_blocked_one():
+    loop = loop_for("effort", **{"limits.du_max": 0.02, "safety.command": GRAVITY})
+    loop.arm.friction = 0.55  # more than the spread of the recorded torques
+    poses = np.array(loop.run(200).poses)
+    assert not np.ptp(poses[:26], axis=0).any() and not loop.safety.reason
+    assert loop.arm.q == pytest.approx(GOAL, abs=0.1)
+
+
+def test_a_deaf_driver_that_leaves_a_speed_on_is_found_out_without_input_limits():
+    loop = loop_for("velocity", **{"limits.u_min": [], "limits.u_max": []}).run(5)
+    loop.arm.active = False
+    assert "runs away, whatever the commands" in loop.run(100).safety.reason
+
+
+def test_a_load_on_a_nonlinear_plant_is_measured_by_the_controllers_own_equations():
+    pendulum = machines.Pendulum(noise=1e-4)
+    own = {"signals.y": "/s:position[0]", "signals.u": "/c:data", **pendulum.limits}
+    own |= {"scheduling.terms": ["sin(y0)"], "lag": 16, "offset_free": False, "reference": 2.5}
+    data, values = pendulum.record(), parse_node("controller", parameters(**own))
+    supervisor, ticks = Supervisor(data, values, real_time=False), []
+
+    def law(k, y, speed):
+        ticks.append(supervisor.complete(supervisor.answer(Sample(k, k, y.tolist()))))
+        return np.add(ticks[-1].u, -0.3 * (k > 80))
+
+    _, y = pendulum.run(0, 200, law)
+    assert not supervisor.safety.reason
+    normal, (error,) = Normal(data, values, supervisor.controller), ticks[-1].prediction_error
+    assert error / normal.push(y[-1]).item() == pytest.approx(-0.3, rel=0.1)
+    # A linear fit with so long a lag cancels gravity by differences, and finds too little push.
+    assert abs(error / normal.fit.push.item()) > 1
 
 
 def cart_pole(state, force):

@@ -109,11 +109,12 @@ class ControllerSafety(Safety):
     limit_patience: tuple[int, ...] = _patience(
         "With signals, stop when an output has been past its limit for this many samples without "
         "coming nearer. 0 is never. Default: 20 samples, 0.5 s, the horizon or the time that the "
-        "data's outputs take to move, whichever is longest."
+        "data's outputs take to move by their spread, whichever is longest."
     )
     response_patience: tuple[int, ...] = _patience(
         "With signals, stop when the plant has not answered as the data say for this many "
-        "samples. 0 is never. Default: 20 samples or 0.5 s, whichever is longer."
+        "samples. 0 is never. Default: 20 samples, 0.5 s or the time that the data's outputs "
+        "take to move clearly, whichever is longest."
     )
 
     def __post_init__(self) -> None:

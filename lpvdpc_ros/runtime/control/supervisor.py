@@ -58,7 +58,7 @@ class Supervisor:
         signals = parameters.signals
         self._commands_are_not_inputs = behind_delay and signals.y and not signals.applied
         check_names(signals, dictionary)
-        self._normal = Normal(dictionary, parameters) if signals.y else None
+        self._normal = Normal(dictionary, parameters, controller) if signals.y else None
         controller.warm_up()
         self.start()
 

@@ -10,7 +10,7 @@ from lpvdpc_ros.runtime.config.parameters import ControllerParameters
 from lpvdpc_ros.runtime.records import Numbers, Tick
 from lpvdpc_ros.runtime.safety.excursion import ExcursionRule
 from lpvdpc_ros.runtime.safety.normal import Normal
-from lpvdpc_ros.runtime.safety.response import Run, wrong_response
+from lpvdpc_ros.runtime.safety.response import ResponseRule, Run
 
 _LEAST_SAMPLES, _LEAST_SECONDS = 20, 0.5  # of either rule's default patience
 _MEMORY = 4  # times the response rule's patience
@@ -32,12 +32,12 @@ class LostControlWatch:
         self._normal, self._limits = normal, limits
         safety = parameters.safety
         least = max(_LEAST_SAMPLES, math.ceil(_LEAST_SECONDS / dt)) + parameters.delay
-        slow = max(least, parameters.horizon + parameters.delay, normal.slowness)
-        (outside,) = safety.limit_patience or (slow,)
-        (self._patience,) = safety.response_patience or (least,)
-        self._limit_patience = outside or math.inf
+        travel = max(least, parameters.horizon + parameters.delay, normal.travelling)
+        (self._limit_patience,) = safety.limit_patience or (travel,)
+        (self._patience,) = safety.response_patience or (max(least, normal.stirring),)
         self._excursions = ExcursionRule(normal, limits, self._limit_patience)
-        self._stride = max(1, min(least, outside or least, self._patience or least) // 4)
+        self._response: ResponseRule | None = None
+        self._stride = min(least, self._limit_patience or least, self._patience or least) // 4
         self._lead_in = normal.fit.lag + parameters.delay + 1
         self._length = _MEMORY * (self._patience or least) + self._lead_in
         self._new: list[list[float]] = []
@@ -73,11 +73,14 @@ class LostControlWatch:
         )
         # The prediction knew the applied input. What the driver did not apply is unexplained too.
         commanded = np.vstack([applied[:1], u[:-1]])
-        run = Run(u, y, reference, error + (applied - commanded) @ self._normal.fit.push.T)
-        if reason := self._excursions.check(u[-count:], y[-count:], self._limits):
+        push = self._normal.push(y[-1])
+        run = Run(u, y, reference, error + (applied - commanded) @ push.T)
+        if self._limit_patience and (
+            reason := self._excursions.check(u[-count:], y[-count:], self._limits)
+        ):
             return Verdict(f"{reason} safety.limit_patience sets this rule.", self._steady_input)
-        ready = self._patience and len(y) > self._patience + self._lead_in
-        if ready and (reason := wrong_response(run, self._normal, self._limits, self._patience)):
+        self._response = self._response or ResponseRule(self._normal, self._patience, run)
+        if self._patience and (reason := self._response.check(run, count, self._limits)):
             return Verdict(f"{reason} safety.response_patience sets this rule.", self._steady_input)
         if (np.abs(reference[-1] - y[-1]) <= 3 * self._normal.band).all():
             self._steady_input = np.median(u[-count:], axis=0).tolist()

@@ -4,7 +4,7 @@
       ▲                                           ▼              │
       └──── the safe command has arrived ──── STOPPING ◄─────────┘
 
-Only `start` leads to STARTING. docs/architecture.md has the whole drawing. The machine knows no
+Only `start` leads to STARTING. docs/safety.md has the whole drawing. The machine knows no
 ROS and reads no wall clock: times are arguments, in seconds.
 """
 

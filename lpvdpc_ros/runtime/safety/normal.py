@@ -1,10 +1,19 @@
 """The sizes against which the safety rules measure a run. All come from the dictionary."""
 
+import copy
+from contextlib import suppress
+
 import numpy as np
 
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.runtime.config.parameters import ControllerParameters
 from lpvdpc_ros.runtime.safety.linear_fit import LinearFit
+
+_PLACES = 24  # in the data, at which the inputs' push is worked out
+_MAX_SAMPLES = 20_000  # that show how fast the outputs move; more would only delay the start
 
 
 class Normal:
@@ -12,20 +21,67 @@ class Normal:
 
     Attributes:
         band: per output, the distance within which two values count as the same.
-        effect: per output, the `fit.push` of inputs that are one spread off.
-        slowness: the samples in which the slowest output typically moves by its spread.
+        stirring: the samples in which every output typically moves by five bands.
+        travelling: the samples in which every output typically moves by its spread.
     """
 
-    def __init__(self, data: Dictionary, parameters: ControllerParameters) -> None:
+    def __init__(
+        self, data: Dictionary, parameters: ControllerParameters, controller: Controller
+    ) -> None:
         self.delay = parameters.delay
-        lag = 1 if parameters.scheme == "ss" else parameters.lag
-        self.fit = LinearFit(data, lag, parameters.delay if parameters.delay_recorded else 0)
+        recorded_delay = parameters.delay if parameters.delay_recorded else 0
+        self.fit = LinearFit(data, controller.lag, recorded_delay)
         self.u_names, self.y_names = parameters.signals.u, parameters.signals.y
-        self.u_mean, self.u_spread = data.u.mean(axis=0), data.u.std(axis=0)
-        self.y_spread = data.y.std(axis=0)
+        self.u_spread, self.y_spread = data.u.std(axis=0), data.y.std(axis=0)
+        self.y_lowest, self.y_highest = data.y.min(axis=0), data.y.max(axis=0)
         self.band = 0.03 * self.y_spread + 3 * self.fit.noise
-        self.effect = np.linalg.norm(self.fit.push * self.u_spread, axis=1)
-        y, shift = data.y[:20_000], 1
-        while shift < len(y) // 10 and ((y[shift:] - y[:-shift]).std(axis=0) < self.y_spread).any():
-            shift += 1 + shift // 4
-        self.slowness = shift
+        self.stirring = _samples_to_move(data.y, np.minimum(5 * self.band, self.y_spread))
+        self.travelling = _samples_to_move(data.y, self.y_spread)
+
+        places, pushes = _pushes(copy.deepcopy(controller), data, recorded_delay)
+        self._places = np.array(places or [data.y[0]])
+        self._pushes = np.array(pushes or [self.fit.push])
+        # Where an actuator saturates the push all but vanishes, and any error would look large.
+        sizes = np.linalg.norm(self._pushes * self.u_spread, axis=2, keepdims=True)
+        self._pushes *= np.maximum(1.0, np.median(sizes, axis=0) / np.where(sizes, sizes, np.inf))
+
+    def push(self, y: Array) -> Array:
+        """Return what a lasting input adds to the next output, near y, as (n_y, n_u).
+
+        It is by the controller's own equations, so that it is on the scale of their errors.
+        """
+        distances = np.abs(self._places - y) / np.where(self.y_spread, self.y_spread, np.inf)
+        return np.asarray(self._pushes[distances.sum(axis=1).argmin()])
+
+
+def _pushes(
+    controller: Controller, data: Dictionary, delay: int
+) -> tuple[list[Array], list[Array]]:
+    """Return outputs from all over the data, and the push at each."""
+    length, steps = controller.window_length + delay, data.u.std(axis=0) / 2
+    ends = np.concatenate([np.arange(s.start + length, s.stop) for s in data.segments()])
+    places, pushes = [], []
+    for end in ends[:: max(1, len(ends) // _PLACES)].tolist():
+        with suppress(DpcError):  # The map may have no value at the changed inputs.
+            pushes.append(_push(controller, data, slice(end - length, end), steps))
+            places.append(data.y[end])
+    return places, pushes
+
+
+def _push(controller: Controller, data: Dictionary, window: slice, steps: Array) -> Array:
+    """Return the change of the predicted output per change of each input, all through a window."""
+
+    def predicted(change: Array) -> Array:
+        u = data.u[window] + change
+        controller.reset(u, data.y[window], data.p[window] if controller.n_measured else None)
+        return np.asarray(controller.predict(u[-1:])[0])
+
+    changes = np.column_stack([predicted(step) - predicted(-step) for step in np.diag(steps)])
+    return changes / np.where(steps > 0, 2 * steps, np.inf)
+
+
+def _samples_to_move(y: Array, distance: Array) -> int:
+    y, samples = y[:_MAX_SAMPLES], 1
+    while samples < len(y) // 10 and ((y[samples:] - y[:-samples]).std(axis=0) < distance).any():
+        samples += 1 + samples // 4
+    return samples
