@@ -114,10 +114,8 @@ class ControllerNode(NodeProcess):
         parameters = parse_node(self.kind, {**flatten(self.parameters), **changes})
         old, new = flatten(self.parameters), flatten(parameters)
         structural = sorted(name for name in changes.keys() - _LIVE if new[name] != old[name])
-        supervisor, mode_stated = (
-            self._loop.supervisor,
-            self._mode_stated or "safety.mode" in changes,
-        )
+        supervisor = self._loop.supervisor
+        mode_stated = self._mode_stated or "safety.mode" in changes
         if structural and self._active:
             raise DpcError(
                 f"{', '.join(structural)} is read-only while the node is active. "

@@ -156,7 +156,7 @@ class DataCollector(NodeProcess):
         self.log.info(access.outcome())
         keeps_pose = self.parameters.safety.mode == "hold" and not collection.problem
         if self._state is State.HOLDING or keeps_pose:
-            self.log.info("The collector holds on until a controller takes over, or it is ended.")
+            self.log.info("The collector holds on until a controller takes over, or until Ctrl-C.")
         elif access.safety is not None and access.safety.in_outage:
             self.log.info("The collector repeats it until the measurements are back.")
             self._ask_driver = now + _LINGER

@@ -6,7 +6,7 @@ from typing import Any
 
 from lpvdpc_ros.nodes.transport.claim_board import ClaimBoard
 from lpvdpc_ros.nodes.transport.inbox import Inbox
-from lpvdpc_ros.nodes.transport.link import Link
+from lpvdpc_ros.nodes.transport.link import UNBROKEN_SAMPLES, Link
 from lpvdpc_ros.runtime.records import Mode, Numbers
 from lpvdpc_ros.runtime.safety.claims import Claim
 from lpvdpc_ros.runtime.safety.machine import NOT_FINITE, SILENCE, SafetyMachine, State
@@ -118,7 +118,13 @@ class PlantAccess:
         """Add to the reason for a stop which signals are missing, if that is the reason."""
         if not reason.endswith((SILENCE, NOT_FINITE)):
             return reason
-        return f"{reason} Missing: {'; '.join(self.link.missing(time.monotonic()))}."
+        missing = self.link.missing(time.monotonic())
+        if missing == [UNBROKEN_SAMPLES]:
+            return (
+                f"{reason} They are back, so the driver, the network or this computer stalled. "
+                f"If the robot can go that long without a new command, raise safety.timeout."
+            )
+        return f"{reason} Missing: {'; '.join(missing)}."
 
     def outcome(self) -> str:
         """Say what the plant gets, just after a stop."""

@@ -92,9 +92,8 @@ class NodeProcess:
     def run(self, ending: Callable[[], bool]) -> int:
         """Work until `ending` says so or the node is done, and return the exit status."""
         sys.setswitchinterval(_SWITCH_INTERVAL)
-        self.log.info(
-            "Started."
-        )  # rclpy's first line takes tens of milliseconds, so not in a tick.
+        # rclpy's first line takes tens of milliseconds, so it must not come in a tick.
+        self.log.info("Started.")
         settle_memory()
         server = threading.Thread(target=self._serve, daemon=True)
         server.start()
@@ -190,9 +189,8 @@ def run_node(kind: str, arguments: Sequence[str], ending: Callable[[], bool]) ->
         except Exception as error:
             raise DpcError(f"ROS does not accept the arguments {remaining}: {error}") from None
         try:
-            process: NodeProcess = importlib.import_module(f"lpvdpc_ros.nodes.{kind}").create(
-                entries
-            )
+            module = importlib.import_module(f"lpvdpc_ros.nodes.{kind}")
+            process: NodeProcess = module.create(entries)
         except BaseException:
             rclpy.try_shutdown()
             raise

@@ -51,7 +51,8 @@ def prepare(file: Path, main: str, namespace: str = "") -> Rehearsal:
     if main == "data_collector":
         nodes[main]["dictionary"] = str(own)
         about = f"The recording goes to {own}."
-        commands.append(f"lpvdpc check {shlex.quote(str(own))} {shlex.quote(str(file))}")
+        tuned = own.with_name("tuned.yaml")
+        commands.append(shlex.join(["lpvdpc", "tune", str(own), str(file), "--out", str(tuned)]))
     else:
         used = own if own.is_file() else real
         if not used.is_file():
@@ -62,7 +63,7 @@ def prepare(file: Path, main: str, namespace: str = "") -> Rehearsal:
         nodes[main]["dictionary"] = str(used)
         about = f"The dictionary is {used}."
         commands += _controller_commands(nodes[main], inside)
-    notes = [f"The rehearsal runs in {inside}, apart from every robot. {about} To look at it:"]
+    notes = [f"The rehearsal runs in {inside}, apart from every robot. {about} To try it:"]
     return Rehearsal(nodes, inside, remappings, notes + [f"  {line}" for line in commands])
 
 

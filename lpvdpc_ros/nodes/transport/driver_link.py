@@ -11,7 +11,7 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.nodes.transport.command_message import CommandMessage
 from lpvdpc_ros.nodes.transport.conversions import set_time
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
-from lpvdpc_ros.nodes.transport.link import Link, OwnLink
+from lpvdpc_ros.nodes.transport.link import UNBROKEN_SAMPLES, Link, OwnLink
 from lpvdpc_ros.recordings.signals import Signal
 from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample
@@ -99,7 +99,7 @@ class DriverLink(Link):
         return self._sampler.deadline
 
     def missing(self, now: float) -> list[str]:
-        return self._sampler.missing(now) or ["samples without gaps"]
+        return self._sampler.missing(now) or [UNBROKEN_SAMPLES]
 
     def too_slow(self) -> str:
         return self._sampler.too_slow()

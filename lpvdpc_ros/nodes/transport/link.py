@@ -14,6 +14,8 @@ from lpvdpc_ros.nodes.transport.conversions import read_sample, set_time
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
 
+#: What a link lacks while every signal has a recent value.
+UNBROKEN_SAMPLES = "samples without gaps"
 _ACKNOWLEDGED = 4.0  # seconds. Fast DDS asks its readers for a confirmation every 3.
 
 
