@@ -49,8 +49,26 @@ controller:
     limits: {{u_min: [-3.0], u_max: [3.0]}}
 ```
 
-A list of one number stands for every channel. `10` will do for a float, as will `1e7`, a scalar
-for a list of one, and `[]`. A node refuses to start on a name that it does not know.
+The tables write a nested name with dots: that file sets `limits.u_min`. On a command line, it is
+`-p limits.u_min:=[-3.0]`. A node refuses to start on a name that it does not know.
+
+A list has one number per *channel*, which is one input or one output. In the limits, the weights,
+`safety.command` and the excitation, a single number stands for every channel. `reference` is the
+exception, and needs one for each output. `10` and `1e7` will do for a float, and a bare value for a
+list of one. `[]` leaves a list unset.
+
+| Word | Meaning |
+| --- | --- |
+| Input u, output y | What is commanded, and what is measured |
+| Sample, tick | The signals at one time, and the controller's answer to them |
+| Dictionary | The recording that the controller learns from |
+| Plan | The inputs that a tick chooses for the next `horizon` samples. Only the first is applied |
+| Scheduling p | Signals with which the dynamics vary: measured, or computed by a *map* |
+| Equilibrium | An input and output at which the plant stays at rest |
+| Terminal ingredient | A condition or cost on the end of the plan, which makes the loop stable |
+| Spread | A signal's standard deviation in the dictionary |
+
+[The method](method.md) has the equations, and `lpvdpc tune` chooses most settings for you.
 
 ## Settings
 
@@ -61,7 +79,8 @@ Those marked *live* can change while it runs. The others change only while the n
 
 ## controller
 
-Beside the settings. Those marked *start* are fixed once the node has started.
+Beside the settings, the node has these. Those marked *start* are fixed once it has started.
+[Safety](safety.md) explains `safety` and `feedback`.
 
 {controller}
 
@@ -71,7 +90,14 @@ then runs on `/clock`, and without `signals` there is none.
 ## signals
 
 For the controller and the collector. A signal is `TOPIC:FIELD`, where the field is a dotted path
-and an index is a number or a joint's name: `/joint_states:position[disc]`, `/cmd_vel:linear.x`.
+and an index is a number or a joint's name. Without signals, a node uses `sample` and `command`.
+
+```yaml
+signals:
+  y: ["/joint_states:position[elbow]"]
+  u: ["/effort_controller/commands:data[1]"]
+  fixed: ["/effort_controller/commands:data[0]=0.0"]
+```
 
 {signals}
 
@@ -104,8 +130,9 @@ each field. Publishers are reliable. Measurements and commands may come reliable
 
 {topics}
 
-While a node drives a command topic, it also advertises the hidden topic `_lpvdpc_controller` or
-`_lpvdpc_collector` below that topic's name. That is how the two keep out of each other's way.
+Below each command topic's name are hidden topics, on which the nodes agree who drives it. A node
+advertises `_lpvdpc_controller` or `_lpvdpc_collector` while it drives, and says on `_lpvdpc_claims`
+five times a second where it stands.
 """
 
 
