@@ -1,11 +1,15 @@
 # colcon builds the package from this file, and so does pip, through setup.py.
+# It needs ROS 2 Jazzy or later. Only Fast DDS has been tried as the middleware.
 cmake_minimum_required(VERSION 3.20)
 project(lpvdpc_ros)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package(service_msgs REQUIRED)
+find_package(service_msgs QUIET) # Humble and older lack it.
+if(NOT service_msgs_FOUND)
+  message(FATAL_ERROR "lpvdpc_ros needs ROS 2 Jazzy or later: service_msgs was not found.")
+endif()
 find_package(std_msgs REQUIRED)
 
 # The ROS wheels export include folders of the machine that built them, which CMake refuses.

@@ -3,7 +3,8 @@
 <package format="3">
   <name>lpvdpc_ros</name>
   <version>0.1.0</version>
-  <description>Data-driven predictive control of linear parameter-varying plants</description>
+  <description>Data-driven predictive control of linear parameter-varying plants.
+    It needs ROS 2 Jazzy or later, and has been tried with Fast DDS only.</description>
   <maintainer email="maintainers@lpvdpc.invalid">The lpvdpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
