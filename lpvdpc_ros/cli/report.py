@@ -12,6 +12,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
+from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.control.supervisor import build_controller
 from lpvdpc_ros.runtime.simulation.wiring import Simulation
@@ -81,7 +82,10 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
         write_gif(
             out / "run.gif", simulation.plant, run.t, run.u, y, r, plans if complete else None
         )
-    return _text(summary, out, controller.settings.scheduling.max_iterations)
+    text = _text(summary, out, controller.settings.scheduling.max_iterations)
+    if isinstance(simulation.plant, Robot) and "weights.y" not in simulation.nodes["controller"]:
+        text += "\nThe default weights seldom suit a robot. --tune, or tune:=true, chooses them."
+    return text
 
 
 def draw_recording_of(simulation: Simulation) -> None:

@@ -98,6 +98,14 @@ def test_it_leaves_a_start_at_a_limit_and_keeps_out_of_a_cut_corner(explore):
     [
         ({"feedback__damping": [12.0, 30.0]}, "Output 1 .* rings .*damping is too high"),
         ({"feedback__damping": [12.0, 3000.0]}, "Output 1 .* rings .*damping is too high"),
+        (
+            {
+                "feedback__damping": [12.0, 40.0],
+                "limits__u_min": [-40, -6],
+                "limits__u_max": [40, 6],
+            },
+            "Output 1 .* rings .*damping is too high",
+        ),
         ({"options__delay": 3}, "rings .*damping is too high"),
         ({"feedback__damping": [1.0, 0.3]}, "rings .* Raise its feedback.damping"),
         (

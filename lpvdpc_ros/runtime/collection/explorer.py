@@ -48,7 +48,7 @@ class Explorer:
         amplitude = wanted.amplitude or tuple(self._dither_size())
         self._amplitude = per_channel("excitation.amplitude", amplitude, rules.n_u, 0.0)
         self._dither = dither(rules.n_u, wanted.hold, _FADE_IN * beat(rules.dt), parameters.seed)
-        self._rings = RingDetector(np.where(self._wanders, self._speed, np.inf))
+        self._rings = RingDetector(np.where(self._wanders, self._ringing_speed(), np.inf))
         crossing = (self._widths[self._wanders] / self._speed[self._wanders]).max() / rules.dt
         samples = max(_CROSSINGS * crossing, _SAMPLES_PER_INPUT * rules.n_u)
         self.samples = round(min(samples, MAX_SAMPLES / 2))
@@ -132,6 +132,17 @@ class Explorer:
         if self._direct:  # The dither needs the other half of the rate limit.
             speed[: rules.n_u] = np.minimum(speed[: rules.n_u], rules.limits.du_max / rules.dt / 2)
         return speed
+
+    def _ringing_speed(self) -> Array:
+        """Return the speed above which a regular swing counts as ringing.
+
+        The input limits may keep a swing slower than the setpoint. So it counts too if the
+        damping answers it with half of an input's range.
+        """
+        limits = self._rules.limits
+        with np.errstate(divide="ignore"):
+            speeds = (limits.u_max - limits.u_min)[:, None] / 4 / np.abs(self._rules.pd.damping)
+        return np.asarray(np.fmin(self._speed, speeds.min(axis=0)))
 
     def _dither_size(self) -> Array:
         """Return inputs that shake each output at about half the setpoint's speed."""
