@@ -106,8 +106,8 @@ class BindingLimits:
         if x is None:
             return None
         if softened and self._last_resort and self._runs_away(least_squares.moved(z, x), z):
-            found = self._within_input_limits(polyhedron, kinds[imposed])
-            x = x if found is None else found
+            calmer = self._within_input_limits(polyhedron, kinds[imposed])
+            x = x if calmer is None else calmer
 
         if self._watches_band and not softened:
             values = rows.dot(x)
