@@ -6,7 +6,7 @@ from lpvdpc_ros.dpc import DpcError
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.simulation import wiring
 from lpvdpc_ros.runtime.simulation.posing import posing_parameters
-from support.models import LEG, written
+from support.models import LEG, joint, rod, urdf, written
 
 pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
 KNEE_FIRST = ["/leg/states:position[knee]", "/leg/states:position[hip]"]
@@ -74,3 +74,14 @@ def test_a_simulation_of_the_same_file_has_the_signals_order_and_the_models_limi
     assert (controller["limits.u_max"], controller["limits.y_min"]) == ([2.5, 2.5], [-2.0, -2.0])
     assert (controller["safety.mode"], controller["reference"]) == ("hold", [0.5, 0.1])
     assert simulation.nodes["plant_simulator"]["steps"] == 800
+
+
+@pytest.mark.parametrize(
+    ("count", "kind", "cause"),
+    [(17, "revolute", "17 joints.*options.joints, from j0, j1"), (1, "continuous", "range.* j0")],
+)
+def test_a_simulation_names_the_joints_that_it_cannot_explore(tmp_path, count, kind, cause):
+    parts = (rod(f"l{n}") + joint(f"j{n}", "base", f"l{n}", kind) for n in range(count))
+    model = written(tmp_path, urdf(*parts))
+    with pytest.raises(DpcError, match=cause):
+        wiring.connect("many", wiring.load(None, [f"plant:={model}"]), tmp_path)

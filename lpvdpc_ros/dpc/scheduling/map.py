@@ -54,6 +54,10 @@ class Formulas:
             raise DpcError(
                 f"{self.setting} has {len(expressions)} entries. The limit is {self.limit}."
             )
+        if max(n_u, n_y) > MAX_CHANNELS:
+            raise DpcError(
+                f"There are {n_u} inputs and {n_y} outputs. The limit is {MAX_CHANNELS} of each."
+            )
         counts = {"u": n_u, "y": n_y, "dy": n_y, "p": n_measured}
         self._variables = [f"{name}{i}" for name, count in counts.items() for i in range(count)]
         self.expressions = tuple(expressions)

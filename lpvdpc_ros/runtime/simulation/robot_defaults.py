@@ -7,6 +7,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import per_channel
+from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
 from lpvdpc_ros.plants import Plant
 from lpvdpc_ros.plants.robot.gains import SERVO_BANDWIDTH, least_gain, pd_gains, sample_poses
 from lpvdpc_ros.plants.robot.robot import Robot
@@ -20,6 +21,11 @@ _LAST_DWELL = 3.0  # seconds that a run goes on after its last reference, at lea
 
 def controller_defaults(robot: Robot) -> Values:
     """Return the file's limits, and the start pose as the reference."""
+    if robot.n_y > MAX_CHANNELS:
+        raise DpcError(
+            f"The model has {robot.n_y} joints that move, and a controller takes {MAX_CHANNELS} at "
+            f"most. Choose some with options.joints, from {', '.join(robot.joints)}."
+        )
     y_min, y_max = np.transpose([(channel.low, channel.high) for channel in robot.outputs])
     limits = {"u_min": robot.u_min, "u_max": robot.u_max, "y_min": y_min, "y_max": y_max}
     values: Values = {
@@ -40,14 +46,20 @@ def default_steps(schedule: Schedule, dt: float) -> int:
 
 
 def exploring_defaults(robot: Robot, collector: Values) -> Values:
-    """Return a speed and a start that suit the joints. Refuse missing gains, with a guess."""
+    """Return a speed and a start that suit the joints. Refuse a missing range or gains."""
     parameters = parse_node("data_collector", collector)
+    low, high = _output_limits(robot, parameters)
+    endless = [name for name, width in zip(robot.joints, high - low) if math.isinf(width)]
+    if endless and robot.n_u == robot.n_y:
+        raise DpcError(
+            f"There is no range to explore for {', '.join(endless)}. Give the controller "
+            f"limits.y_min and limits.y_max, with a value for each of {', '.join(robot.joints)}."
+        )
     if robot.options.interface != "position" and not parameters.feedback.gain:
         raise DpcError(
             f"To explore through the {robot.options.interface} interface, the collector needs PD "
             f"gains. {_suggest_gains(robot, parameters)}"
         )
-    low, high = _output_limits(robot, parameters)
     rated = np.array([joint.speed_limits[1] for joint in robot.mechanism.joints])
     usual = default_speed(np.where(high > low, high - low, np.inf), robot.dt)
     values: Values = {
