@@ -120,12 +120,14 @@ class Equilibria:
         wanted = y / self._y_spread
         inside = np.minimum(np.maximum(y, self._limits.y_min), self._limits.y_max)
         guess = np.concatenate([np.zeros(n_u) if u is None else u, inside]) / self._spread
+        # With the slopes this is Newton's method, whose next step would be far shorter still.
+        settled = _SAME if self._linearize else _SETTLED
         factor, before = 1.0, None
         for _ in range(_MAX_ITERATIONS):
             equations, q = self._equations(guess, measured, offset)
             w, reachable = self._at(equations, wanted)
             step = (w - guess) * self._read
-            if step.dot(step) <= _SETTLED**2:
+            if step.dot(step) <= settled**2:
                 break
             if before is not None:
                 factor = aitken(factor, before, step, 0.02, 3.0)
