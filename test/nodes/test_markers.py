@@ -4,6 +4,7 @@ import yaml
 
 from lpvdpc_ros.plants import make_plant
 from lpvdpc_ros.runtime.config import config_folder
+from support.models import ARM6
 
 pytestmark = pytest.mark.ros
 
@@ -54,6 +55,22 @@ def test_the_arm_is_drawn_with_its_reference_and_predicted_path(show):
     assert drawing["prediction"] == pytest.approx(np.array([[1, 0], [0, 1]]))
     assert (joints.name, joints.header.stamp.sec) == (["shoulder", "elbow"], 3)
     assert [*joints.position, *joints.velocity, *joints.effort] == [np.pi / 2, 0, 0.1, 0.2, 1, 2]
+
+
+def test_a_model_is_drawn_in_space(graph):
+    from builtin_interfaces.msg import Time
+    from visualization_msgs.msg import MarkerArray
+
+    from lpvdpc_ros.nodes.markers import PlantView
+
+    pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
+    view = PlantView(graph.node, make_plant(ARM6))
+    drawings = graph.listen(MarkerArray, "plant/markers")
+    bent = [0.0, np.pi / 2, 0.0, 0.0, 0.0, 0.0]
+    graph.until(lambda: view.publish(Time(), bent, np.zeros(6)) or drawings, "a drawing")
+    (tip,) = [marker.points[-1] for marker in drawings[0].markers if marker.ns == "links"]
+    # The column stays upright and the rest points along x, a metre in all.
+    assert tip.x > 0.7 and (tip.y, tip.x + tip.z) == pytest.approx((0.0, 1.0))
 
 
 def test_a_plan_for_another_plant_is_left_out(show):
