@@ -86,7 +86,7 @@ class Plant(ABC):
         return np.zeros((0, 2))
 
     def scenery(self) -> list[Array]:
-        """Return the lines of the drawing that do not move, each (points, 2)."""
+        """Return the lines of the drawing that do not move, each with points as in `links`."""
         return []
 
     def efforts(self, u: Array) -> Array:
