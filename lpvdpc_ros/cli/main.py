@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     name = argv[0] if argv else ""
     if name not in COMMANDS:
         parser.parse_args(argv[:1])  # Prints the help or the error, and exits.
-    if name in ("run", "sim", "replay"):
+    if name in ("run", "sim", "replay", "tune", "check"):
         # BLAS starts its threads when NumPy loads, and a control loop is faster without them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

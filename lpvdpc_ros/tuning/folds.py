@@ -76,6 +76,14 @@ def halves(dictionary: Dictionary) -> tuple[Dictionary, Dictionary]:
     return Dictionary.join(stretches[::2]), Dictionary.join(stretches[1::2])
 
 
+def half_folds(dictionary: Dictionary) -> list[Fold]:
+    """Fit on either half, and hold out the other. It is a harder test than the quarters."""
+    if len(dictionary) < 2 * FOLDS:
+        return []
+    first, second = halves(dictionary)
+    return [Fold(first, second, range(len(second))), Fold(second, first, range(len(first)))]
+
+
 def validation_fold(dictionary: Dictionary, validation: Dictionary) -> Fold:
     """Fit on all of one dictionary, and hold out all of another of the same plant."""
     Dictionary.join([dictionary.rows(0, 1), validation.rows(0, 1)])  # refuses a misfit

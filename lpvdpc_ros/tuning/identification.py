@@ -12,7 +12,7 @@ from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.coverage import NO_RICHNESS, ONE_NOTE, richness
 from lpvdpc_ros.tuning.delay import RECORDED_LATE
 from lpvdpc_ros.tuning.direct import choose_regularization
-from lpvdpc_ros.tuning.folds import samples_for
+from lpvdpc_ros.tuning.folds import half_folds, samples_for
 from lpvdpc_ros.tuning.held_out import USABLE, Errors
 from lpvdpc_ros.tuning.ridge import choose_ridge
 from lpvdpc_ros.tuning.search import Search
@@ -43,6 +43,7 @@ class Identification:
     ) -> None:
         self._dictionary, self._progress = dictionary, progress
         self.base, self.fixed = base, fixed
+        self._ridges: dict[Settings, float] = {}
         kept = {*fixed} if _takes_terms(base) else {*fixed, "scheduling.terms"}
         self.search = Search(dictionary, base, kept, entries, progress)
         self.trials = self.search.run()
@@ -82,12 +83,15 @@ class Identification:
         return notes
 
     def _regularisation(self, settings: Settings) -> dict[str, Any]:
-        folds = self.search.trials.folds
         if settings.predictor == "regularized":
+            folds = self.search.trials.folds
             return choose_regularization(folds, settings, self._progress) or {}
         if settings.predictor == "hankel" or "regularization.ridge" in self.fixed:
             return {}
-        return {"regularization.ridge": choose_ridge(folds, settings, self._progress)}
+        if settings not in self._ridges:
+            halves = half_folds(self.search.trials.data)
+            self._ridges[settings] = choose_ridge(halves, settings, self._progress)
+        return {"regularization.ridge": self._ridges[settings]}
 
     def _scheduling_set(self, chosen: Candidate) -> dict[str, Any]:
         """Return a map that has gained or lost entries, with a stated set made to fit it."""

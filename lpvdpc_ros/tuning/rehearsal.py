@@ -60,8 +60,8 @@ def find_cure(
     """Return the fewest changes that hold the loop, or none if no settings were found that do."""
     if found.failure:
         return {}
-    chooser = Chooser(course, found.base, (), replace(PACES["fast"], upsets=()), progress)
-    choice = chooser.choose(found.options(), refine=False)
+    chooser = Chooser(course, found.base, (), PACES["fast"], progress)
+    choice = chooser.any_that_holds(found.options())
     held = found.base.changed(choice.changes)
     return cure(course, lost, held) if choice.outcome.nominal.held else {}
 

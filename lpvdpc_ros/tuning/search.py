@@ -12,8 +12,8 @@ from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
 from lpvdpc_ros.tuning.delay import likely_delay
-from lpvdpc_ros.tuning.folds import samples_for, thinned
-from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.folds import half_folds, samples_for, thinned
+from lpvdpc_ros.tuning.held_out import FEW_WINDOWS, Errors, held_out_errors
 from lpvdpc_ros.tuning.terms.selection import Selection
 from lpvdpc_ros.tuning.trials import Candidate, Trial, Trials, most_exact
 
@@ -69,7 +69,9 @@ class Search:
         best = ranked[0].candidate
         if ranked[0].score > Errors.EXACT and best.affine and "scheduling.terms" not in self._fixed:
             for base in dict.fromkeys([best, replace(best, map=self.given.map)]):
-                candidates += self._with_terms(base)
+                with_terms = self._with_terms(base)
+                if self._holds_up(self.trials.ranked(with_terms), best):
+                    candidates += with_terms
         ranked = self.trials.ranked(candidates)
         best = ranked[0].candidate
         if ranked[0].score <= Errors.EXACT and not best.terms and "affine" not in self._fixed:
@@ -142,6 +144,20 @@ class Search:
         chosen = replace(chosen, terms=(*base.terms, *map(str, polished)))
         self.gains[chosen.terms] = selection.gains(polished)
         return self._at_longer_lags(chosen)
+
+    def _holds_up(self, ranked: list[Trial], plain: Candidate) -> bool:
+        """Tell whether terms still help when half of the data must predict the other half.
+
+        On a short recording they can fit its accidents, and yet pass with three quarters.
+        """
+        if not ranked:
+            return False
+        folds, steps = half_folds(self.trials.data), ranked[0].errors.telling_steps
+        with_terms, without = (
+            held_out_errors(folds, self._settings.changed(each.changes), windows=FEW_WINDOWS)
+            for each in (ranked[0].candidate, plain)
+        )
+        return not (with_terms and without) or with_terms.score(steps) < without.score(steps)
 
     def _at_longer_lags(self, centre: Candidate) -> list[Candidate]:
         """Return the candidate at each lag, until two in a row have done no better."""

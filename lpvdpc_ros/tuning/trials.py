@@ -15,10 +15,11 @@ from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import cross_folds, samples_for, thinned
 from lpvdpc_ros.tuning.held_out import FEW_WINDOWS, Errors, held_out_errors
 
-_MOST_SAMPLES = 12_000
+_MOST_VALUES = 60_000  # samples times channels
+_ENOUGH_SAMPLES = 8_000
 _MOST_UNKNOWNS = 320  # per output, past the lag that the settings give
 _RIVAL = 1.5  # A candidate with more than this times the best error is no rival.
-_AS_GOOD = 0.03
+_AS_GOOD = 0.01
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ class Trials:
     def __init__(
         self, dictionary: Dictionary, settings: Settings, progress: Callable[[str], None]
     ) -> None:
-        self.data = thinned(dictionary, _MOST_SAMPLES)
+        channels = dictionary.u.shape[1] + dictionary.y.shape[1]
+        self.data = thinned(dictionary, max(_MOST_VALUES // channels, _ENOUGH_SAMPLES))
         self.folds, self.refusal = cross_folds(self.data), ""
         self._settings, self._progress = settings, progress
         self._tried: dict[Candidate, Trial | None] = {}

@@ -1,10 +1,14 @@
-"""Choose the controller: the quickest that holds with a margin, and the simplest among equals."""
+"""Choose the controller: the quickest that holds with a margin, and the simplest among equals.
+
+The search has three stages. It finds any recipe that holds. It shapes the plan, on the stand-in as
+recorded. Then it turns every knob with the upsets too, which takes several runs for each recipe.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,33 +16,31 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.loop.course import Course
 from lpvdpc_ros.tuning.loop.margin import Outcome, Pace, build, try_out
-from lpvdpc_ros.tuning.loop.recipe import LADDERS, Recipe
+from lpvdpc_ros.tuning.loop.recipe import KNOBS, Recipe
 
+_SHAPING = ("horizon", "unsteered")
 _BUDGET = 60_000  # ticks of a tiny program, for up to two channels
-_PATIENCE = 2.5  # times the budget, while nothing holds
-_FALLBACK = 1.25  # how many times better other equations than the preferred ones must do
-# By how much a controller must be quicker, to be worth a knob's next value.
-_PRICES = {
-    "least_ridge": 0.07,
-    "horizon": 0.02,
-    "offset_gain": 0.02,
-    "unsteered": 0.03,
-    "on_level": 0.03,
-    "iterations": 0.1,
-    "equality": 0.1,
-}
+_PATIENCE = 1.5  # times the budget, while nothing holds
+_LOOK_AHEAD = 4  # efforts
+_FALLBACK = 1.15  # how many times quicker other equations than the preferred ones must be
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A recipe on top of some equations, all of it as dotted settings, and how it did."""
+class Design:
+    """A recipe on top of the settings of some equations, which may not be the preferred ones."""
 
     equations: dict[str, Any]
     fallback: bool
     recipe: Recipe
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A design, its dotted settings, and how it did."""
+
+    design: Design
     changes: dict[str, Any]
     outcome: Outcome
-    surcharge: float
 
     @property
     def held(self) -> bool:
@@ -46,7 +48,9 @@ class Choice:
 
     @property
     def rank(self) -> tuple[float, ...]:
-        return (*self.outcome.nominal.shortfall, self.outcome.cost * self.surcharge)
+        """The lower, the better."""
+        cost = self.outcome.cost * _surcharge(self.design, self.outcome.pace)
+        return (*self.outcome.nominal.shortfall, cost)
 
 
 class Chooser:
@@ -61,87 +65,112 @@ class Chooser:
         progress: Callable[[str], None],
     ) -> None:
         self._course, self._base, self._fixed = course, base, fixed
-        self._pace, self._progress = pace, progress
-        self._tried: set[Settings] = set()
-        self._best: Choice | None = None
+        self._pace, self._plain, self._progress = pace, replace(pace, upsets=()), progress
+        self._tried: set[tuple[Settings, Pace]] = set()
         self._refusal, self._work = "", 0.0
         self._budget = _BUDGET * max(1, course.u.shape[1] - 1, course.y.shape[1] - 1)
 
-    def choose(self, options: Iterable[dict[str, Any]], refine: bool = True) -> Choice:
-        """Return the best controller found, even if it does not hold.
+    def any_that_holds(self, options: Iterable[dict[str, Any]]) -> Choice:
+        """Return the first controller that holds as recorded, or else the nearest miss.
 
-        `options` are the equations' settings, the preferred first. The others are tried only for
-        as long as the margin lacks. Without `refine`, the first loop that holds will do.
+        `options` are the equations' settings, the preferred first.
         """
+        best = None
         for place, equations in enumerate(options):
-            before, fallback = self._best, place > 0
-            if before and before.held:
-                self._improves(equations, fallback, before.recipe)
-            else:
-                self._find_footing(equations, fallback)
-            if (best := self._best) and best.held:
-                if refine and best is not before:
-                    best = self._refine(best)
-                sound = best.outcome.has_margin and best.outcome.is_quiet
-                if sound or not refine or self._work > self._budget:
+            for recipe in _ever_gentler(self._course):
+                best = self._better(best, Design(equations, place > 0, recipe), self._plain) or best
+                if best and best.held:
                     return best
-        if self._best is None:
+        if best is None:
             raise DpcError(self._refusal)
-        return self._best if self._best.held else self._refine(self._best)
+        return self._descend(best, KNOBS)
 
-    def _find_footing(self, equations: dict[str, Any], fallback: bool) -> None:
-        """Try ever gentler and longer plans, in large steps, until one holds."""
-        first = Recipe.first_guess(self._course)
-        longer = list(first.turned("horizon", 1, self._course))[1::2]
-        for efforts in ((first.effort, 1.0), (30.0, 1000.0)):
-            for start, effort in itertools.product((first, *longer[:2]), efforts):
-                self._improves(equations, fallback, replace(start, effort=effort))
-                if self._best and self._best.held:
-                    return
+    def choose(self, options: Iterable[dict[str, Any]]) -> Choice:
+        """Return the best controller found, even if it does not hold."""
+        options, others = itertools.tee(options)
+        best = self.any_that_holds(options)
+        if not best.held:
+            return best
+        shaped = self._descend(best, _SHAPING)
+        best = self._better(None, shaped.design, self._pace) or shaped
+        best = self._descend(self._seek_margin(best), KNOBS)
+        for place, equations in enumerate(others):
+            if (best.outcome.has_margin and best.outcome.is_quiet) or self._spent(best):
+                break
+            if better := self._better(best, Design(equations, place > 0, best.design.recipe), self._pace):
+                best = self._descend(better, KNOBS)
+        return best
 
-    def _refine(self, best: Choice) -> Choice:
+    def _seek_margin(self, best: Choice) -> Choice:
+        """Try gentler efforts. The next one is often only slower, and the margin comes later."""
+        design = best.design
+        for recipe in list(design.recipe.turned("effort", -1, self._course))[:_LOOK_AHEAD]:
+            if not best.outcome.has_margin:
+                best = self._better(best, replace(design, recipe=recipe), self._pace) or best
+        return best
+
+    def _descend(self, best: Choice, knobs: Collection[str]) -> Choice:
         """Turn one knob at a time for as long as that helps, until none does."""
         before = None
         while best is not before:
             before = best
-            for knob, direction in itertools.product(LADDERS, (1, -1)):
-                for recipe in best.recipe.turned(knob, direction, self._course):
-                    if self._improves(best.equations, best.fallback, recipe) is False:
+            for knob, direction in itertools.product(knobs, (1, -1)):
+                for recipe in best.design.recipe.turned(knob, direction, self._course):
+                    design = replace(best.design, recipe=recipe)
+                    if self._changes(design) == best.changes:
+                        continue  # This setting is stated, or has no bearing here.
+                    if not (better := self._better(best, design, best.outcome.pace)):
                         break
-                best = self._best or best
+                    best = better
         return best
 
-    def _improves(self, equations: dict[str, Any], fallback: bool, recipe: Recipe) -> bool | None:
-        """Preview a recipe, and keep it if it is the best. None if it changes nothing."""
-        best = self._best
-        if self._work > self._budget * (1 if best and best.held else _PATIENCE):
-            return False
+    def _better(self, best: Choice | None, design: Design, pace: Pace) -> Choice | None:
+        """Preview a design, and return it if it beats the best."""
+        if best and self._spent(best):
+            return None
         try:
-            base = self._base.changed(equations)
-            changes = equations | recipe.changes(self._course, base, self._fixed)
-            settings = base.changed(changes)
-            if best and changes == best.changes:
+            changes = self._changes(design)
+            settings = self._base.changed(changes)
+            if best and (settings, pace) in self._tried:
                 return None
-            if settings in self._tried:
-                return False
-            self._tried.add(settings)
-            self._progress(f"loop with horizon {settings.horizon}, effort {recipe.effort:g}")
+            self._tried.add((settings, pace))
+            self._progress(f"loop with horizon {settings.horizon}, effort {design.recipe.effort:g}")
             controller = build(self._course, settings)
         except DpcError as error:
             self._refusal = self._refusal or str(error)
-            return False
-        prices = {"effort": self._pace.price, **_PRICES}
-        surcharge = math.prod((1 + price) ** recipe.rung(knob) for knob, price in prices.items())
-        surcharge *= _FALLBACK if fallback else 1.0
-        to_beat = best.rank[-1] / surcharge if best and best.held else math.inf
-        outcome = try_out(self._course, controller, self._pace, to_beat)
-        self._work += outcome.ticks * _work_per_tick(settings, controller.n_u)
-        choice = Choice(equations, fallback, recipe, changes, outcome, surcharge)
-        if best is None or choice.rank < best.rank:
-            self._best = choice
-        return self._best is choice
+            return None
+        to_beat = best.rank[-1] / _surcharge(design, pace) if best and best.held else math.inf
+        outcome = try_out(self._course, controller, pace, to_beat)
+        self._work += outcome.ticks * _work_per_tick(settings, self._course)
+        choice = Choice(design, changes, outcome)
+        return choice if best is None or choice.rank < best.rank else None
+
+    def _changes(self, design: Design) -> dict[str, Any]:
+        base = self._base.changed(design.equations)
+        return design.equations | design.recipe.changes(self._course, base, self._fixed)
+
+    def _spent(self, best: Choice) -> bool:
+        return self._work > self._budget * (1 if best.held else _PATIENCE)
 
 
-def _work_per_tick(settings: Settings, n_u: int) -> float:
+def _ever_gentler(course: Course) -> Iterator[Recipe]:
+    """Yield the first guess, and then gentler and longer plans, in large steps."""
+    first = Recipe.first_guess(course)
+    longer = list(first.turned("horizon", 1, course))[1:4:2]
+    for start, effort in itertools.product((first, *longer), (first.effort, 1.0)):
+        yield replace(start, effort=effort)
+    for start, effort in itertools.product((first, *longer), (3.0, 100.0)):
+        yield replace(start, effort=effort, least_ridge=0.03)
+
+
+def _surcharge(design: Design, pace: Pace) -> float:
+    """Return how many times quicker a design must be than the simplest and gentlest one."""
+    factor = design.recipe.surcharge() * (1 + pace.price) ** design.recipe.rung("effort")
+    return factor * _FALLBACK if design.fallback else factor
+
+
+def _work_per_tick(settings: Settings, course: Course) -> float:
     """Estimate a tick's duration, in those of a tiny program. A clock would not be repeatable."""
-    return 1 + (settings.horizon * n_u / 50) ** 2
+    n_u, n_y = course.u.shape[1], course.y.shape[1]
+    seeking_a_rest = (n_y > n_u) * (3.0 if settings.scheduling.terms else 1.0)
+    return 1 + seeking_a_rest + (settings.horizon / 50) ** 2 * n_u * n_y

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -18,7 +17,8 @@ from lpvdpc_ros.tuning.loop.stand_in import StandIn
 
 _RESTS = 3
 _SMALL_MOVE = 0.25  # of the move before it
-_EDGE = 0.15  # the share of each output's samples, at either end, that no rest is taken from
+_EDGE = 0.08  # the share of each output's samples, at either end, that no rest is taken from
+_SAME = 0.1  # of their range: rests as near as this count as one
 _HEADROOM = 0.7  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
 _MOST_SAMPLES = 20_000
@@ -42,6 +42,7 @@ class Course:
         steered: per output, from 1 if it differs from rest to rest, to 0 if it does not, as a
             speed or the angle of a balanced pole.
         response: the samples in which a typical change of the inputs makes itself felt.
+        exact: whether the equations fit the recording to rounding.
     """
 
     plant: StandIn
@@ -56,6 +57,7 @@ class Course:
     move: Array
     steered: Array
     response: float
+    exact: bool
 
 
 def lay_course(dictionary: Dictionary, best: Settings, exact: bool) -> Course:
@@ -105,7 +107,8 @@ def lay_course(dictionary: Dictionary, best: Settings, exact: bool) -> Course:
         y_spread=y_spread,
         move=typical * y_spread,
         steered=steered,
-        response=_response_time(responses[:, :, steered > 0.5] / y_spread[steered > 0.5]),
+        response=_response_time(responses[:, :, steered > 0.5], y_spread[steered > 0.5]),
+        exact=exact,
     )
 
 
@@ -128,7 +131,9 @@ def _rests(
         return _within(rest[n_u:], recorded)
 
     found = (plant.rest_near(middle, y, *inputs) for y in _visited(recorded, spread, limits))
-    rests = list(itertools.islice(filter(allowed, found), _RESTS))
+    rests = [rest for rest in found if rest is not None and allowed(rest)]
+    if rests:
+        rests = [rests[i] for i in _far_apart(np.array(rests)[:, n_u:] / spread, 0, _RESTS)]
     reference = per_channel("reference", settings.reference, len(spread), np.nan)
     if _within(reference, recorded):
         own = plant.rest_near(middle, reference, limits.u_min, limits.u_max)
@@ -144,30 +149,39 @@ def _rests(
     return np.array(rests).reshape(-1, n_u + len(spread))
 
 
-def _visited(y: Array, spread: Array, limits: ChannelLimits) -> list[Array]:
-    """Return recorded outputs: a central one, and then each time the furthest from all so far."""
+def _visited(y: Array, spread: Array, limits: ChannelLimits) -> Array:
+    """Return recorded outputs: a central one, and then others from all over the range."""
     allowed = ((y >= limits.y_min) & (y <= limits.y_max)).all(axis=1)
     y = y[allowed] if allowed.any() else y
     low, middle, high = np.quantile(y, [_EDGE, 0.5, 1 - _EDGE], axis=0)
-    y = np.clip(y, low, high) / spread
-    chosen = [y[np.linalg.norm(y - middle / spread, axis=1).argmin()]]
-    while len(chosen) < 3 * _RESTS:
-        distances = np.min([np.linalg.norm(y - each, axis=1) for each in chosen], axis=0)
-        chosen.append(y[distances.argmax()])
-    return [each * spread for each in chosen]
+    y = np.clip(y, low, high)
+    central = int(np.linalg.norm((y - middle) / spread, axis=1).argmin())
+    return np.asarray(y[_far_apart(y / spread, central, 3 * _RESTS)])
+
+
+def _far_apart(points: Array, first: int, count: int) -> list[int]:
+    """Return up to `count` rows: `first`, and then each time the furthest from all so far."""
+    chosen = [first]
+    while len(chosen) < count:
+        distances = np.min([np.linalg.norm(points - points[i], axis=1) for i in chosen], axis=0)
+        if distances.max() <= _SAME * np.ptp(points, axis=0).max():
+            break
+        chosen.append(int(distances.round(6).argmax()))  # Rounding must not break a tie.
+    return chosen
 
 
 def _within(y: Array, recorded: Array) -> bool:
     return bool(((y >= recorded.min(axis=0)) & (y <= recorded.max(axis=0))).all())
 
 
-def _response_time(responses: Array) -> float:
+@np.errstate(over="ignore")
+def _response_time(responses: Array, spread: Array) -> float:
     """Return when the slowest output has gone 63 % of its way, or of its spread if that is less.
 
-    `responses` is (inputs, samples, outputs), in spreads. A first-order plant's time constant
+    `responses` is (inputs, samples, outputs). A first-order plant's time constant
     comes out, even where it is shorter than a sample.
     """
-    sizes = np.nan_to_num(np.abs(responses), nan=np.inf).max(axis=0)
+    sizes = np.nan_to_num(np.abs(responses) / spread, nan=np.inf).max(axis=0)
     gone = sizes / np.clip(sizes.max(axis=0), 1e-12, 1.0)
     samples = int((gone >= 0.63).argmax(axis=0).max()) + 1
     if samples > 1:

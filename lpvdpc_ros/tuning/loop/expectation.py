@@ -40,19 +40,17 @@ class Expectation:
 
 def expect(course: Course, run: Preview) -> Expectation:
     """Measure a preview that held."""
-    steered = course.steered > 0.5
-    settling, overshoots, changes = [], [], []
+    settling, changes = [], []
     for move, way in zip(run.moves, np.diff(course.y, axis=0)):
         size = np.maximum(np.abs(way), course.move)
         error = run.y[move] - run.reference[move]
         outside = np.abs(error) > np.maximum(_BAND * size, 1.5 * tolerance(course))
         settling.append(np.flatnonzero(outside.any(axis=1)).max(initial=-1) + 1)
-        overshoots.append((error * np.sign(way) / size)[:, steered].max(initial=0.0))
         changes.append(np.diff(run.u[move][-spell(course) :], axis=0))
     low, high = np.quantile(course.whole.y, [_RARE, 1 - _RARE], axis=0).tolist()
     return Expectation(
         settling_time=float(max(settling) * course.whole.dt),
-        overshoot=float(max(overshoots)),
+        overshoot=run.overshoot,
         input_noise=np.sqrt(np.mean(np.vstack(changes) ** 2, axis=0)).tolist(),
         supported=list(zip(low, high)),
         step_time=run.step_time,

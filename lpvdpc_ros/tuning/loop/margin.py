@@ -15,6 +15,7 @@ from lpvdpc_ros.tuning.loop.course import Course
 from lpvdpc_ros.tuning.loop.preview import Preview, Upset, preview
 
 _SHARES = (1.0, 0.5, 0.25)  # of an upset
+_TRUSTED_REACH = 1.3
 _NO_MARGIN = 4  # halvings
 
 
@@ -25,6 +26,7 @@ class Pace:
     Attributes:
         upsets: what it should hold through.
         chatter: the most that its inputs may change per sample at rest, of their range.
+        overshoot: the share of a move that it may overshoot by, free of charge.
         price: by how much it must be quicker, to be worth a weight three times lighter.
         caution: how many times quicker it must be, to be let off with half of an upset. A
             quarter takes the fourth power of that.
@@ -32,23 +34,30 @@ class Pace:
 
     upsets: tuple[Upset, ...]
     chatter: float
+    overshoot: float
     price: float
     caution: float
 
 
 PACES = {
     "slow": Pace(
-        (Upset(gain=1.5, delay=1), Upset(0.7, load=0.1)), chatter=0.005, price=0.25, caution=2.0
+        upsets=(Upset(gain=1.5, delay=1), Upset(gain=0.7, load=0.1)),
+        chatter=0.005,
+        overshoot=0.03,
+        price=0.25,
+        caution=2.0,
     ),
     "normal": Pace(
-        (Upset(delay=1), Upset(1.25, load=-0.1), Upset(0.8, load=0.1)),
+        upsets=(Upset(delay=1), Upset(gain=1.25, load=-0.1), Upset(gain=0.8, load=0.1)),
         chatter=0.015,
+        overshoot=0.08,
         price=0.03,
-        caution=1.2,
+        caution=1.35,
     ),
     "fast": Pace(
-        (Upset(delay=0.5), Upset(1.1, load=-0.05), Upset(0.9, load=0.05)),
-        chatter=0.025,
+        upsets=(Upset(delay=0.5), Upset(gain=1.1, load=-0.05), Upset(gain=0.9, load=0.05)),
+        chatter=0.022,
+        overshoot=0.25,
         price=0.01,
         caution=1.1,
     ),
@@ -81,16 +90,18 @@ class Outcome:
 
     @property
     def cost(self) -> float:
-        """The slowness, made dearer by chatter and by each halving of an upset that it needs.
+        """The slowness, made dearer by chatter, overshoot, and each halving of an upset.
 
+        So it is by leaving the recorded range, where the stand-in may be far from the machine.
         The run as recorded counts for half, and for the upsets that are yet to be tried.
         """
         slowness = [run.slowness if run.held else self.nominal.slowness for run in self.upset]
         slowness += [self.nominal.slowness] * (max(2 * len(self.pace.upsets), 1) - len(slowness))
         noise = max(1.0, self.nominal.chatter / self.pace.chatter)
-        return float(
-            np.mean(slowness) * noise * self.pace.caution ** sum(n**2 for n in self._halvings())
-        )
+        overshoot = 1 + 2 * max(0.0, self.nominal.overshoot - self.pace.overshoot)
+        risk = self.pace.caution ** sum(n**2 for n in self._halvings())
+        guesswork = max(1.0, self.nominal.reach / _TRUSTED_REACH) ** 2
+        return float(np.mean(slowness) * noise * overshoot * risk * guesswork)
 
     def _halvings(self) -> list[int]:
         return [
@@ -118,14 +129,15 @@ def try_out(
 
     nominal = run(Upset())
     outcome = Outcome(pace, nominal, (), len(nominal.y))
+    if not nominal.held:
+        return outcome
     for upset in pace.upsets:
-        if not nominal.held or outcome.cost > to_beat:
-            break
-        ticks = outcome.ticks
-        for share in _SHARES:
+        before = outcome
+        for halvings, share in enumerate(_SHARES):
+            if before.cost * pace.caution ** (halvings**2) > to_beat:
+                return outcome
             latest = run(upset.scaled(share))
-            ticks += len(latest.y)
+            outcome = Outcome(pace, nominal, (*before.upset, latest), outcome.ticks + len(latest.y))
             if latest.held:
                 break
-        outcome = Outcome(pace, nominal, (*outcome.upset, latest), ticks)
     return outcome

@@ -47,6 +47,8 @@ class Preview:
             plant ran away.
         chatter: the inputs' largest RMS change per sample at rest, as a share of their range.
         slowness: the area under the error, over the size of the move: a time, in samples.
+        overshoot: the largest of a steered output, as a share of its move.
+        reach: how far from the middle of its recorded range an output went. 1 is the range's end.
         step_time: the median duration of the controller's step, in seconds.
     """
 
@@ -58,6 +60,8 @@ class Preview:
     error: float
     chatter: float
     slowness: float
+    overshoot: float
+    reach: float
     step_time: float
 
     @property
@@ -111,6 +115,7 @@ def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> P
     misses = np.abs(y - references) / course.move @ course.steered
     sizes = np.abs(np.diff(course.y, axis=0)) / course.move @ course.steered
     sizes = np.maximum(sizes, 0.2 * course.steered.sum())
+    low, high = course.whole.y.min(axis=0), course.whole.y.max(axis=0)
     return Preview(
         upset=upset,
         u=u,
@@ -120,8 +125,19 @@ def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> P
         error=float(max(errors)),
         chatter=float(_rms(np.array(changes)).max()),
         slowness=float(np.mean([misses[move].sum() / size for move, size in zip(moves, sizes)])),
+        overshoot=_overshoot(course, y - references, moves),
+        reach=float((np.abs(2 * y - low - high) / (high - low)).max()),
         step_time=float(np.median(loop.durations)),
     )
+
+
+def _overshoot(course: Course, errors: Array, moves: list[slice]) -> float:
+    ways = np.diff(course.y, axis=0)
+    past = [
+        (errors[move] * np.sign(way)).max(axis=0) / np.maximum(np.abs(way), course.move)
+        for move, way in zip(moves, ways)
+    ]
+    return float(np.array(past)[:, course.steered > 0.5].max(initial=0.0))
 
 
 def _over(errors: list[float]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,16 +15,26 @@ from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_PLAN_SIZE
 from lpvdpc_ros.tuning.loop.course import Course
 
-# Each knob's values, from the simplest or gentlest on.
-LADDERS: dict[str, tuple[Any, ...]] = {
-    "effort": (1e4, 1e3, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003),
-    "least_ridge": (0.0, 0.003, 0.03),
-    "horizon": (16, 20, 30, 45, 70, 100, 150, 200),
-    "offset_gain": (0.02, 0.05, 0.1, 0.2, 0.4),
-    "unsteered": (1.0, 0.1, 0.01),
-    "on_level": (0.001, 0.1, 3.0),
-    "iterations": (1, 3),
-    "equality": (False, True),
+
+@dataclass(frozen=True)
+class Knob:
+    """A knob's values, and by how much each step away from the `simplest` must quicken the loop."""
+
+    values: tuple[Any, ...]
+    simplest: Any
+    price: float
+
+
+_EFFORTS = (1e4, 1e3, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003)
+KNOBS = {
+    "effort": Knob(_EFFORTS, 1e4, 0.0),  # The pace sets this price.
+    "horizon": Knob((16, 20, 30, 45, 70, 100, 150, 200), 16, 0.02),
+    "offset_gain": Knob((0.02, 0.05, 0.1, 0.2, 0.4), 0.05, 0.02),
+    "least_ridge": Knob((0.0, 0.003, 0.03), 0.003, 0.07),
+    "unsteered": Knob((1.0, 0.1, 0.01), 1.0, 0.03),
+    "on_level": Knob((0.001, 0.1, 3.0), 0.001, 0.03),
+    "iterations": Knob((1, 3), 1, 0.1),
+    "equality": Knob((False, True), False, 0.1),
 }
 _SLACK_WEIGHT = 100.0  # times the output's weight
 
@@ -42,10 +53,10 @@ class Recipe:
     """
 
     effort: float = 0.03
-    least_ridge: float = 0.0
+    least_ridge: float = 0.003
     horizon: int = 30
     offset_gain: float = 0.05
-    unsteered: float = 1.0
+    unsteered: float = 0.1
     on_level: float = 0.001
     iterations: int = 1
     equality: bool = False
@@ -54,17 +65,21 @@ class Recipe:
     def first_guess(cls, course: Course) -> Recipe:
         """Return a recipe whose horizon spans the plant's response."""
         horizons = _horizons(course)
-        long_enough = (each for each in horizons if each >= min(max(20, 1.5 * course.response), 45))
+        long_enough = (each for each in horizons if each >= min(max(30, 1.5 * course.response), 45))
         return cls(horizon=next(long_enough, horizons[-1]))
 
     def rung(self, knob: str) -> int:
         """Return how many steps a knob is from its simplest value."""
-        simplest = 1 if knob == "offset_gain" else 0  # A real machine's loads need some gain.
-        return abs(LADDERS[knob].index(getattr(self, knob)) - simplest)
+        values = KNOBS[knob].values
+        return abs(values.index(getattr(self, knob)) - values.index(KNOBS[knob].simplest))
+
+    def surcharge(self) -> float:
+        """Return how many times quicker this recipe must be than the simplest one."""
+        return math.prod((1 + knob.price) ** self.rung(name) for name, knob in KNOBS.items())
 
     def turned(self, knob: str, direction: int, course: Course) -> Iterator[Recipe]:
         """Yield the recipes with one knob turned further and further, up (1) or down (-1)."""
-        values = _horizons(course) if knob == "horizon" else LADDERS[knob]
+        values = _horizons(course) if knob == "horizon" else KNOBS[knob].values
         if knob == "equality" and len(course.y_spread) > 1:
             return  # The slack has one weight for all outputs, so it would depend on their units.
         rung = values.index(getattr(self, knob)) + direction
@@ -91,7 +106,7 @@ class Recipe:
             "terminal.kind": "equality" if self.equality else "none",
             "offset_free": True,
         }
-        if base.predictor in ("auto", "recursive"):
+        if base.predictor in ("auto", "recursive") and not course.exact:
             changes["regularization.ridge"] = max(self.least_ridge, base.regularization.ridge)
         if base.offset_free or "offset_free" not in fixed:
             changes["offset_gain"] = self.offset_gain
@@ -104,7 +119,7 @@ class Recipe:
 
 def _horizons(course: Course) -> tuple[int, ...]:
     channels = max(len(course.u_spread), len(course.y_spread))
-    return tuple(each for each in LADDERS["horizon"] if each * channels <= MAX_PLAN_SIZE / 2)
+    return tuple(each for each in KNOBS["horizon"].values if each * channels <= MAX_PLAN_SIZE / 2)
 
 
 def _rounded(values: Array) -> tuple[float, ...]:
