@@ -11,14 +11,15 @@ from lpvdpc_ros.tuning.loop.cure import spelt
 from lpvdpc_ros.tuning.loop.expectation import what_to_expect
 from lpvdpc_ros.tuning.tuning import Tuning
 
-_SHOWN = 5
+_SHOWN = 3
 
 
 def show(result: Tuning) -> None:
     """Print the candidates, the terms, the chosen settings, what to expect, and the notes."""
     console = Console(markup=False, highlight=False)
     if result.identification.trials:
-        console.print("Held-out RMS errors, in the outputs' units", _candidates(result), "")
+        heading = "Held-out RMS error of the worst output, in % of its spread"
+        console.print(heading, _candidates(result), "")
     if result.changes and result.equations and result.course and result.outcome:
         terms = result.equations.terms
         gains = result.identification.search.gains.get(terms)
@@ -40,17 +41,17 @@ def show(result: Tuning) -> None:
 
 def _candidates(result: Tuning) -> Table:
     """List the first few trials, the chosen one, and the best without terms."""
-    table = Table(box=None, pad_edge=False)
-    for heading in ("", "Candidate", "First step", "Last step", "Free run"):
-        table.add_column(heading, overflow="fold")
+    table = Table("", "Equations", "First step", "Last step", "Free run", box=None, pad_edge=False)
+    table.columns[1].overflow = "fold"
     trials = result.identification.trials
     plain = [trial.candidate for trial in trials if not trial.candidate.terms][:1]
     for place, trial in enumerate(trials):
         chosen = trial.candidate == result.equations
         if place < _SHOWN or chosen or trial.candidate in plain:
             errors = trial.errors
-            numbers = (errors.by_step[0], errors.by_step[-1], errors.free_run)
-            table.add_row("chosen" * chosen, str(trial.candidate), *map(figures, numbers))
+            rows = (errors.by_step[0], errors.by_step[-1], errors.free_run)
+            shares = (figures([100 * (row / errors.spread).max()]) for row in rows)
+            table.add_row("chosen" * chosen, str(trial.candidate), *shares)
     return table
 
 

@@ -18,7 +18,7 @@ _STRETCHES = 24
 
 @dataclass(frozen=True)
 class Fold:
-    """Fit on `fitted`, and predict the `rows` of `tested`."""
+    """Fit on `fitted`, and predict the `rows` of `tested`, which the folds of one split share."""
 
     fitted: Dictionary
     tested: Dictionary
@@ -81,7 +81,8 @@ def half_folds(dictionary: Dictionary) -> list[Fold]:
     if len(dictionary) < 2 * FOLDS:
         return []
     first, second = halves(dictionary)
-    return [Fold(first, second, range(len(second))), Fold(second, first, range(len(first)))]
+    both = Dictionary.join([first, second])
+    return [Fold(first, both, range(len(first), len(both))), Fold(second, both, range(len(first)))]
 
 
 def validation_fold(dictionary: Dictionary, validation: Dictionary) -> Fold:

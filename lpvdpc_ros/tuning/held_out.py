@@ -18,7 +18,7 @@ from lpvdpc_ros.tuning.folds import Fold, samples_for
 GOOD, USABLE = 0.1, 0.5  # The RMS error over the horizon, as a share of the output's spread.
 FREE_RUN = 500  # steps from each start
 _WINDOWS = 8000  # over all folds
-FEW_WINDOWS = 1200  # enough to compare candidates
+_FEW_WINDOWS = 400, 1200  # the least and the most that compare candidates
 _FEWEST_WINDOWS = 4
 _DIVERGED = 5.0  # times the output's range in the data; larger errors are counted as this
 _NO_EFFECT = 0.9  # Knowing the inputs must lower some step's error to this share.
@@ -99,17 +99,19 @@ class Tally:
 
 
 def held_out_errors(
-    folds: Sequence[Fold], settings: Settings, free_run: int = FREE_RUN, windows: int = _WINDOWS
+    folds: Sequence[Fold], settings: Settings, free_run: int = FREE_RUN, quick: bool = False
 ) -> Errors | None:
     """Fit on each fold and predict its held-out rows. None if the data are too few for that.
 
     A map follows the predicted outputs. Measured scheduling signals are taken as known.
+    `quick` takes just enough windows to compare candidates, and leaves `blind` empty.
     """
     if not folds:
         return None
     samples = samples_for(folds[0].tested, settings)
     steps, blind = Tally(samples, settings.horizon), Tally(samples, settings.horizon)
     free, growths = Tally(samples, free_run), []
+    windows = np.clip(len(samples) // 8, *_FEW_WINDOWS) if quick else _WINDOWS
     for fold in folds:
         rows, held_out = fold.windows(
             samples, settings.horizon, math.ceil(len(fold.rows) * len(folds) / windows)
@@ -119,7 +121,8 @@ def held_out_errors(
             continue
         measured = samples.y[rows[:, samples.lag :]]
         steps.add(_roll_out(model, samples, rows), measured, held_out)
-        blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
+        if not quick:
+            blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
         growths.append(model.growths(samples, rows[:: len(rows) // 8 + 1, : samples.lag]))
         length = min(free_run, max(part.stop - part.start for part in samples.segments))
         rows, held_out = fold.windows(samples, min(length, len(fold.rows)), free_run)

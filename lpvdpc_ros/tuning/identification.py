@@ -13,7 +13,7 @@ from lpvdpc_ros.tuning.coverage import NO_RICHNESS, ONE_NOTE, richness
 from lpvdpc_ros.tuning.delay import RECORDED_LATE
 from lpvdpc_ros.tuning.direct import choose_regularization
 from lpvdpc_ros.tuning.folds import half_folds, samples_for
-from lpvdpc_ros.tuning.held_out import USABLE, Errors
+from lpvdpc_ros.tuning.held_out import USABLE, Errors, held_out_errors
 from lpvdpc_ros.tuning.ridge import choose_ridge
 from lpvdpc_ros.tuning.search import Search
 from lpvdpc_ros.tuning.trials import Candidate, most_exact
@@ -116,7 +116,9 @@ class Identification:
             self.trials[0].score > Errors.EXACT
         ):
             return ONE_NOTE
-        if not errors.inputs_show:
+        best = self.base.changed(self.trials[0].candidate.changes)
+        errors = held_out_errors(self.search.trials.folds, best)
+        if errors is None or not errors.inputs_show:
             return RECORDED_LATE if self.search.delays[0] < 0 else NO_EFFECT
         return ""
 

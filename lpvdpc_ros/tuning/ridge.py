@@ -15,7 +15,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import Fold, samples_for, thinned
-from lpvdpc_ros.tuning.held_out import FEW_WINDOWS, Errors, held_out_errors
+from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
 
 RIDGES = (0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001)
 _AS_GOOD = 1.01
@@ -28,7 +28,7 @@ def choose_ridge(
 
     def errors_with(ridge: float) -> Errors | None:
         changed = settings.changed({"regularization.ridge": ridge})
-        return held_out_errors(folds, changed, windows=FEW_WINDOWS)
+        return held_out_errors(folds, changed, quick=True)
 
     if settings.predictor not in ("auto", "recursive") or (plain := errors_with(0.0)) is None:
         return 0.0

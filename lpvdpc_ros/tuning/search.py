@@ -13,13 +13,14 @@ from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
 from lpvdpc_ros.tuning.delay import likely_delay
 from lpvdpc_ros.tuning.folds import half_folds, samples_for, thinned
-from lpvdpc_ros.tuning.held_out import FEW_WINDOWS, Errors, held_out_errors
+from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
 from lpvdpc_ros.tuning.terms.selection import Selection
 from lpvdpc_ros.tuning.trials import Candidate, Trial, Trials, most_exact
 
 LAGS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 _COUNTS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
 _TERMS_PER_OUTPUT = 12
+_SMALL_RIDGE = 0.003
 _SELECTION_LAG = 3
 _SELECTION_SAMPLES = 30_000
 
@@ -152,12 +153,15 @@ class Search:
         """
         if not ranked:
             return False
-        folds, steps = half_folds(self.trials.data), ranked[0].errors.telling_steps
+        folds = half_folds(self.trials.data)
+        steadied = self._settings.changed({"regularization.ridge": _SMALL_RIDGE})
         with_terms, without = (
-            held_out_errors(folds, self._settings.changed(each.changes), windows=FEW_WINDOWS)
+            held_out_errors(folds, steadied.changed(each.changes), quick=True)
             for each in (ranked[0].candidate, plain)
         )
-        return not (with_terms and without) or with_terms.score(steps) < without.score(steps)
+        if with_terms is None or without is None:
+            return True
+        return with_terms.score(without.telling_steps) < without.score(without.telling_steps)
 
     def _at_longer_lags(self, centre: Candidate) -> list[Candidate]:
         """Return the candidate at each lag, until two in a row have done no better."""

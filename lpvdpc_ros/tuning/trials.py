@@ -13,11 +13,12 @@ from lpvdpc_ros.dpc.data.rank_condition import assess
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import cross_folds, samples_for, thinned
-from lpvdpc_ros.tuning.held_out import FEW_WINDOWS, Errors, held_out_errors
+from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
 
 _MOST_VALUES = 60_000  # samples times channels
 _ENOUGH_SAMPLES = 8_000
 _MOST_UNKNOWNS = 320  # per output, past the lag that the settings give
+_SHARP = 1e-4  # of the spread: a one-step error
 _RIVAL = 1.5  # A candidate with more than this times the best error is no rival.
 _AS_GOOD = 0.01
 
@@ -102,11 +103,10 @@ class Trials:
                 trials.append(trial)
         if not trials:
             return []
-        sharpest = min(trials, key=lambda trial: trial.errors.score(1)).errors
         # Between gaps, a long lag leaves few steps to judge it by.
         longest = max(len(trial.errors.by_step) for trial in trials)
         trials = [trial for trial in trials if 2 * len(trial.errors.by_step) > longest]
-        steps = min(sharpest.telling_steps, *(len(trial.errors.by_step) for trial in trials))
+        steps = min(self._telling_steps(), *(len(trial.errors.by_step) for trial in trials))
         trials = [
             replace(trial, score=max(trial.errors.score(steps), Errors.EXACT)) for trial in trials
         ]
@@ -136,6 +136,18 @@ class Trials:
             ),
         )
 
+    def _telling_steps(self) -> int:
+        """Return how many steps to judge by. They are few if the plant is unstable.
+
+        Many terms, or a long lag on data with hardly any noise, can give equations a false unstable
+        mode. So ask those with the fewest terms, and of the sharpest of them the least unstable.
+        """
+        trials = [trial for trial in self._tried.values() if trial]
+        fewest = min(len(trial.candidate.terms) for trial in trials)
+        plain = [trial.errors for trial in trials if len(trial.candidate.terms) == fewest]
+        sharp = max(_SHARP, min(errors.score(1) for errors in plain))
+        return max(errors.telling_steps for errors in plain if errors.score(1) <= sharp)
+
     def _try(self, candidate: Candidate) -> Trial | None:
         try:
             settings = self._settings.changed(candidate.changes)
@@ -154,7 +166,7 @@ class Trials:
                 raise DpcError(assessment.reason)
             if candidate.lag > self._settings.lag and _cramped(settings, assessment.clean):
                 return None
-            errors = held_out_errors(self.folds, settings, windows=FEW_WINDOWS)
+            errors = held_out_errors(self.folds, settings, quick=True)
         except DpcError as error:
             self.refusal = self.refusal or str(error)
             return None

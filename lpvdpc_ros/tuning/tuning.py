@@ -95,6 +95,8 @@ def tune(
     equations = Candidate.of(chosen, dictionary)
     if outcome.nominal.held:
         notes = thin_margins(outcome)
+        if notes and pace != "slow":
+            notes.append("--pace slow gives up speed for a wider margin.")
         if limits:
             notes.append(f"{' and '.join(limits)}: not stated, and so taken from the recording.")
         return Tuning(found, notes + advice, changes, equations, course, outcome)

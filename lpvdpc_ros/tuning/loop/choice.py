@@ -8,18 +8,24 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.loop.course import Course
 from lpvdpc_ros.tuning.loop.margin import Outcome, Pace, build, try_out
+from lpvdpc_ros.tuning.loop.preview import Preview
 from lpvdpc_ros.tuning.loop.recipe import KNOBS, Recipe
 
 _SHAPING = ("horizon", "unsteered")
 _BUDGET = 60_000  # ticks of a tiny program, for up to two channels
+_BUILDING = 200  # the same ticks, to build a controller
 _PATIENCE = 1.5  # times the budget, while nothing holds
 _LOOK_AHEAD = 4  # efforts
 _FALLBACK = 1.15  # how many times quicker other equations than the preferred ones must be
@@ -97,7 +103,9 @@ class Chooser:
         for place, equations in enumerate(others):
             if (best.outcome.has_margin and best.outcome.is_quiet) or self._spent(best):
                 break
-            if better := self._better(best, Design(equations, place > 0, best.design.recipe), self._pace):
+            if better := self._better(
+                best, Design(equations, place > 0, best.design.recipe), self._pace
+            ):
                 best = self._descend(better, KNOBS)
         return best
 
@@ -141,7 +149,7 @@ class Chooser:
             return None
         to_beat = best.rank[-1] / _surcharge(design, pace) if best and best.held else math.inf
         outcome = try_out(self._course, controller, pace, to_beat)
-        self._work += outcome.ticks * _work_per_tick(settings, self._course)
+        self._work += _work(controller, outcome.runs)
         choice = Choice(design, changes, outcome)
         return choice if best is None or choice.rank < best.rank else None
 
@@ -169,8 +177,18 @@ def _surcharge(design: Design, pace: Pace) -> float:
     return factor * _FALLBACK if design.fallback else factor
 
 
-def _work_per_tick(settings: Settings, course: Course) -> float:
-    """Estimate a tick's duration, in those of a tiny program. A clock would not be repeatable."""
-    n_u, n_y = course.u.shape[1], course.y.shape[1]
-    seeking_a_rest = (n_y > n_u) * (3.0 if settings.scheduling.terms else 1.0)
-    return 1 + seeking_a_rest + (settings.horizon / 50) ** 2 * n_u * n_y
+def _work(controller: Controller, runs: Iterable[Preview]) -> float:
+    """Estimate how long some runs took, in ticks of a tiny program. A clock would not repeat."""
+    settings, limits = controller.settings, controller.limits
+    n_u, n_y, terms = controller.n_u, controller.n_y, settings.scheduling.terms
+    u = np.vstack([run.u for run in runs])
+    program = (settings.horizon / 50) ** 2 * n_u * n_y
+    # The input that holds a reference takes a search, unless a linear equation gives it.
+    search = 0
+    if any(re.search(r"\bu\d", term) for term in terms):
+        search = 5
+    elif n_y > n_u:
+        search = 3 if terms else 1
+    at_a_limit = ((u <= limits.u_min) | (u >= limits.u_max)).any(axis=1).sum()
+    solver = at_a_limit * (settings.horizon * n_u / 60) ** 3
+    return float(_BUILDING + len(u) * (1 + program + search) + solver)

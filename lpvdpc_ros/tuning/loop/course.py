@@ -18,6 +18,7 @@ from lpvdpc_ros.tuning.loop.stand_in import StandIn
 _RESTS = 3
 _SMALL_MOVE = 0.25  # of the move before it
 _EDGE = 0.08  # the share of each output's samples, at either end, that no rest is taken from
+_ROOM = 0.75  # of the way to a recorded extreme, which may be a stop that many samples lie at
 _SAME = 0.1  # of their range: rests as near as this count as one
 _HEADROOM = 0.7  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
@@ -123,29 +124,25 @@ def _rests(
     """Return equilibria (u, y) near recorded outputs, and the one at a stated reference."""
     middle, n_u = (inputs[0] + inputs[1]) / 2, len(inputs[0])
 
-    def allowed(rest: Array | None) -> bool:
-        if rest is None or not (
-            limits.inputs.holds(rest[:n_u]) and limits.outputs.holds(rest[n_u:])
-        ):
-            return False
-        return _within(rest[n_u:], recorded)
+    def near(y: Array, bounds: tuple[Array, Array] = inputs) -> list[Array]:
+        """Return the rest nearest to y, or none if the limits or the recording rule it out."""
+        rest = plant.rest_near(middle, y, *bounds)
+        if rest is None or not _within(rest[n_u:], recorded):
+            return []
+        return [rest] * (limits.inputs.holds(rest[:n_u]) and limits.outputs.holds(rest[n_u:]))
 
-    found = (plant.rest_near(middle, y, *inputs) for y in _visited(recorded, spread, limits))
-    rests = [rest for rest in found if rest is not None and allowed(rest)]
+    rests = [rest for y in _visited(recorded, spread, limits) for rest in near(y)]
     if rests:
         rests = [rests[i] for i in _far_apart(np.array(rests)[:, n_u:] / spread, 0, _RESTS)]
     reference = per_channel("reference", settings.reference, len(spread), np.nan)
-    if _within(reference, recorded):
-        own = plant.rest_near(middle, reference, limits.u_min, limits.u_max)
-        if allowed(own):
-            rests = [*rests[-2:], own]
+    if _within(reference, recorded) and (own := near(reference, (limits.u_min, limits.u_max))):
+        rests = rests[-2:] + own
     if settings.u_reference:  # It is right for the stated reference alone.
         rests = rests[-2:]
     elif len(rests) > 1:
         # Large moves are as quick as the limits allow. A small one shows how tight the loop is.
         before, last = np.array(rests[-2:])[:, n_u:]
-        near = plant.rest_near(middle, last + _SMALL_MOVE * (before - last), *inputs)
-        rests += filter(allowed, [near])
+        rests += near(last + _SMALL_MOVE * (before - last))
     return np.array(rests).reshape(-1, n_u + len(spread))
 
 
@@ -154,7 +151,8 @@ def _visited(y: Array, spread: Array, limits: ChannelLimits) -> Array:
     allowed = ((y >= limits.y_min) & (y <= limits.y_max)).all(axis=1)
     y = y[allowed] if allowed.any() else y
     low, middle, high = np.quantile(y, [_EDGE, 0.5, 1 - _EDGE], axis=0)
-    y = np.clip(y, low, high)
+    lowest, highest = (middle + _ROOM * (end - middle) for end in (y.min(axis=0), y.max(axis=0)))
+    y = np.clip(y, np.maximum(low, lowest), np.minimum(high, highest))
     central = int(np.linalg.norm((y - middle) / spread, axis=1).argmin())
     return np.asarray(y[_far_apart(y / spread, central, 3 * _RESTS)])
 

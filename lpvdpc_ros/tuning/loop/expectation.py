@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.tuning.loop.course import Course
 from lpvdpc_ros.tuning.loop.margin import Outcome
@@ -28,6 +29,7 @@ class Expectation:
         overshoot: the largest, as a share of its move.
         input_noise: each input's RMS change per sample at rest, in its unit.
         supported: each output's lowest and highest value that the data support.
+        speed: how many times faster than in the recording an output moved, at most.
         step_time: the median of the controller's step on this computer, in seconds.
     """
 
@@ -35,6 +37,7 @@ class Expectation:
     overshoot: float
     input_noise: list[float]
     supported: list[tuple[float, float]]
+    speed: float
     step_time: float
 
 
@@ -53,6 +56,7 @@ def expect(course: Course, run: Preview) -> Expectation:
         overshoot=run.overshoot,
         input_noise=np.sqrt(np.mean(np.vstack(changes) ** 2, axis=0)).tolist(),
         supported=list(zip(low, high)),
+        speed=float((_top_speed(run.y) / _top_speed(course.whole.y)).max()),
         step_time=run.step_time,
     )
 
@@ -68,6 +72,7 @@ def what_to_expect(course: Course, outcome: Outcome) -> list[tuple[str, str]]:
         ("Input noise", f"{_listed('u', found.input_noise)} RMS per sample, at rest"),
         ("Also holds with", "; ".join(margins) or "nothing else"),
         ("Supported range", ", ".join(ranges)),
+        ("Top speed", f"{found.speed:.2g} times the recording's"),
         (
             "Step time",
             f"{1e3 * found.step_time:.2g} ms on this computer, "
@@ -92,7 +97,7 @@ def thin_margins(outcome: Outcome) -> list[str]:
         if not run.held:
             notes.append(f"Warning: the loop has no margin. With {run.upset}, {how_lost(run)}.")
         elif run.upset != asked:
-            notes.append(f"Warning: the margin is thin. The loop is lost with {asked}.")
+            notes.append(f"The margin is thin: the loop is lost with {asked}.")
     return notes
 
 
@@ -126,6 +131,11 @@ def recorded_response(dictionary: Dictionary) -> float:
             return samples
         samples = math.ceil(1.3 * samples)
     return _GOOD_RESPONSE
+
+
+def _top_speed(y: Array) -> Array:
+    """Return each output's largest change per sample, less the rare jumps at gaps."""
+    return np.asarray(np.maximum(np.quantile(np.abs(np.diff(y, axis=0)), 0.998, axis=0), 1e-300))
 
 
 def _listed(role: str, values: Iterable[float]) -> str:

@@ -15,7 +15,7 @@ from lpvdpc_ros.tuning.loop.course import Course
 from lpvdpc_ros.tuning.loop.preview import Preview, Upset, preview
 
 _SHARES = (1.0, 0.5, 0.25)  # of an upset
-_TRUSTED_REACH = 1.3
+_TRUSTED_REACH = 1.5
 _NO_MARGIN = 4  # halvings
 
 
@@ -43,16 +43,16 @@ PACES = {
     "slow": Pace(
         upsets=(Upset(gain=1.5, delay=1), Upset(gain=0.7, load=0.1)),
         chatter=0.005,
-        overshoot=0.03,
+        overshoot=0.0,
         price=0.25,
         caution=2.0,
     ),
     "normal": Pace(
         upsets=(Upset(delay=1), Upset(gain=1.25, load=-0.1), Upset(gain=0.8, load=0.1)),
         chatter=0.015,
-        overshoot=0.08,
+        overshoot=0.05,
         price=0.03,
-        caution=1.35,
+        caution=1.2,
     ),
     "fast": Pace(
         upsets=(Upset(delay=0.5), Upset(gain=1.1, load=-0.05), Upset(gain=0.9, load=0.05)),
@@ -72,13 +72,13 @@ class Outcome:
         nominal: on the stand-in as recorded.
         upset: for each of the pace's upsets, the run with the largest share of it that held, or
             the run that failed with the least. Empty if `nominal` failed.
-        ticks: the length of all runs that it took.
+        runs: all previews that it took.
     """
 
     pace: Pace
     nominal: Preview
     upset: tuple[Preview, ...]
-    ticks: int
+    runs: tuple[Preview, ...]
 
     @property
     def has_margin(self) -> bool:
@@ -98,9 +98,9 @@ class Outcome:
         slowness = [run.slowness if run.held else self.nominal.slowness for run in self.upset]
         slowness += [self.nominal.slowness] * (max(2 * len(self.pace.upsets), 1) - len(slowness))
         noise = max(1.0, self.nominal.chatter / self.pace.chatter)
-        overshoot = 1 + 2 * max(0.0, self.nominal.overshoot - self.pace.overshoot)
+        overshoot = 1 + max(0.0, self.nominal.overshoot - self.pace.overshoot)
         risk = self.pace.caution ** sum(n**2 for n in self._halvings())
-        guesswork = max(1.0, self.nominal.reach / _TRUSTED_REACH) ** 2
+        guesswork = max(1.0, self.nominal.reach / _TRUSTED_REACH)
         return float(np.mean(slowness) * noise * overshoot * risk * guesswork)
 
     def _halvings(self) -> list[int]:
@@ -128,7 +128,7 @@ def try_out(
         return preview(course, copy.deepcopy(controller), upset)
 
     nominal = run(Upset())
-    outcome = Outcome(pace, nominal, (), len(nominal.y))
+    outcome = Outcome(pace, nominal, (), (nominal,))
     if not nominal.held:
         return outcome
     for upset in pace.upsets:
@@ -137,7 +137,7 @@ def try_out(
             if before.cost * pace.caution ** (halvings**2) > to_beat:
                 return outcome
             latest = run(upset.scaled(share))
-            outcome = Outcome(pace, nominal, (*before.upset, latest), outcome.ticks + len(latest.y))
+            outcome = Outcome(pace, nominal, (*before.upset, latest), (*outcome.runs, latest))
             if latest.held:
                 break
     return outcome
