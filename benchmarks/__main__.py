@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import growth, nodes, parts, scale, six_joints, soak, step
+from benchmarks import growth, nodes, parts, scale, six_joints, soak, step, tuning
 from benchmarks.race import Timing
 from lpvdpc_ros.dpc.arrays import Array
 
@@ -41,6 +41,7 @@ def main() -> int:
     six_joints.main()
     parts.main()
     scale.main()
+    tuning.main()
     nodes.main()
     return soak.main()
 
