@@ -15,6 +15,8 @@ from lpvdpc_ros.runtime.records import Tick
 
 _DIAGNOSTICS = 0.5  # seconds between messages, unless the state changes
 _REPEAT = 5.0  # seconds before the log says the same kind of thing again
+_NOTES = 3  # of the ticks' notes, per message
+_MAX_KINDS = 100  # of notes in the log, per activation
 _PATIENCE = 2.0  # seconds of waiting that are not worth a line in the log
 
 
@@ -36,6 +38,7 @@ class Reporter:
         self._recent: list[Tick] = []
         self._index: int | None = None
         self._figures: dict[str, Any] = {}
+        self._kinds_logged: set[str] = set()
         self._fault = False
 
     def publish(self, tick: Tick) -> None:
@@ -89,12 +92,17 @@ class Reporter:
         recent, self._recent = self._recent, []
         usual = ("optimal", "filling", "not_converged" if one_program else "")
         statuses = Counter(t.status for t in recent if t.status not in usual)
-        notes = list(dict.fromkeys(note for tick in recent for note in tick.notes))[:3]
-        notes += [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
-        message = " ".join(filter(None, [trouble, *notes]))
+        counts = [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
+        # A note's kind is what comes before its details. The log tells each kind just once.
+        notes = {note.partition(":")[0]: note for tick in recent for note in tick.notes}
+        for kind in list(notes)[:_NOTES]:
+            if kind not in self._kinds_logged and len(self._kinds_logged) < _MAX_KINDS:
+                self._kinds_logged.add(kind)
+                self._log.warning(notes[kind])
         overdue = state not in ("inactive", "holding") and now > self._since + _PATIENCE
-        if message and (overdue or state == "controlling"):
-            self.warn(state, message)
+        if (trouble or counts) and (overdue or state == "controlling"):
+            self.warn(state, " ".join([trouble, *counts]).strip())
+        message = " ".join(filter(None, [trouble, *list(notes.values())[:_NOTES], *counts]))
         self._measure(recent)
         level = DiagnosticStatus.WARN if message else DiagnosticStatus.OK
         status = DiagnosticStatus(

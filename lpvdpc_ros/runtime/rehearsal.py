@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.problem.limits import box_of
 from lpvdpc_ros.runtime import config, processes
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.simulation.posing import posing_parameters
@@ -69,7 +72,10 @@ def prepare(file: Path, main: str, namespace: str = "") -> Rehearsal:
 
 def _controller_commands(values: config.Values, namespace: str) -> list[str]:
     parameters = parse_node("controller", values)
-    reference = list(parameters.reference) or [0.0] * len(parameters.signals.y)
+    low, high = box_of("y", parameters.limits, len(parameters.signals.y))
+    middle, bounded = np.clip(0.0, low, high), np.isfinite(high - low)
+    middle[bounded] = (low[bounded] + high[bounded]) / 2
+    reference = list(parameters.reference) or middle.round(6).tolist()
     return [
         f"ros2 topic echo --once {namespace}/status",
         f'ros2 param set {namespace}/controller reference "{reference}"',

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from lpvdpc_ros.dpc import Dictionary
+from lpvdpc_ros.runtime.config import parameter_file
 from support.arm_driver import ArmDriver
 
 LAUNCH = Path(__file__).parents[2] / "launch"
@@ -53,5 +54,16 @@ def test_a_rehearsal_reaches_no_robot_and_no_real_file(graph):
         assert graph.ended(command) == 0, command.log
     assert "The node was deactivated" in control.log
     assert not robot.messages and (graph.folder / "robot.npz").read_text() == "the robot's"
+
+
+def test_sigterm_to_launch_ends_its_nodes_with_the_safe_command(graph):
+    driver = ArmDriver(graph, "effort")
+    file = graph.folder / "robot.yaml"
+    parameter_file.write(file, {"controller": driver.parameters(reference=[0.8, 1.2, 0.9])})
+    control = launch(graph, "hardware", f"config:={file}", f"namespace:={graph.namespace}")
+    driver.reaches([0.8, 1.2, 0.9])
+    nodes = re.findall(r"process started with pid \[(\d+)\]", control.log)
     control.popen.send_signal(signal.SIGTERM)  # Launch then exits without ending its children.
-    graph.logged(control, "The controller has ended, because its launcher has")
+    graph.until(lambda: driver.commands[-1] == [0.0] * 3, "the safe command")
+    graph.until(lambda: not any(Path(f"/proc/{pid}/cwd").exists() for pid in nodes), "their end")
+    assert len(nodes) == 2

@@ -67,8 +67,10 @@ list of one. `[]` leaves a list unset.
 | Equilibrium | An input and output at which the plant stays at rest |
 | Terminal ingredient | A condition or cost on the end of the plan, which makes the loop stable |
 | Spread | A signal's standard deviation in the dictionary |
+| Scheme | `io` feeds back the outputs, and `ss` the whole state |
 
-[The method](method.md) has the equations, and `lpvdpc tune` chooses most settings for you.
+[The method](method.md) has the equations and [the predictors](method.md#predictors). `lpvdpc tune`
+chooses most settings for you.
 
 ## Settings
 
