@@ -95,6 +95,13 @@ def test_signals_must_not_contradict_the_dictionarys_names(recorded, fits):
         check_names(signals, data)
 
 
+def test_a_recording_of_twists_fits_a_driver_of_stamped_ones():
+    data = Dictionary(np.ones(3), np.ones(3), dt=0.02, u_names=["/cmd_vel:linear.x"])
+    check_names(Signals(y="/odom:x", u="/cmd_vel:twist.linear.x"), data)
+    with pytest.raises(DpcError, match="where the dictionary has /cmd_vel:linear.x"):
+        check_names(Signals(y="/odom:x", u="/cmd_vel:twist.linear.y"), data)
+
+
 def test_one_number_is_no_reference_for_six_outputs():
     reference = Timeline("The reference", 6)
     with pytest.raises(DpcError, match="has 1 values. It needs whole rows of 6"):

@@ -22,7 +22,8 @@ from lpvdpc_ros.runtime.safety.rules import SafetyRules
 SILENCE = "Measurements stopped."
 NOT_FINITE = "samples in a row were not finite."
 _LAST_RAMP = 2.0  # seconds that a node which is ending may take to reach the pose
-_RECENT = 15  # commands, whose median is the input that the PD law adds to
+# The PD law adds to the median of this many commands. It outlasts the burst that starts a move.
+_RECENT = 25
 
 
 class State(Enum):

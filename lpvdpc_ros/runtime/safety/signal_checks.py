@@ -153,4 +153,6 @@ def _conflict(name: str, recorded: str) -> bool:
     if len({quantity(name), quantity(recorded)} - {""}) > 1:
         return True
     comparable = bool(_label(name)) == bool(_label(recorded))  # not a joint's name and its number
-    return topic == recorded_topic and comparable and field != recorded_field
+    # A stamped message has the same fields one level down.
+    same_field = field.endswith(f".{recorded_field}") or f".{recorded_field}".endswith(f".{field}")
+    return topic == recorded_topic and comparable and not same_field
