@@ -131,6 +131,31 @@ def test_a_load_on_a_nonlinear_plant_is_measured_by_the_controllers_own_equation
     assert abs(error / normal.fit.push.item()) > 1
 
 
+class Rooms(machines.Machine):
+    """One heater and two rooms in a row."""
+
+    start, seen, dt, hold = [0, 0], [0, 1], 1.0, 30
+
+    def rate(self, x, u):
+        return (u[0] - 2 * x[0] + x[1]) / 20, (x[0] - 2 * x[1]) / 40
+
+
+@pytest.mark.parametrize("deaf", [False, True])
+def test_an_output_that_one_input_cannot_bring_to_its_reference_is_not_suspect(deaf):
+    rooms = Rooms(noise=1e-4)
+    own = {"signals.y": ["/a:data", "/b:data"], "signals.u": "/c:data", **rooms.limits}
+    own |= {"reference": [0.2, -0.2], "weights.y": [300.0, 1.0], "offset_gain": 0.5, "lag": 1}
+    values = parse_node("controller", parameters(**own))
+    supervisor = Supervisor(rooms.record(), values, real_time=False)
+
+    def law(k, y, speed):
+        u = supervisor.complete(supervisor.answer(Sample(k, k, y.tolist()))).u or [0.0]
+        return [0.0] if deaf else np.add(u, 0.4 * (k > 120))
+
+    rooms.run(0, 200, law)
+    assert bool(supervisor.safety.reason) == deaf
+
+
 def cart_pole(state, force):
     """A cart on a rail of ±1 m. The pole lies down at ±1.4 rad."""
     x, v, angle, rate = state

@@ -21,7 +21,7 @@ def _numbers(help: str, low: float = -MAX_MAGNITUDE) -> Any:
 
 
 def _patience(help: str) -> Any:
-    return setting((), help, low=0, high=100_000)
+    return setting((), help, low=0, high=10_000)
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ class ExcursionRule:
     """Follows how far the outputs are past each limit, in periods of `patience` samples.
 
     By the end of the first period, an output must be nearer than at its worst. By the end of each
-    later one, it must be nearer than at the one before.
+    later one, it must be nearer than at the one before. A patience of 0 never ends.
     """
 
-    def __init__(self, normal: Normal, limits: ChannelLimits, patience: float) -> None:
+    def __init__(self, normal: Normal, limits: ChannelLimits, patience: int) -> None:
         self._normal, self._patience = normal, patience
         self._region = region = limits.outputs
         self._tolerance = np.abs(region.rows) @ (normal.band + 0.05 * normal.y_spread)
@@ -32,6 +32,8 @@ class ExcursionRule:
     def check(self, u: Array, y: Array, limits: ChannelLimits) -> str:
         """Take the next few samples, and return why to stop, or nothing."""
         region = self._region
+        if not (self._patience and len(region.rows)):
+            return ""
         values = y @ region.rows.T
         excess = np.maximum(region.lower - values, values - region.upper)
         level = np.median(excess, axis=0)

@@ -60,8 +60,17 @@ class LostControlWatch:
             self._steady_input = sample.u
             at_rest = [*sample.u, *sample.u, *sample.y, *sample.y, *error]
             self._table = np.array([at_rest] * self._lead_in)
-        self._new.append([*tick.u, *sample.u, *sample.y, *sample.reference[: len(error)], *error])
+        self._new.append([*tick.u, *sample.u, *sample.y, *self._goal(tick), *error])
         return self._check() if len(self._new) >= self._stride else None
+
+    def _goal(self, tick: Tick) -> Numbers:
+        """Return where the outputs should be. Too few inputs can only reach a compromise."""
+        n_y, limits = len(tick.sample.y), self._limits
+        if n_y > len(tick.u):
+            u, slack = tick.plan.u_target, 0.01 * self._normal.u_spread
+            if ((u > limits.u_min + slack) & (u < limits.u_max - slack)).all():
+                return list(tick.plan.y_target)
+        return tick.sample.reference[:n_y]
 
     def _check(self) -> Verdict | None:
         count = len(self._new)
@@ -75,9 +84,7 @@ class LostControlWatch:
         commanded = np.vstack([applied[:1], u[:-1]])
         push = self._normal.push(y[-1])
         run = Run(u, y, reference, error + (applied - commanded) @ push.T)
-        if self._limit_patience and (
-            reason := self._excursions.check(u[-count:], y[-count:], self._limits)
-        ):
+        if reason := self._excursions.check(u[-count:], y[-count:], self._limits):
             return Verdict(f"{reason} safety.limit_patience sets this rule.", self._steady_input)
         self._response = self._response or ResponseRule(self._normal, self._patience, run)
         if self._patience and (reason := self._response.check(run, count, self._limits)):

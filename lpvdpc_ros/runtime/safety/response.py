@@ -5,7 +5,7 @@ it is the input that seems to have gone missing. A load or friction makes that l
 counts only in four patterns, which those do not produce:
 
 - The output stands still, away from its reference, while more and more input goes missing.
-- The inputs are at their limits and bring it no closer, and nearly all of them goes missing.
+- The inputs are at their limits and bring it no closer, and nearly all their push goes missing.
 - It has left the data and its reference far behind and runs on, with much input missing.
 - The data explain the run far better with two signals swapped, or one reversed.
 """
@@ -49,16 +49,16 @@ class _Period(NamedTuple):
     Attributes:
         distance: from the newest reference, in the earlier and in the later half.
         unexplained: likewise.
+        noise: how far noise can have moved `unexplained`.
         error: from the reference of its time. Four in five samples were at least so far off.
-        noise: how far noise can have moved those.
         one_spread: what inputs that are one spread off add to the next output.
         saturated: what the inputs that are at a limit add, counted from the middle of their range.
     """
 
     distance: tuple[Array, Array]
     unexplained: tuple[Array, Array]
-    error: Array
     noise: Array
+    error: Array
     one_spread: Array
     saturated: Array
 
