@@ -4,11 +4,21 @@ import math
 
 import pytest
 
+from lpvdpc_ros.runtime.safety.delivery import COPIES
 from support.lock_step import LockStep
 
 pytestmark = pytest.mark.ros
 
 UNHEARD = {"signals.y": ["in:data"], "signals.u": ["out:data"], "excitation.amplitude": [1.0]}
+
+
+def told_its_input(graph, **changes):
+    """A node that is told the input sends nothing while its window fills.
+
+    Its safe commands can then be counted, where else they would look like those before the stop.
+    """
+    applied = {"signals.applied": [f"{graph.namespace}/joint_states:effort[disc]"]}
+    return graph.robot_parameters(**applied, **changes)
 
 
 def stays_stopped(graph, commands):
@@ -54,8 +64,9 @@ def test_deactivation_and_silence_stop_it_until_it_is_activated_again(graph):
 def test_late_solves_stop_it_at_the_set_number(graph):
     statuses = graph.statuses()
     changes = {"safety.deadline": 1e-6, "safety.max_failures": 3}
-    controller, commands = graph.driven(graph.robot_parameters(**changes))
+    controller, commands = graph.driven(told_its_input(graph, **changes))
     graph.logged(controller, "3 solves in a row failed or were late")
+    graph.until(lambda: len(commands) >= 2 + COPIES, "two late ticks, and the safe command")
     assert stays_stopped(graph, commands)
     solved = [each.status for each in statuses if each.status not in ("filling", "missed")]
     assert solved == ["late", "late", "stopped"]
@@ -98,11 +109,11 @@ def test_an_exception_or_a_solve_that_hangs_ends_in_the_safe_command(graph, mish
 
 
 def test_a_driver_that_is_too_slow_gets_a_clear_error(graph):
-    controller, commands = graph.driven(graph.robot_parameters(), "--rate", "20")
+    controller, commands = graph.driven(told_its_input(graph), "--rate", "20")
     graph.logged(controller, "The driver is too slow")
     assert "20 Hz" in controller.log and "50 Hz or faster" in controller.log
     assert stays_stopped(graph, commands)
-    assert all(command == [0.0] for command in commands)
+    assert commands == [[0.0]] * COPIES
 
 
 def test_the_graph_cannot_make_a_node_import_code_or_write_a_file(graph):
