@@ -39,14 +39,14 @@ def without_shared_memory(rmw: str) -> Iterator[None]:
 
 
 def udp_only(environment: Mapping[str, str], files: ExitStack) -> dict[str, str]:
-    """Return the variables to set, which are none if the user has chosen a profile or transports.
+    """Return the variables to set: none, if the user has chosen a profile or other transports.
 
     A profile that has to be written for them lasts as long as `files`.
     """
     quick = config_folder() / "quick_discovery.xml"  # the package's own, and so no user's choice
     profiles = {environment.get(name, "") for name in PROFILE_VARIABLES} - {""}
     chosen = profiles - {str(quick)} or any(Path(name).exists() for name in _PROFILES_IN_FOLDER)
-    if chosen or environment.get(_TRANSPORTS):
+    if chosen or environment.get(_TRANSPORTS, "") not in ("", "UDPv4"):
         return {}
     if environment.get(_RANGE) != "LOCALHOST":
         return {_TRANSPORTS: "UDPv4"}

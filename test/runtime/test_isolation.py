@@ -63,6 +63,11 @@ def test_a_users_choice_of_profile_or_transports_stands(name):
     assert udp_only({RANGE: "LOCALHOST", name: "mine"}, ExitStack()) == {}
 
 
+def test_the_setting_for_the_driver_does_not_put_a_node_back_on_shared_memory():
+    changes = udp_only({RANGE: "LOCALHOST", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}, ExitStack())
+    assert changes[PROFILE_VARIABLES[0]].endswith("udp_localhost.xml")
+
+
 @pytest.mark.parametrize("scope", ["OFF", "SUBNET", "SYSTEM_DEFAULT", "misspelt"])
 def test_other_ranges_are_left_to_ros(scope):
     assert udp_only({RANGE: scope}, ExitStack()) == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
