@@ -33,10 +33,12 @@ def run(args: argparse.Namespace) -> int:
         signal.signal(number, lambda number, _: received.append(number))
 
     from lpvdpc_ros.dpc.errors import DpcError
-    from lpvdpc_ros.runtime.processes import why_no_ros
+    from lpvdpc_ros.runtime.processes import launcher_is_gone, why_no_ros
 
     if reason := why_no_ros():
         raise DpcError(f"A node needs ROS 2. {reason}")
+    if launcher_is_gone():
+        raise DpcError(f"The {args.node} does not start, because its launcher has ended.")
 
     from lpvdpc_ros.nodes.process import run_node
 

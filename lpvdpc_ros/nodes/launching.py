@@ -1,5 +1,6 @@
 """What the launch files share. It needs launch_ros, so nothing else imports it."""
 
+import os
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -58,6 +59,10 @@ def node(
         return [Shutdown(reason=f"{name} has finished")]
 
     python, *arguments = processes.node_command(name)
+    environment = {
+        processes.LAUNCHER: str(os.getpid()),
+        **(processes.LOCAL_ONLY if private else {}),
+    }
     return Node(
         executable=python,
         arguments=arguments,
@@ -65,7 +70,7 @@ def node(
         namespace=namespace or None,
         parameters=[str(file)],
         remappings=list(private),
-        additional_env=processes.LOCAL_ONLY if private else None,
+        additional_env=environment,
         output="screen",
         on_exit=ended,
     )

@@ -24,6 +24,8 @@ LOCAL_ONLY = {
 }
 #: Remappings that pull the global topics into a run's own namespace.
 PRIVATE_TOPICS = (("/clock", "clock"), ("/diagnostics", "diagnostics"))
+#: A launch file puts its process's id in this variable, for `launcher_is_gone`.
+LAUNCHER = "LPVDPC_LAUNCHER"
 _PLAIN_LOG = {
     "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{time}] [{name}]: {message}",
     "RCUTILS_COLORIZED_OUTPUT": "0",
@@ -38,6 +40,17 @@ def why_no_ros() -> str:
     if importlib.util.find_spec("lpvdpc_ros.msg") is None:
         return "The package's messages are not built; install it with colcon or pip."
     return ""
+
+
+def launcher_is_gone() -> bool:
+    """Tell whether the launch has ended already. If it did so early, no change of parent shows."""
+    pid = os.environ.get(LAUNCHER, "")
+    if not pid.isdigit() or sys.platform != "linux":
+        return False
+    try:
+        return "\nState:\tZ" in Path(f"/proc/{pid}/status").read_text(errors="replace")
+    except OSError:
+        return True
 
 
 def private_namespace() -> str:

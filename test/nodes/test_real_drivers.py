@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Dictionary
+from lpvdpc_ros.runtime import processes
 from support import arm
 from support.arm import JOINTS, PD, POSE
 from support.arm_driver import ArmDriver
@@ -155,6 +156,16 @@ def test_a_node_stops_when_its_launcher_dies(graph):
         os.kill(int(launcher.log.split()[0]), signal.SIGKILL)
         raise
     graph.until(lambda: driver.commands[-1] == [0.0] * 3)
+
+
+def test_a_node_whose_launcher_died_while_python_started_sends_nothing(graph):
+    driver = ArmDriver(graph, "effort")
+    launcher = graph.start([sys.executable, "-c", ""])
+    graph.ended(launcher)
+    named = ["env", f"{processes.LAUNCHER}={launcher.popen.pid}"]
+    controller = graph.run("controller", driver.parameters(reference=GOAL), prefix=named)
+    assert graph.ended(controller) == 2 and "its launcher has ended" in controller.log
+    assert not driver.messages
 
 
 def test_ctrl_c_during_an_osqp_solve_ends_the_node(graph):
