@@ -9,7 +9,7 @@ from typing import Any
 from std_msgs.msg import Float64MultiArray
 
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.nodes.plant_access import PlantAccess
+from lpvdpc_ros.nodes.plant_access import DISCOVERY, PlantAccess
 from lpvdpc_ros.nodes.process import NodeProcess
 from lpvdpc_ros.nodes.reporter import Reporter
 from lpvdpc_ros.nodes.stall_timer import StallTimer
@@ -22,7 +22,6 @@ from lpvdpc_ros.runtime.safety.delivery import COPIES, COPY_PERIOD
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine, State
 
 _CHORES = 0.1  # seconds between looks at the graph and the diagnostics
-_LOOK_AROUND = 0.3  # seconds from the node's start, for the graph to show another controller
 _SERVICE_GRACE = 4.0  # seconds from activation in which discovery is sure to show the service
 
 
@@ -38,7 +37,7 @@ class ControlLoop:
         self._node = node = process.node
         self._inbox = inbox = process.inbox
         self._sim_time, self._read_sim_clock = process.sim_time, process.read_sim_clock
-        self._discovered = process.born + _LOOK_AROUND
+        self._discovered = process.discovered
         self._on_stop = on_stop
         self._reporter = Reporter(node)
         self._service = SchedulingClient(inbox)
@@ -228,7 +227,10 @@ class ControlLoop:
             self._on_stop(refused)
         self._reason = self._access.explain(reason)
         tick.notes = (self._reason,)
-        self._reporter.stopped(tick, fault, self._access.outcome() if tick.u else "")
+        outcome = self._access.outcome() if tick.u else ""
+        if fault and not refused:
+            outcome = f"{outcome} The node stays inactive until it is activated again.".strip()
+        self._reporter.stopped(tick, fault, outcome)
 
     def _chores(self, access: PlantAccess, supervisor: Supervisor, now: float) -> None:
         link = access.link
@@ -247,6 +249,8 @@ class ControlLoop:
             trouble = f"{self._service.trouble} {link.trouble(now)}".strip()
             self._reporter.diagnose(now, "controlling", trouble, one_program)
         else:
+            if self._waiting_for == [DISCOVERY]:
+                self._reporter.be_patient(now)
             waiting = "; ".join(self._waiting_for or link.missing(now))
             self._reporter.diagnose(now, "waiting", f"Waiting for {waiting}.")
 

@@ -12,18 +12,17 @@ from rclpy.node import Node
 
 import lpvdpc_ros.msg as msg
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.nodes.plant_access import PlantAccess
+from lpvdpc_ros.nodes.plant_access import DISCOVERY, PlantAccess
 from lpvdpc_ros.nodes.process import NodeProcess
 from lpvdpc_ros.nodes.transport.conversions import dictionary_message
 from lpvdpc_ros.nodes.transport.driver_link import open_link
 from lpvdpc_ros.nodes.transport.inbox import LATCHED
 from lpvdpc_ros.runtime.collection.collection import Collection
 from lpvdpc_ros.runtime.config.parameter_file import Entry
+from lpvdpc_ros.runtime.middleware import DISCOVERY_TIME
 from lpvdpc_ros.runtime.records import Mode, Sample
 from lpvdpc_ros.runtime.safety.machine import State
 
-# Seconds for discovery to show a controller, before the first command. Fast DDS announces every 3.
-_LOOK_AROUND = 4.0
 _REPORT = 5.0  # seconds between lines in the log
 _LINGER = 8.0  # seconds without measurements, after which a confirmed safe command is enough
 
@@ -49,10 +48,10 @@ class DataCollector(NodeProcess):
         # In lock step the simulator keeps the two nodes apart, and withdrawing a publisher in
         # mid-run can deadlock the other nodes' discovery in Fast DDS.
         role = "" if self._lock_step else "collector"
-        self._access = PlantAccess(self.node, self.inbox, link, role, self.born + _LOOK_AROUND)
+        self._access = PlantAccess(self.node, self.inbox, link, role, self.born + DISCOVERY_TIME)
         self._publisher = self.node.create_publisher(msg.Dictionary, "dictionary", LATCHED)
         self._reported = time.monotonic()
-        self._waiting_for = ["discovery"]
+        self._waiting_for = [DISCOVERY]
         self._answered: tuple[Sample, Mode] | None = None
         self._saving: Future[None] | None = None
         self._ask_driver = math.inf  # when to see whether the driver confirms the safe command

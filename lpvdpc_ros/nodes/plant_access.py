@@ -11,6 +11,8 @@ from lpvdpc_ros.runtime.records import Mode, Numbers
 from lpvdpc_ros.runtime.safety.claims import Claim
 from lpvdpc_ros.runtime.safety.machine import NOT_FINITE, SILENCE, SafetyMachine, State
 
+#: What every node waits for in its first seconds.
+DISCOVERY = "discovery to show any other node on the same command topic"
 _IDLE = 0.02  # seconds of waiting at most, so that signals and errands are seen soon
 _GRACE = 2.0  # seconds to wait for word from a node that the graph shows with a claim
 _RECENTLY = 1.0  # seconds
@@ -52,7 +54,7 @@ class PlantAccess:
         if (waiting := self.link.connect()) or board is None:
             return waiting
         if now < self._discovered:
-            return ["discovery"]
+            return [DISCOVERY]
         if now < self._first_try + _GRACE and board.unheard(now):
             return ["word from another node on the same command topic"]
         present = [claim for claim in board.others(now) if claim.stage != "released"]

@@ -31,13 +31,14 @@ from lpvdpc_ros.recordings.signals import Signal
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameter_file import Entry, split_arguments
 from lpvdpc_ros.runtime.config.parameters import NODES, names, parse_node, plant_options
-from lpvdpc_ros.runtime.middleware import without_shared_memory
+from lpvdpc_ros.runtime.middleware import discovery_time, without_shared_memory
 from lpvdpc_ros.runtime.records import SECOND
 from lpvdpc_ros.runtime.safety.signal_checks import check_safe_mode
 
 # Python hands the interpreter from one thread to the other this often. Its default is 5 ms.
 _SWITCH_INTERVAL = 5e-5
 _LAST_WORDS = 2.0  # seconds for the executor to finish a callback, when the process ends
+_DISCOVERY_TIME = discovery_time(os.environ)  # as the process was started, before `run_node`
 
 
 class NodeProcess:
@@ -50,6 +51,7 @@ class NodeProcess:
     def __init__(self, node: Any, entries: Sequence[Entry]) -> None:
         self.node = node
         self.born = time.monotonic()
+        self.discovered = self.born + _DISCOVERY_TIME  # when the graph shows the older nodes
         self.log = node.get_logger()
         self.inbox = Inbox(node)
         self.executor = SingleThreadedExecutor()

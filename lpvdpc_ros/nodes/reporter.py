@@ -66,7 +66,7 @@ class Reporter:
         self._fault = fault
         text = " ".join((*tick.notes, outcome)).strip()
         if fault:
-            self._log.error(f"{text} The node stays inactive until it is activated again.")
+            self._log.error(text)
         else:
             self._log.info(text)
 
@@ -76,6 +76,10 @@ class Reporter:
         if now > self._warned.get(subject, -math.inf) + _REPEAT:
             self._warned[subject] = now
             self._log.warning(text)
+
+    def be_patient(self, now: float) -> None:
+        """Take the waiting so far as normal, and not worth a warning."""
+        self._since = now
 
     def diagnose(self, now: float, state: str, trouble: str, one_program: bool = False) -> None:
         """Publish /diagnostics if it is time. `trouble` is why all is not well, if it is not.

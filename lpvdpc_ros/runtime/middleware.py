@@ -21,6 +21,16 @@ _PROFILES_IN_FOLDER = ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILE
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 _XML = "http://www.eprosima.com"
+#: Seconds until a new node is sure to see the older ones. It may hear of each only at that one's
+#: next announcement, and Fast DDS makes one every 3.
+DISCOVERY_TIME = 4.0
+_QUICK_DISCOVERY_TIME = 0.3
+
+
+def discovery_time(environment: Mapping[str, str]) -> float:
+    """Return `DISCOVERY_TIME`, or less in a simulation's own graph, where all announce often."""
+    quick = _profiles(environment) == {str(_quick_profile())}
+    return _QUICK_DISCOVERY_TIME if quick else DISCOVERY_TIME
 
 
 @contextmanager
@@ -43,8 +53,8 @@ def udp_only(environment: Mapping[str, str], files: ExitStack) -> dict[str, str]
 
     A profile that has to be written for them lasts as long as `files`.
     """
-    quick = config_folder() / "quick_discovery.xml"  # the package's own, and so no user's choice
-    profiles = {environment.get(name, "") for name in PROFILE_VARIABLES} - {""}
+    quick = _quick_profile()  # the package's own, and so no user's choice
+    profiles = _profiles(environment)
     chosen = profiles - {str(quick)} or any(Path(name).exists() for name in _PROFILES_IN_FOLDER)
     if chosen or environment.get(_TRANSPORTS, "") not in ("", "UDPv4"):
         return {}
@@ -68,6 +78,14 @@ def udp_only(environment: Mapping[str, str], files: ExitStack) -> dict[str, str]
         profile.write(path)
     paths = dict.fromkeys(_profile_variables(), str(path))
     return {**paths, _RANGE: "SYSTEM_DEFAULT", "ROS_STATIC_PEERS": ""}
+
+
+def _profiles(environment: Mapping[str, str]) -> set[str]:
+    return {environment.get(name, "") for name in PROFILE_VARIABLES} - {""}
+
+
+def _quick_profile() -> Path:
+    return config_folder() / "quick_discovery.xml"
 
 
 def _profile_variables() -> tuple[str, ...]:

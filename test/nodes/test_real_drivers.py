@@ -3,12 +3,14 @@
 import os
 import signal
 import sys
+import time
 
 import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Dictionary
 from lpvdpc_ros.runtime import processes
+from lpvdpc_ros.runtime.middleware import PROFILE_VARIABLES
 from support import arm
 from support.arm import JOINTS, PD, POSE
 from support.arm_driver import ArmDriver
@@ -82,10 +84,15 @@ def test_an_arm_under_gravity_is_never_dropped_between_collection_and_clean_up(g
 def test_a_second_controller_refuses_but_a_killed_one_is_replaced(graph):
     driver = ArmDriver(graph, "effort")
     parameters = driver.parameters(reference=GOAL)
-    first = graph.run("controller", parameters)
+    # As on a robot, they announce themselves only every three seconds.
+    slow = ["env", *(f"{name}=" for name in PROFILE_VARIABLES)]
+    started = time.monotonic()
+    first = graph.run("controller", parameters, prefix=slow)
+    graph.until(lambda: driver.commands)
+    assert time.monotonic() - started > 3.0
     driver.reaches(GOAL)
     count = len(driver.commands)
-    second = graph.run("controller", parameters | {"reference": POSE})
+    second = graph.run("controller", parameters | {"reference": POSE}, prefix=slow)
     assert graph.ended(second) == 2 and "Another controller drives" in second.log
     graph.more(driver.commands, 5)
     assert np.min(driver.commands[count:]) > 0.5 and graph.state() == "active"
