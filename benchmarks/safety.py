@@ -62,7 +62,7 @@ class Walk:
         self._trouble, self._trouble_ends = "", 0
         self._may_drive = self._drives = False  # by the events so far
         self._sent: Numbers = ()  # since it last began afresh
-        self._sent_at = self._measured_at = self._stopped_at = 0
+        self._sent_at = self._measured_at = self._complete_at = self._stopped_at = 0
         self._jump_allowed = False
         self._pose: Numbers = ()  # the newest finite output
         self._pose_at_stop: Numbers = ()
@@ -81,13 +81,16 @@ class Walk:
             machine.measure(sample, now)
             if len(sample.y) == 2 and all(abs(y) < 1e30 for y in sample.y):
                 self._pose, self._measured_at = sample.y, self._tick
+                if math.isfinite(sample.p[0]):
+                    self._complete_at = self._tick
                 if was_in_outage:
                     self._pose_at_stop, self._jump_allowed = sample.y, True
             self._notice_stop()
             wanted = self._wanted(event)
             self._check(machine.answer(wanted))
             if machine.state is State.DRIVING and not self._drives:
-                self._drives, self._measured_at = True, self._tick  # The timeout runs from here.
+                self._drives = True
+                self._measured_at = self._complete_at = self._tick  # The timeout runs from here.
             if event == "repeat" and machine.active:
                 self._check(machine.repeat())
         u = machine.poll(now + DT / 2)
@@ -110,7 +113,7 @@ class Walk:
             if machine.state is not State.HOLDING:
                 self._sent, self._pose, self._drives = (), (), False
             machine.start()
-            self._may_drive = True
+            self._may_drive, self._complete_at = True, self._tick
         elif event == "stop":
             machine.stop("Stopped.")
         elif event == "release":
@@ -182,6 +185,8 @@ class Walk:
         self._require(self._may_drive or not machine.active, "a stop was undone")
         if machine.state is State.HOLDING or (machine.active and self._drives):
             self._require(silence <= TIMEOUT, "it is blind")
+        if machine.active and self._drives:  # One timeout of bad p, and then one of silence.
+            self._require(tick - self._complete_at <= 2 * TIMEOUT, "it drives without p")
         if machine.state is State.HOLDING and not silence:
             self._require(self._sent_at == tick, "the PD law skips a sample")
         if machine.active or machine.state is State.HOLDING or not self._sent:
