@@ -26,6 +26,8 @@ import rclpy
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
+for name in sys.argv[3:]:
+    os.environ.pop(name, None)
 rclpy.init(args=[])
 node = rclpy.create_node("visitor", namespace=sys.argv[1])
 heard = []
@@ -46,25 +48,36 @@ class Watcher:
 
     def __init__(self, on: Stand) -> None:
         from lpvdpc_ros.msg import Status
+        from lpvdpc_ros.nodes.transport.inbox import RELIABLE
 
-        on.inbox.subscribe(Status, "churn/status", self._on_status)
+        on.inbox.subscribe(Status, "churn/status", self._on_status, RELIABLE)
         self.statuses: Counter[str] = Counter()
         self.stop = ""
-        self.longest_gap = 0.0
-        self.last = 0.0
+        self.lost = 0  # samples
+        self._index: int | None = None
 
     def _on_status(self, message: Any, _: float) -> None:
         self.statuses[message.status] += 1
         if message.status == "stopped":
             self.stop = " ".join(message.notes)
-        now = time.monotonic()
-        self.longest_gap, self.last = max(self.longest_gap, now - (self.last or now)), now
+        elif self._index is not None:
+            self.lost += message.sample.index - self._index - 1
+        self._index = message.sample.index
+
+    def sees_control(self, on: Stand) -> bool:
+        """Wait for a second's worth of good ticks, and tell whether they came without a stop."""
+        wanted, deadline = self.statuses["optimal"] + round(1 / DT), time.monotonic() + 30
+        while self.statuses["optimal"] < wanted:
+            if self.stop or time.monotonic() > deadline:
+                return False
+            on.inbox.wait(0.05)
+        return not self.stop
 
 
 def _visit(on: Stand, number: int) -> "subprocess.Popen[bytes]":
     manner = "abruptly" if number % 2 else "politely"
-    command = [sys.executable, "-c", _VISITOR, on.namespace("churn"), manner]
-    on.processes.append(processes.start(command, env=dict.fromkeys(PROFILE_VARIABLES, "")))
+    command = [sys.executable, "-c", _VISITOR, on.namespace("churn"), manner, *PROFILE_VARIABLES]
+    on.processes.append(processes.start(command))
     return on.processes[-1]
 
 
@@ -77,11 +90,12 @@ def main(nodes: int = 200) -> int:
     signals = {"signals.y": ["joint_states:position[disc]"], "signals.u": ["commands:data[0]"]}
     with stand() as on, console.status("Visiting") as progress:
         watcher = Watcher(on)
+        on.environment = dict.fromkeys(PROFILE_VARIABLES, "")  # Discovery is as on a robot.
         on.start("plant_simulator", "churn", {"driver.rate": 200.0, **topics})
-        controller = on.controller("churn", DT, {**signals, "scheduling.source": "local"})
-        while watcher.statuses["optimal"] < 50 and controller.poll() is None and not watcher.stop:
-            on.inbox.wait(0.05)
-        watcher.longest_gap = 0.0
+        on.controller("churn", DT, {**signals, "scheduling.source": "local"})
+        if not watcher.sees_control(on):
+            console.print(f"The controller did not get going. {watcher.stop}")
+            return 1
         present: list[Any] = []
         started, endings = 0, Counter[int]()
         while endings.total() < nodes and not watcher.stop:
@@ -92,11 +106,11 @@ def main(nodes: int = 200) -> int:
             endings.update(each.returncode for each in present if each.poll() is not None)
             present = [each for each in present if each.returncode is None]
             progress.update(f"Visiting: {endings.total()} of {nodes}")
-        running = not watcher.stop and time.monotonic() < watcher.last + 1.0
+        running = watcher.sees_control(on)
     console.print(
         f"Nodes that heard the driver: {endings[0]} that left, and {endings[-9]} that were killed."
     )
-    console.print(f"Ticks: {dict(watcher.statuses)}. Longest gap: {watcher.longest_gap:.3f} s.")
+    console.print(f"Ticks: {dict(watcher.statuses)}. Lost samples: {watcher.lost}.")
     console.print("No false stop." if running else f"The controller stopped. {watcher.stop}")
     return int(not running or endings[0] + endings[-9] < nodes)
 

@@ -17,7 +17,7 @@ from lpvdpc_ros.study.loop import record
 
 
 class Stand:
-    """`node` is the benchmark's own. Each peer gets a namespace below it."""
+    """`node` is the benchmark's own. Each peer gets a namespace below it, and `environment`."""
 
     def __init__(self, folder: Path) -> None:
         import rclpy
@@ -28,6 +28,7 @@ class Stand:
         self.node = rclpy.create_node("stand", namespace=processes.private_namespace())
         self.inbox = Inbox(self.node)
         self.processes: list[Any] = []
+        self.environment: dict[str, str] = {}
 
     def namespace(self, name: str) -> str:
         return f"{self.node.get_namespace()}/{name}"
@@ -35,7 +36,8 @@ class Stand:
     def start(self, node: str, name: str, values: Mapping[str, Any]) -> Any:
         file = self.folder / f"{name}_{node}.yaml"
         parameter_file.write(file, {node: values})
-        process = processes.start_node(node, file, self.namespace(name), subprocess.DEVNULL)
+        namespace = self.namespace(name)
+        process = processes.start_node(node, file, namespace, subprocess.DEVNULL, self.environment)
         self.processes.append(process)
         return process
 

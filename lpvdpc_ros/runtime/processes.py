@@ -91,14 +91,18 @@ def start(
 
 
 def start_node(
-    node: str, parameters: str | Path, namespace: str, log: IO[Any] | int | None = None
+    node: str,
+    parameters: str | Path,
+    namespace: str,
+    log: IO[Any] | int | None = None,
+    env: Mapping[str, str] | None = None,
 ) -> "subprocess.Popen[bytes]":
     """Start a node from a parameter file, with all of its topics inside `namespace`."""
     arguments = ["--ros-args", "--params-file", str(parameters), "-r", f"__ns:={namespace}"]
     for old, new in PRIVATE_TOPICS:
         arguments += ["-r", f"{old}:={new}"]
     arguments.append("--disable-external-lib-logs")
-    return start(node_command(node) + arguments, log, _PLAIN_LOG)
+    return start(node_command(node) + arguments, log, {**_PLAIN_LOG, **(env or {})})
 
 
 def stop(*processes: "subprocess.Popen[bytes]") -> None:
