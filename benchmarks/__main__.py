@@ -5,7 +5,19 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import growth, nodes, parts, scale, six_joints, soak, step, tuning
+from benchmarks import (
+    churn,
+    growth,
+    lost_control,
+    nodes,
+    parts,
+    safety,
+    scale,
+    six_joints,
+    soak,
+    step,
+    tuning,
+)
 from benchmarks.race import Timing
 from lpvdpc_ros.dpc.arrays import Array
 
@@ -43,7 +55,7 @@ def main() -> int:
     scale.main()
     tuning.main()
     nodes.main()
-    return soak.main()
+    return max(each.main() for each in (safety, soak, churn, lost_control))
 
 
 if __name__ == "__main__":
