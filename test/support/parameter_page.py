@@ -64,6 +64,8 @@ list of one. `[]` leaves a list unset.
 | Dictionary | The recording that the controller learns from |
 | Plan | The inputs that a tick chooses for the next `horizon` samples. Only the first is applied |
 | Scheduling p | Signals with which the dynamics vary: measured, or computed by a *map* |
+| Term | An expression of the signals, such as `sin(y0)`, that enters the learned equations |
+| Pose | The measured outputs |
 | Equilibrium | An input and output at which the plant stays at rest |
 | Terminal ingredient | A condition or cost on the end of the plan, which makes the loop stable |
 | Spread | A signal's standard deviation in the dictionary |
@@ -85,6 +87,8 @@ Beside the settings, the node has these. Those marked *start* are fixed once it 
 [Safety](safety.md) explains `safety` and `feedback`.
 
 {controller}
+
+Under `safety.mode` `hold` and `feedback`, the default `reference` is the pose at the start.
 
 With `use_sim_time`, no solve counts as late and no waiting sample is passed over. The timeout
 then runs on `/clock`, and without `signals` there is none.
