@@ -12,11 +12,12 @@ from lpvdpc_ros.dpc.data.hankel_stack import row_count
 from lpvdpc_ros.dpc.data.rank_condition import assess
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.folds import cross_folds, samples_for, thinned
+from lpvdpc_ros.tuning.folds import cross_folds, half_folds, samples_for, thinned
 from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
 
 _MOST_VALUES = 60_000  # samples times channels
 _ENOUGH_SAMPLES = 8_000
+_PLENTY = 10_000  # samples
 _MOST_UNKNOWNS = 320  # per output, past the lag that the settings give
 _SHARP = 1e-4  # of the spread: a one-step error
 _RIVAL = 1.5  # A candidate with more than this times the best error is no rival.
@@ -89,7 +90,9 @@ class Trials:
     ) -> None:
         channels = dictionary.u.shape[1] + dictionary.y.shape[1]
         self.data = thinned(dictionary, max(_MOST_VALUES // channels, _ENOUGH_SAMPLES))
-        self.folds, self.refusal = cross_folds(self.data), ""
+        # With plenty of data, halves tell as much as quarters, in a third of the time.
+        self.folds = (half_folds if len(self.data) > _PLENTY else cross_folds)(self.data)
+        self.refusal = ""
         self._settings, self._progress = settings, progress
         self._tried: dict[Candidate, Trial | None] = {}
 

@@ -76,7 +76,7 @@ def _grade(report: Report) -> tuple[str, str]:
     # A loop that holds on good equations outweighs poor predictions by its own.
     redeemed = rehearsal and report.better and report.better.share <= USABLE
     if (share > USABLE or not errors.inputs_show) and not redeemed:
-        return FAILED, reason
+        return FAILED, f"{reason} {RECORDED_LATE}" if report.delay.samples < 0 else reason
     if report.no_preview:
         return "usable", f"{reason} But the loop cannot be previewed. {report.no_preview}"
     if rehearsal:
@@ -129,7 +129,7 @@ def _on_predictions(report: Report) -> Iterator[str]:
             f"The plant seems unstable: errors grow {errors.growth:.2f} times a step, whatever the "
             f"predictor. So only the first {errors.telling_steps} steps are judged."
         )
-    elif errors.diverges and errors.inputs_show and not report.assessment.clean:
+    elif errors.diverges and not (report.assessment.clean or better or report.delay.samples < 0):
         yield "The free run diverges. If the plant is stable, let `lpvdpc tune` choose the lag."
     if len(errors.by_step) < settings.horizon and not report.assessment.clean:
         yield f"Only {len(errors.by_step)} steps could be held out. Record more, without gaps."
