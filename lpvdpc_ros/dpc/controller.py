@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, as_table, as_vector
+from .arrays import Array, as_sample_or_rows, as_table, as_vector
 from .data.dictionary import Dictionary
 from .data.equations import Equations
 from .data.online import Learner
@@ -150,6 +150,9 @@ class Controller:
         start, y_start = window, y
         if settings.delay:
             start, y_start, p = windows.past_delay(window, y, p, model, offset)
+            if settings.reference_on_time:
+                reference = self._past_delay("reference", reference, self.n_y)
+                u_reference = self._past_delay("u_reference", u_reference, self.n_u)
         tick = Tick(start, y_start, p, reference, u_reference, offset, self.lookahead)
         outcome = planner.plan(tick, self._previous)
         moved_on = windows.push_planned(window, y, outcome.grid, outcome.schedule.q, given)
@@ -243,6 +246,15 @@ class Controller:
             with contextlib.suppress(DpcError):
                 tick = Tick(window, y, ahead, None, None, self._offset, self.lookahead)
                 self._planner.plan(tick, None)
+
+    def _past_delay(self, name: str, value: Any, channels: int) -> Array | None:
+        """Return a trajectory from the first sample that a command can reach. Its end is held."""
+        if value is None:
+            return None
+        rows = as_sample_or_rows(name, value, channels, self.settings.horizon)
+        if rows.ndim == 1:
+            return rows
+        return rows[np.minimum(np.arange(len(rows)) + self.settings.delay, len(rows) - 1)]
 
     def _current(self, applied: Any, y: Array, given: Array) -> Window:
         """Return the window before y. State feedback can start without one."""

@@ -174,6 +174,11 @@ class Settings(Checked):
         "The inputs in the data and in the feedback are commands, before the delay. "
         "False if they are measured at the plant, after it.",
     )
+    reference_on_time: bool = setting(
+        False,
+        "Skip the first `delay` rows of a reference trajectory, which no command can still reach. "
+        "Otherwise the plant follows it that many samples late.",
+    )
     artificial_equilibrium: bool = setting(
         False,
         "Steer to an equilibrium that the program picks, so that far references are feasible.",

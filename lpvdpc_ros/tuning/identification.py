@@ -62,6 +62,8 @@ class Identification:
         """Return the dotted settings of a predictor with these equations."""
         base, given = self.base, self.search.given
         changes = {"predictor": base.predictor, **candidate.changes}
+        if candidate.delay:
+            changes["reference_on_time"] = True
         if base.scheme == "ss":
             del changes["lag"]
         if (candidate.terms or candidate.map) and _takes_terms(base):

@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from lpvdpc_ros.dpc import Controller, Dictionary, DpcError
 from support import paper_disc as disc
@@ -214,6 +215,21 @@ def test_a_compensated_delay_only_shifts_the_run(recorded, method):
     )
     u = disc.run(control, disc.SIDEWAYS, delay=3)[0]
     assert np.abs(u - disc.case("disc_io_sideways")[f"u_{method}"]).max() < 1e-3
+
+
+@pytest.mark.parametrize(("on_time", "lateness"), [(True, 0), (False, 3)])
+def test_a_path_is_followed_on_time_or_a_delay_late(on_time, lateness):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=100)
+    data = Dictionary(u, lfilter([0, 0, 0, 0, 1], [1, -0.5], u), dt=1)
+    settings = {"delay": 3, "lag": 1, "terminal.kind": "none", "weights.u": [1e-9]}
+    control = Controller(data, {**settings, "horizon": 8, "reference_on_time": on_time})
+    control.reset(u=np.zeros(4), y=np.zeros(4))
+    path, u, y = rng.normal(size=40), [0.0] * 3, [0.0]
+    for k in range(30):
+        u.append(control.step([y[k]], path[k : k + 8]).u[0, 0])
+        y.append(0.5 * y[k] + u[k])
+    assert y[10:30] == pytest.approx(path[10 - lateness : 30 - lateness], abs=1e-4)
 
 
 def test_adopt_refuses_a_stale_or_foreign_tuning():
