@@ -20,6 +20,7 @@ from lpvdpc_ros.tuning.loop.course import Course, NoCourse
 from lpvdpc_ros.tuning.loop.cure import spelt
 from lpvdpc_ros.tuning.loop.expectation import (
     how_lost,
+    on_haste,
     on_sample_time,
     recorded_response,
     thin_margins,
@@ -83,7 +84,7 @@ def tune(
             found, [str(error), *on_sample_time(dictionary.dt, recorded_response(dictionary))]
         )
 
-    advice = found.doubts() + on_sample_time(dictionary.dt, course.response)
+    advice = found.doubts() + course.notes + on_sample_time(dictionary.dt, course.response)
     try:
         choice = Chooser(course, base, fixed, PACES[pace], progress).choose(found.options())
         changes, outcome = limits | choice.changes, choice.outcome
@@ -97,6 +98,7 @@ def tune(
         notes = thin_margins(outcome)
         if notes and pace != "slow":
             notes.append("--pace slow gives up speed for a wider margin.")
+        notes += on_haste(course, outcome.nominal, chosen)
         if limits:
             notes.append(f"{' and '.join(limits)}: not stated, and so taken from the recording.")
         return Tuning(found, notes + advice, changes, equations, course, outcome)

@@ -12,7 +12,7 @@ from lpvdpc_ros.tuning.delay import RECORDED_LATE
 from lpvdpc_ros.tuning.held_out import GOOD, USABLE, Errors
 from lpvdpc_ros.tuning.identification import NO_EFFECT
 from lpvdpc_ros.tuning.loop.cure import spelt
-from lpvdpc_ros.tuning.loop.expectation import how_lost, on_sample_time, thin_margins
+from lpvdpc_ros.tuning.loop.expectation import how_lost, on_haste, on_sample_time, thin_margins
 from lpvdpc_ros.tuning.rehearsal import Rehearsal
 from lpvdpc_ros.tuning.report import Report
 
@@ -98,8 +98,11 @@ def _loss(rehearsal: Rehearsal) -> str:
 
 def _on_loop(report: Report) -> Iterator[str]:
     if report.rehearsal:
-        yield from thin_margins(report.rehearsal.outcome)
-        yield from on_sample_time(report.dictionary.dt, report.rehearsal.course.response)
+        course, outcome = report.rehearsal.course, report.rehearsal.outcome
+        yield from thin_margins(outcome)
+        yield from on_haste(course, outcome.nominal, report.settings)
+        yield from course.notes
+        yield from on_sample_time(report.dictionary.dt, course.response)
 
 
 def _fragile(report: Report) -> bool:

@@ -55,8 +55,10 @@ class Choice:
     @property
     def rank(self) -> tuple[float, ...]:
         """The lower, the better."""
-        cost = self.outcome.cost * _surcharge(self.design, self.outcome.pace)
-        return (*self.outcome.nominal.shortfall, cost)
+        run, pace = self.outcome.nominal, self.outcome.pace
+        # The preview cannot show a wind-up, since the recording has not met the drive's limits.
+        wind_up = pace.wariness ** (run.haste * self.design.recipe.eagerness() / 3)
+        return (*run.shortfall, self.outcome.cost * _surcharge(self.design, pace) * wind_up)
 
 
 class Chooser:
@@ -144,11 +146,11 @@ class Chooser:
             self._tried.add((settings, pace))
             self._progress(f"loop with horizon {settings.horizon}, effort {design.recipe.effort:g}")
             controller = build(self._course, settings)
+            to_beat = best.rank[-1] / _surcharge(design, pace) if best and best.held else math.inf
+            outcome = try_out(self._course, controller, pace, to_beat)
         except DpcError as error:
             self._refusal = self._refusal or str(error)
             return None
-        to_beat = best.rank[-1] / _surcharge(design, pace) if best and best.held else math.inf
-        outcome = try_out(self._course, controller, pace, to_beat)
         self._work += _work(controller, outcome.runs)
         choice = Choice(design, changes, outcome)
         return choice if best is None or choice.rank < best.rank else None

@@ -13,12 +13,14 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import halves, thinned
+from lpvdpc_ros.tuning.loop.mishaps import find_mishaps
 from lpvdpc_ros.tuning.loop.stand_in import StandIn
 
 _RESTS = 3
 _SMALL_MOVE = 0.25  # of the move before it
 _EDGE = 0.08  # the share of each output's samples, at either end, that no rest is taken from
 _ROOM = 0.75  # of the way to a recorded extreme, which may be a stop that many samples lie at
+_FURTHEST = 2.0  # spreads from the middle, over all outputs together
 _SAME = 0.1  # of their range: rests as near as this count as one
 _HEADROOM = 0.7  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
@@ -35,15 +37,17 @@ class Course:
 
     Attributes:
         data: what the previewed controllers learn from. `plant` has not seen it.
-        whole: all of the recording, for a controller that needs more.
+        whole: the recording, or parts from all over a very long one.
         u, y: (rests, channels), the plant's equilibria. A preview starts at the first.
         u_middle, u_range: the middle and the width of the inputs' working range.
         u_spread, y_spread: the channels' standard deviations.
+        y_step: each output's largest change per sample, less the rare jumps at gaps.
         move: per output, the size of a typical move. Errors are shares of it.
         steered: per output, from 1 if it differs from rest to rest, to 0 if it does not, as a
             speed or the angle of a balanced pole.
         response: the samples in which a typical change of the inputs makes itself felt.
         exact: whether the equations fit the recording to rounding.
+        notes: on mishaps in the recording.
     """
 
     plant: StandIn
@@ -55,10 +59,12 @@ class Course:
     u_range: Array
     u_spread: Array
     y_spread: Array
+    y_step: Array
     move: Array
     steered: Array
     response: float
     exact: bool
+    notes: list[str]
 
 
 def lay_course(dictionary: Dictionary, best: Settings, exact: bool) -> Course:
@@ -68,7 +74,9 @@ def lay_course(dictionary: Dictionary, best: Settings, exact: bool) -> Course:
     """
     whole = thinned(dictionary, _MOST_SAMPLES)
     fitted, other = (whole, whole) if exact else halves(whole)
-    plant = StandIn(fitted, other, best)
+    mishaps = find_mishaps(whole, StandIn(whole, whole, best))
+    # The machine is to keep off its stops. But the controller learns from those samples too.
+    plant = StandIn(mishaps.off_stops(fitted), mishaps.off_stops(other), best)
     u_spread, y_spread = whole.u.std(axis=0), whole.y.std(axis=0)
     limits = ChannelLimits(best.limits, u_spread, y_spread)
     y_spread = np.minimum(y_spread, (limits.y_max - limits.y_min) / 2)
@@ -99,18 +107,26 @@ def lay_course(dictionary: Dictionary, best: Settings, exact: bool) -> Course:
     return Course(
         plant=plant,
         data=other,
-        whole=dictionary,
+        whole=whole,
         u=u,
         y=y,
         u_middle=middle,
         u_range=np.minimum(limits.u_max - limits.u_min, _WIDEST_RANGE * u_spread),
         u_spread=u_spread,
         y_spread=y_spread,
+        y_step=largest_step(whole.y),
         move=typical * y_spread,
         steered=steered,
         response=_response_time(responses[:, :, steered > 0.5], y_spread[steered > 0.5]),
         exact=exact,
+        notes=mishaps.notes,
     )
+
+
+def largest_step(recorded: Array) -> Array:
+    """Return each channel's largest change per sample, less the rare jumps at gaps."""
+    steps = np.abs(np.diff(recorded, axis=0))
+    return np.asarray(np.maximum(np.quantile(steps, 0.998, axis=0), 1e-300))
 
 
 def _rests(
@@ -153,8 +169,10 @@ def _visited(y: Array, spread: Array, limits: ChannelLimits) -> Array:
     low, middle, high = np.quantile(y, [_EDGE, 0.5, 1 - _EDGE], axis=0)
     lowest, highest = (middle + _ROOM * (end - middle) for end in (y.min(axis=0), y.max(axis=0)))
     y = np.clip(y, np.maximum(low, lowest), np.minimum(high, highest))
-    central = int(np.linalg.norm((y - middle) / spread, axis=1).argmin())
-    return np.asarray(y[_far_apart(y / spread, central, 3 * _RESTS)])
+    # Many outputs are seldom all far out at once, so the stand-in knows little of such a place.
+    distance = np.linalg.norm((y - middle) / spread, axis=1, keepdims=True)
+    y = middle + (y - middle) / np.maximum(1.0, distance / _FURTHEST)
+    return np.asarray(y[_far_apart(y / spread, int(distance.argmin()), 3 * _RESTS)])
 
 
 def _far_apart(points: Array, first: int, count: int) -> list[int]:

@@ -8,8 +8,7 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.loop.course import Course
-from lpvdpc_ros.tuning.loop.margin import build
-from lpvdpc_ros.tuning.loop.preview import preview
+from lpvdpc_ros.tuning.loop.margin import AS_RECORDED, build, try_out
 
 # Settings that only make sense together. A user would rather not change the first of these.
 _GROUPS = (
@@ -63,6 +62,6 @@ def spelt(changes: dict[str, Any]) -> str:
 
 def _holds(course: Course, settings: Settings, changes: dict[str, Any]) -> bool:
     try:
-        return preview(course, build(course, settings.changed(changes))).held
+        return try_out(course, build(course, settings.changed(changes)), AS_RECORDED).nominal.held
     except DpcError:
         return False

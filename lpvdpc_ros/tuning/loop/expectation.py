@@ -8,15 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.tuning.loop.course import Course
+from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.tuning.loop.course import Course, largest_step
 from lpvdpc_ros.tuning.loop.margin import Outcome
 from lpvdpc_ros.tuning.loop.preview import Preview, spell, tolerance
 
 _BAND = 0.05  # of a move: within this, an output has settled
 _GOOD_RESPONSE = 10  # samples
 _TOO_MANY, _TOO_FEW = 60, 1  # samples in the plant's response
+_MUCH_HASTE = 0.5
 _RARE = 0.02  # the share of the samples, at either end, that support nothing
 
 
@@ -56,7 +57,7 @@ def expect(course: Course, run: Preview) -> Expectation:
         overshoot=run.overshoot,
         input_noise=np.sqrt(np.mean(np.vstack(changes) ** 2, axis=0)).tolist(),
         supported=list(zip(low, high)),
-        speed=float((_top_speed(run.y) / _top_speed(course.whole.y)).max()),
+        speed=run.speed,
         step_time=run.step_time,
     )
 
@@ -101,6 +102,18 @@ def thin_margins(outcome: Outcome) -> list[str]:
     return notes
 
 
+def on_haste(course: Course, run: Preview, settings: Settings) -> list[str]:
+    """Warn that a loop far faster than its recording may meet limits that the recording did not."""
+    if not run.held or run.haste < _MUCH_HASTE or settings.limits.du_max:
+        return []
+    steps = ", ".join(str(float(f"{step:.2g}")) for step in largest_step(course.whole.u))
+    return [
+        f"Warning: the outputs move {run.speed:.2g} times faster than in the recording. A drive "
+        "with a force or speed limit of its own, such as a position servo, may then overshoot or "
+        f"swing. Start with --pace slow, or state the recorded limits.du_max: [{steps}]."
+    ]
+
+
 def on_sample_time(dt: float, response: float) -> list[str]:
     """Name a better sample time, if the plant's response takes far too many or too few samples."""
     better = dt * response / _GOOD_RESPONSE
@@ -131,11 +144,6 @@ def recorded_response(dictionary: Dictionary) -> float:
             return samples
         samples = math.ceil(1.3 * samples)
     return _GOOD_RESPONSE
-
-
-def _top_speed(y: Array) -> Array:
-    """Return each output's largest change per sample, less the rare jumps at gaps."""
-    return np.asarray(np.maximum(np.quantile(np.abs(np.diff(y, axis=0)), 0.998, axis=0), 1e-300))
 
 
 def _listed(role: str, values: Iterable[float]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Pace:
         price: by how much it must be quicker, to be worth a weight three times lighter.
         caution: how many times quicker it must be, to be let off with half of an upset. A
             quarter takes the fourth power of that.
+        wariness: how many times quicker it must be, to be let off with one more unit of haste.
     """
 
     upsets: tuple[Upset, ...]
@@ -37,6 +38,7 @@ class Pace:
     overshoot: float
     price: float
     caution: float
+    wariness: float
 
 
 PACES = {
@@ -46,6 +48,7 @@ PACES = {
         overshoot=0.0,
         price=0.25,
         caution=2.0,
+        wariness=2.0,
     ),
     "normal": Pace(
         upsets=(Upset(delay=1), Upset(gain=1.25, load=-0.1), Upset(gain=0.8, load=0.1)),
@@ -53,6 +56,7 @@ PACES = {
         overshoot=0.05,
         price=0.03,
         caution=1.2,
+        wariness=1.2,
     ),
     "fast": Pace(
         upsets=(Upset(delay=0.5), Upset(gain=1.1, load=-0.05), Upset(gain=0.9, load=0.05)),
@@ -60,8 +64,10 @@ PACES = {
         overshoot=0.25,
         price=0.01,
         caution=1.1,
+        wariness=1.0,
     ),
 }
+AS_RECORDED = replace(PACES["fast"], upsets=())
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,7 @@ class Outcome:
     def cost(self) -> float:
         """The slowness, made dearer by chatter, overshoot, and each halving of an upset.
 
-        So it is by leaving the recorded range, where the stand-in may be far from the machine.
+        So it is by leaving the recorded range or speed, where the machine may be another one.
         The run as recorded counts for half, and for the upsets that are yet to be tried.
         """
         slowness = [run.slowness if run.held else self.nominal.slowness for run in self.upset]
@@ -101,6 +107,7 @@ class Outcome:
         overshoot = 1 + max(0.0, self.nominal.overshoot - self.pace.overshoot)
         risk = self.pace.caution ** sum(n**2 for n in self._halvings())
         guesswork = max(1.0, self.nominal.reach / _TRUSTED_REACH)
+        guesswork *= self.pace.wariness**self.nominal.haste
         return float(np.mean(slowness) * noise * overshoot * risk * guesswork)
 
     def _halvings(self) -> list[int]:
@@ -121,7 +128,11 @@ def build(course: Course, settings: Settings) -> Controller:
 def try_out(
     course: Course, controller: Controller, pace: Pace, to_beat: float = math.inf
 ) -> Outcome:
-    """Preview a controller. The upsets are left off as soon as it costs more than `to_beat`."""
+    """Preview a controller. The rest is left off as soon as it costs more than `to_beat`.
+
+    The last run is of the same settings on all the data, as the node will have them. A mishap in
+    the stand-in's half of the recording shows only there.
+    """
 
     def run(upset: Upset) -> Preview:
         # A copy, since a controller that learns online would carry one run into the next.
@@ -140,4 +151,9 @@ def try_out(
             outcome = Outcome(pace, nominal, (*before.upset, latest), (*outcome.runs, latest))
             if latest.held:
                 break
-    return outcome
+    if course.exact or outcome.cost > to_beat:
+        return outcome
+    settings = controller.settings
+    whole = preview(course, Controller(course.whole.for_map(settings.scheduling.map), settings))
+    runs = (*outcome.runs, whole)
+    return replace(outcome, runs=runs) if whole.held else Outcome(pace, whole, (), runs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from lpvdpc_ros.tuning.loop.course import Course
 
 SETTLED = 0.03  # of a move: the RMS error that a held output may keep
 QUIET = 0.03  # of an input's range: its RMS change per sample at rest
+_TRUSTED_SPEED = 2.0  # times the recording's
 _RUNAWAY = 6.0  # moves
 _SHORTEST_SPELL, _LONGEST_SPELL, _MOST_SPELLS = 20, 100, 12
 
@@ -49,6 +51,7 @@ class Preview:
         slowness: the area under the error, over the size of the move: a time, in samples.
         overshoot: the largest of a steered output, as a share of its move.
         reach: how far from the middle of its recorded range an output went. 1 is the range's end.
+        speed: how many times faster than in the recording an output moved, at most.
         step_time: the median duration of the controller's step, in seconds.
     """
 
@@ -62,11 +65,17 @@ class Preview:
     slowness: float
     overshoot: float
     reach: float
+    speed: float
     step_time: float
 
     @property
     def held(self) -> bool:
         return self.error <= 1 and self.chatter <= QUIET
+
+    @property
+    def haste(self) -> float:
+        """The doublings of speed past what the data vouch for. A drive may give out there."""
+        return math.log2(max(1.0, self.speed / _TRUSTED_SPEED))
 
     @property
     def shortfall(self) -> tuple[float, float]:
@@ -127,6 +136,7 @@ def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> P
         slowness=float(np.mean([misses[move].sum() / size for move, size in zip(moves, sizes)])),
         overshoot=_overshoot(course, y - references, moves),
         reach=float((np.abs(2 * y - low - high) / (high - low)).max()),
+        speed=float((np.abs(np.diff(y, axis=0)) / course.y_step).max(initial=0.0)),
         step_time=float(np.median(loop.durations)),
     )
 

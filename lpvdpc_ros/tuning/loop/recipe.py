@@ -73,6 +73,13 @@ class Recipe:
         values = KNOBS[knob].values
         return abs(values.index(getattr(self, knob)) - values.index(KNOBS[knob].simplest))
 
+    def eagerness(self) -> int:
+        """Return the steps past the first guess that wind a loop up if its drive gives out."""
+        first = Recipe()
+        lighter = sum(self.effort <= each < first.effort for each in _EFFORTS)
+        gains = KNOBS["offset_gain"].values
+        return lighter + 2 * sum(first.offset_gain < each <= self.offset_gain for each in gains)
+
     def surcharge(self) -> float:
         """Return how many times quicker this recipe must be than the simplest one."""
         return math.prod((1 + knob.price) ** self.rung(name) for name, knob in KNOBS.items())

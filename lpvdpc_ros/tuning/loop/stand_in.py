@@ -30,7 +30,7 @@ class StandIn:
     """
 
     def __init__(self, fitted: Dictionary, other: Dictionary, settings: Settings) -> None:
-        self._samples = samples_for(fitted, settings)
+        self._settings, self._samples = settings, samples_for(fitted, settings)
         self._model = Equations.fit(self._samples)
         self.depth, self.delay = self._samples.lag + 1, settings.delay
         self.measured = np.median(self._samples.measured, axis=0)
@@ -92,24 +92,29 @@ class StandIn:
         p = signals.measured if mapping is None else mapping.unchecked(*signals)
         return p, p[:, :0] if terms is None else terms.functions.over(*signals)
 
+    def one_step_errors(self, data: Dictionary) -> tuple[Array, Array]:
+        """Return the rows of a recording that can be predicted, and the errors there."""
+        samples = samples_for(data, self._settings)
+        return samples.starts(self.depth) + self.depth - 1, self._errors(samples, samples.y)
+
+    def _errors(self, samples: TrainingData, y: Array) -> Array:
+        """Return the one-step errors on some samples, with y in place of their outputs."""
+        rows = samples.starts(self.depth)[:, None] + np.arange(self.depth)
+        past, now = rows[:, :-1], rows[:, -1:]
+        dy = np.diff(y, axis=0, prepend=y[:1])
+        p, phi = self._entries(Signals(y, samples.u, dy, samples.measured))
+        window = (samples.u[rows], y[past], p[past], samples.measured[now])
+        return np.nan_to_num(y[now] - self._model.roll_out(*window, phi=phi[past]))[:, 0]
+
     def _sensor_noise(self, other: TrainingData) -> Array:
         """Return the white noise on each output that would explain the one-step errors.
 
         Noise on the window passes through the equations, and so makes errors larger than itself.
         By how much is measured, with a trial noise as large as the errors.
         """
-        rows = other.starts(self.depth)[:, None] + np.arange(self.depth)
-        past, now = rows[:, :-1], rows[:, -1:]
-
-        def errors(y: Array) -> Array:
-            dy = np.diff(y, axis=0, prepend=y[:1])
-            p, phi = self._entries(Signals(y, other.u, dy, other.measured))
-            window = (other.u[rows], y[past], p[past], other.measured[now])
-            return np.nan_to_num(y[now] - self._model.roll_out(*window, phi=phi[past]))[:, 0]
-
-        recorded = errors(other.y)
+        recorded = self._errors(other, other.y)
         trial = _deviation(recorded) * np.random.default_rng(0).normal(size=other.y.shape)
-        amplified = _deviation(errors(other.y + trial) - recorded)
+        amplified = _deviation(self._errors(other, other.y + trial) - recorded)
         return np.asarray(_deviation(recorded) ** 2 / np.maximum(amplified, 1e-300))
 
 
