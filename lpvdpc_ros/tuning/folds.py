@@ -27,14 +27,16 @@ class Fold:
     def windows(self, samples: TrainingData, steps: int, every: int = 1) -> tuple[Array, Array]:
         """Return the rows of the windows, (count, lag + steps), and which steps are held out.
 
-        A window that meets a gap or the fold's end repeats its last row from there on.
+        A window that meets a gap or the fold's end repeats its last row from there on. Windows
+        start at multiples of `every`, so that every lag is judged on the same samples.
         """
         firsts, ends = [], []
         for part in samples.segments:
             start = max(self.rows.start, part.start + samples.skipped + samples.lag)
             stop = min(self.rows.stop, part.stop)
             if start < stop:
-                firsts.append(np.arange(start, stop, every))
+                on_grid = np.arange(start + -start % every, stop, every)
+                firsts.append(on_grid if len(on_grid) else np.array([start]))
                 ends.append(np.full(len(firsts[-1]), stop))
         first, end = (np.concatenate([np.empty(0, int), *each])[:, None] for each in (firsts, ends))
         rows = first + np.arange(-samples.lag, steps)

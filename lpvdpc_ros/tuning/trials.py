@@ -19,7 +19,7 @@ _MOST_VALUES = 60_000  # samples times channels
 _ENOUGH_SAMPLES = 8_000
 _PLENTY = 10_000  # samples
 _MOST_UNKNOWNS = 320  # per output, past the lag that the settings give
-_SHARP = 1e-4  # of the spread: a one-step error
+_SHARP = 1e-4  # of the spread: an error that no controller feels, and so not worth an unknown
 _RIVAL = 1.5  # A candidate with more than this times the best error is no rival.
 _AS_GOOD = 0.01
 
@@ -124,10 +124,11 @@ class Trials:
                 replace(trial, rejected="diverges") if trial.errors.diverges else trial
                 for trial in trials
             ]
+        least = most_exact(trials).score
         # Fewer independent windows make the scores less certain.
-        equal = most_exact(trials).score * (
-            1 + max(_AS_GOOD, 0.25 * (steps / len(self.data)) ** 0.5)
-        )
+        equal = least * (1 + max(_AS_GOOD, 0.25 * (steps / len(self.data)) ** 0.5))
+        if least > Errors.EXACT:
+            equal = max(equal, least + _SHARP)
         return sorted(
             trials,
             key=lambda t: (
