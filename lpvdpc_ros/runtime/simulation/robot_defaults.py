@@ -28,6 +28,9 @@ def controller_defaults(robot: Robot) -> Values:
         )
     y_min, y_max = np.transpose([(channel.low, channel.high) for channel in robot.outputs])
     limits = {"u_min": robot.u_min, "u_max": robot.u_max, "y_min": y_min, "y_max": y_max}
+    if robot.options.interface == "position":
+        # A servo would chase a leap of its command at full force, and overshoot.
+        limits["du_max"] = _rated_speeds(robot)[: robot.n_u] * robot.dt
     values: Values = {
         f"limits.{name}": bound.tolist()
         for name, bound in limits.items()
@@ -60,7 +63,7 @@ def exploring_defaults(robot: Robot, collector: Values) -> Values:
             f"To explore through the {robot.options.interface} interface, the collector needs PD "
             f"gains. {_suggest_gains(robot, parameters)}"
         )
-    rated = np.array([joint.speed_limits[1] for joint in robot.mechanism.joints])
+    rated = _rated_speeds(robot)
     usual = default_speed(np.where(high > low, high - low, np.inf), robot.dt)
     values: Values = {
         "excitation.speed": np.minimum(usual, np.minimum(rated / 2, _TOP_SPEED)).tolist()
@@ -112,6 +115,10 @@ def _suggest_gains(robot: Robot, collector: CollectorParameters) -> str:
             "and a damping for every output, row by row."
         ]
     return "\n".join(lines)
+
+
+def _rated_speeds(robot: Robot) -> Array:
+    return np.array([joint.speed_limits[1] for joint in robot.mechanism.joints])
 
 
 def _output_limits(robot: Robot, collector: CollectorParameters) -> tuple[Array, Array]:
