@@ -14,6 +14,7 @@ from lpvdpc_ros.runtime.collection.wander import wander
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.simulation import wiring
 from lpvdpc_ros.runtime.simulation.bench import SimulatedBench
+from lpvdpc_ros.runtime.simulation.robot_defaults import advice_after_stop
 from support.models import LEG, written
 
 LOW, HIGH = np.array([0.2, -1.0]), np.array([1.6, 0.5])
@@ -120,6 +121,19 @@ def test_bad_gains_end_it_early_with_advice(explore, changes, advice):
     assert collection.samples < 1000
 
 
+def test_position_commands_keep_to_the_rated_speed_unless_another_step_is_stated(tmp_path):
+    pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
+
+    def largest_step(*overrides):
+        nodes = wiring.load(None, [f"plant:={written(tmp_path, LEG)}", *overrides])
+        return nodes["controller"].get("limits.du_max")
+
+    position = "options.interface:=position"
+    assert largest_step(position, "options.dt:=0.01") == pytest.approx([0.03, 0.03])
+    assert largest_step(position, "limits.du_max:=[0.5]") == [0.5]
+    assert not largest_step()
+
+
 def test_it_says_when_the_gains_are_too_weak_to_move_the_plant(explore):
     report = explore(feedback__gain=0.1, feedback__damping=0.01, samples=500).save()
     assert "less than half" in report and "feedback.gain" in report
@@ -131,6 +145,28 @@ def test_the_gains_that_it_suggests_for_a_model_work(explore):
     gain, damping = re.findall(r"\[.*\]", str(refusal.value))
     assert not explore(feedback__gain=gain, feedback__damping=damping).problem
     assert "too weak" not in str(refusal.value)
+
+
+def test_suggested_gains_that_fail_are_foretold_and_then_not_suggested_again(explore, tmp_path):
+    """Without rotors and with a delay, the leg takes only gains that its weight overcomes."""
+    light = {
+        "plant": written(tmp_path, LEG),
+        "options.delay": 1,
+        "options.rotor_inertia": 0.0,
+        "limits.y_min": [-2.0, -2.0],
+        "limits.y_max": [2.5, 2.5],
+    }
+    with pytest.raises(DpcError, match="too weak") as refusal:
+        explore(**light, feedback__gain=[])
+    gain, damping = re.findall(r"\[.*\]", str(refusal.value))
+    assert (
+        "at its limit" in explore(**light, feedback__gain=gain, feedback__damping=damping).problem
+    )
+    stated = light | {"feedback.gain": gain, "feedback.damping": damping}
+    nodes = wiring.load(None, [f"{name}:={value}" for name, value in stated.items()])
+    run = wiring.connect("leg", nodes, tmp_path)
+    advice = advice_after_stop(run.plant, run.nodes["data_collector"])
+    assert "rotor_inertia" in advice and "gain: [" not in advice
 
 
 def test_it_says_when_no_gains_can_move_a_light_joint_against_its_friction(explore):

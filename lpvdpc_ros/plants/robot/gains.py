@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 SERVO_BANDWIDTH = 30.0  # rad/s
 _STICKS_WITHIN = 0.002  # rad or m; how near a position servo gets against dry friction
-_POSES = 32
+_POSES = 512  # A joint may be light in few poses, as a waist is under an upright arm.
 
 
 def sample_poses(
@@ -51,12 +51,12 @@ def pd_gains(mechanism: Mechanism, poses: Array, latency: float) -> tuple[Array,
 
 
 def least_gain(mechanism: Mechanism, poses: Array) -> Array:
-    """Return the gains below which weight and dry friction cost a joint a quarter of its range."""
+    """Return the gains below which weight and dry friction cost a joint an eighth of its range."""
     efforts = np.array([mechanism.holding_effort(pose) for pose in poses])
     _, dry = mechanism.friction()
     widths = np.ptp(poses, axis=0)[: len(mechanism.driven)]
     unexpected = np.ptp(efforts, axis=0) / 2 + dry
-    return np.asarray(unexpected / np.where(widths > 0, widths / 4, np.inf))
+    return np.asarray(unexpected / np.where(widths > 0, widths / 8, np.inf))
 
 
 def _inertias(mechanism: Mechanism, poses: Array) -> Array:

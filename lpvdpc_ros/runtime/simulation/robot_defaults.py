@@ -80,6 +80,8 @@ def advice_after_stop(plant: Plant, collector: Values) -> str:
     parameters = parse_node("data_collector", collector)
     if parameters.excitation.kind != "explore":
         return ""
+    if plant.options.interface == "effort" and _has_suggested_gains(plant, parameters):
+        return f"\nYour gains are as high as the model allows. {_allow_higher_gains(plant, 1.0)}"
     return f"\nCompare your gains. {_suggest_gains(plant, parameters)}"
 
 
@@ -90,24 +92,19 @@ def _suggest_gains(robot: Robot, collector: CollectorParameters) -> str:
         "These suit the model, in the controller's section:",
         f"    feedback:  # {', '.join(driven)}",
     ]
-    latency = robot.dt * (1 + robot.options.delay)
     if robot.options.interface == "velocity":
-        gain = np.full(robot.n_u, 0.3 / (latency + 1 / SERVO_BANDWIDTH))
+        gain = np.full(robot.n_u, 0.3 / (_latency(robot) + 1 / SERVO_BANDWIDTH))
         lines += [f"      gain: {_listed(gain)}"]
     else:
         poses = sample_poses(robot.mechanism, *_output_limits(robot, collector))
-        gain, damping = pd_gains(robot.mechanism, poses, latency)
+        gain, damping = pd_gains(robot.mechanism, poses, _latency(robot))
         lines += [f"      gain: {_listed(gain)}", f"      damping: {_listed(damping)}"]
         shortfall = least_gain(robot.mechanism, poses) / gain
         if weak := [name for name, times in zip(driven, shortfall) if times > 1]:
-            # The gains may grow with the square of the sample rate.
-            shorter = robot.dt / math.sqrt(2 * shortfall.max())
             lines += [
                 f"They may be too weak for the weight or the friction at {', '.join(weak)}, but "
-                "with so little inertia higher ones would ring. Models often leave out the motors' "
-                "rotors: set options.rotor_inertia (without a data sheet, try 0.005 kg m² per N m "
-                f"of the joint's torque), or shorten the sample time to {shorter:.1g} s. Then run "
-                "this again without gains, to get new ones."
+                "with so little inertia higher ones would ring. "
+                + _allow_higher_gains(robot, shortfall.max())
             ]
     if passive:
         lines += [
@@ -115,6 +112,30 @@ def _suggest_gains(robot: Robot, collector: CollectorParameters) -> str:
             "and a damping for every output, row by row."
         ]
     return "\n".join(lines)
+
+
+def _has_suggested_gains(robot: Robot, collector: CollectorParameters) -> bool:
+    """Tell whether the suggestion would only repeat the gains, which it gives to two digits."""
+    poses = sample_poses(robot.mechanism, *_output_limits(robot, collector))
+    suggested = np.concatenate(pd_gains(robot.mechanism, poses, _latency(robot)))
+    stated = [*collector.feedback.gain, *collector.feedback.damping]
+    fully_driven = robot.n_u == robot.n_y
+    return fully_driven and len(stated) == len(suggested) and np.allclose(stated, suggested, 0.1)
+
+
+def _allow_higher_gains(robot: Robot, shortfall: float) -> str:
+    """Say how to get gains that are safely above `shortfall` times the present ones."""
+    # The gains may grow with the square of the sample rate.
+    shorter = robot.dt / math.sqrt(2 * shortfall)
+    return (
+        "Models often leave out the motors' rotors: set options.rotor_inertia (without a data "
+        "sheet, try 0.005 kg m² per N m of the joint's torque), or shorten the sample time to "
+        f"{shorter:.1g} s. Then run this again without gains, to get new ones."
+    )
+
+
+def _latency(robot: Robot) -> float:
+    return robot.dt * (1 + robot.options.delay)
 
 
 def _rated_speeds(robot: Robot) -> Array:
