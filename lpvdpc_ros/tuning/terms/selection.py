@@ -19,6 +19,8 @@ from lpvdpc_ros.dpc.scheduling.map import Terms
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
 from lpvdpc_ros.tuning.terms.library import Term, library
 
+_MOST_WINDOWS = 12_000
+_BANDS = 16  # from the middle of the outputs' range to its edge
 _MOST_VALUES = 10_000_000  # of all candidates at all lags
 _NEGLIGIBLE = 1e-6  # of an output's spread: a one-step error that no term needs to lower
 _LEAST_WORTH = 0.002  # 0.1 % of one output's RMS error
@@ -67,7 +69,8 @@ class Selection:
         y, u, dy, _ = self._signals
         self._library = [*map(Term, extra), *library(u, y, dy)]
         starts = samples.starts(samples.lag + 1)
-        starts = starts[:: len(starts) * lag * len(self._library) // _MOST_VALUES + 1]
+        most = min(_MOST_WINDOWS, _MOST_VALUES // (lag * len(self._library)))
+        starts = starts[_spread_out(y[starts + samples.lag], most)]
         window = starts + np.arange(samples.lag)[:, None]
         self._rows = window[-lag:]
         linear = np.hstack([samples.lifted(rows) for rows in window])
@@ -95,19 +98,23 @@ class Selection:
             chosen.append(term)
             progress(f"term {len(chosen)}: {term}")
             known = fit.basis.shape[1]
-            fit = fit.adding(self._columns(self._plainest(term, fit)).T)
+            fit = fit.adding(self._columns(term).T)
             gram -= _gram(_along(columns, fit.basis[:, known:]))
         return chosen
 
     def polished(self, terms: Sequence[Term]) -> list[Term]:
-        """Fit each term's numbers again beside all the others, and drop those no longer needed."""
+        """Fit each term's numbers again beside all the others, and drop those no longer needed.
+
+        Only then are the terms written plainly, since what is plain depends on the units.
+        """
         kept = list(terms)
         for i in reversed(range(len(kept))):
-            term = kept.pop(i)
-            fit = self._with(kept)
-            term, gain = self._fitted(term, fit)
+            term, gain = self._fitted(kept.pop(i), self._with(kept))
             if gain >= self._least_worth:
-                kept.insert(i, self._plainest(term, fit))
+                kept.insert(i, term)
+        for i, term in enumerate(kept):
+            if term.plainer:
+                kept[i] = self._plainest(term, self._with(kept[:i] + kept[i + 1 :]))
         return kept
 
     def gains(self, terms: Sequence[Term]) -> Array:
@@ -165,6 +172,22 @@ class Selection:
         if not np.abs(values).max() <= MAX_MAGNITUDE:
             return np.zeros(self._rows.shape)
         return _standardised(values[self._rows])
+
+
+def _spread_out(y: Array, most: int) -> Array:
+    """Return up to `most` rows, with the crowded middle of the range thinned out first.
+
+    A nonlinearity shows at the edges, where a recording seldom is.
+    """
+    if len(y) <= most:
+        return np.arange(len(y))
+    distance = np.linalg.norm((y - y.mean(axis=0)) / np.maximum(y.std(axis=0), 1e-300), axis=1)
+    band = (_BANDS * distance / distance.max()).astype(int)
+    counts = np.bincount(band)
+    quotas = np.arange(1, counts.max() + 1)
+    quota = quotas[np.minimum(counts, quotas[:, None]).sum(axis=1) <= most].max(initial=1)
+    kept = np.cumsum(np.minimum(1.0, quota / counts[band])).astype(int)
+    return np.flatnonzero(np.diff(kept, prepend=0))
 
 
 def _standardised(rows: Array) -> Array:
