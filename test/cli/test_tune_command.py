@@ -11,6 +11,7 @@ from lpvdpc_ros.tuning.folds import validation_fold
 from lpvdpc_ros.tuning.held_out import held_out_errors
 from support import paper_disc
 from support.judged import linear
+from support.machines import Pendulum
 from support.recordings import SHARED, needs_shared_data
 
 GIVEN = """
@@ -58,6 +59,22 @@ def test_the_node_loads_the_file_as_it_is(tmp_path, graph):
     assert graph.get("scheduling.map") == ["sinc(y0)"]
 
 
+def test_the_same_input_gives_the_same_file_and_it_moves_with_its_dictionary(tmp_path, capsys):
+    (tmp_path / "here").mkdir()
+    Pendulum().record().save("here/plant.npz")
+    for name in ("first", "second"):
+        assert main(["tune", "here/plant.npz", "--out", f"here/{name}.yaml"]) == 0
+    said = capsys.readouterr().out
+    for words in ("sin(y0)", "Settling time", "Overshoot", "Input noise", "Step time"):
+        assert words in said
+    there = (tmp_path / "here").rename("there")
+    assert (there / "first.yaml").read_text() == (there / "second.yaml").read_text()
+    assert (there / "first.preview.png").read_bytes().startswith(b"\x89PNG")
+    assert (there / "plant.npz").samefile(
+        config.load(there / "first.yaml")["controller"]["dictionary"]
+    )
+
+
 def test_nothing_is_written_when_nothing_works(tmp_path, capsys):
     linear(5).save("plant.npz")
     assert main(["tune", "plant.npz", "--out", "tuned.yaml"]) == 1
@@ -86,12 +103,12 @@ def test_the_measured_disc_with_lag_3(disc):
 def test_tuning_the_measured_disc_predicts_the_rest_and_controls(disc):
     seen, unseen = disc
     seen.save("disc.npz")
-    assert main(["tune", "disc.npz", "disc_measured", "--out", "tuned.yaml"]) == 0
+    assert main(["tune", "disc.npz", "--out", "tuned.yaml"]) == 0
     controller = Controller(seen, settings_in("tuned.yaml"))
-    start = controller.lag + 1
+    start = 50
     controller.reset(u=unseen.u[:start], y=unseen.y[:start])
     free_run = controller.predict(u=unseen.u[start:]) - unseen.y[start:]
-    assert np.sqrt(np.mean(free_run**2)) <= 0.035
+    assert np.sqrt(np.mean(free_run**2)) <= 0.024
 
     plant, angles = make_plant("disc_measured"), []
     controller.reset(u=np.zeros(start), y=np.zeros(start))

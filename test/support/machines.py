@@ -6,6 +6,7 @@ None is linear and tidy: each has one of the habits that make a real machine har
 from collections import deque
 
 import numpy as np
+from scipy.signal import lfilter
 
 from lpvdpc_ros.dpc import Controller, Dictionary
 
@@ -44,11 +45,14 @@ class Machine:
             speed = (y[k] - y[max(k - 1, 0)]) / self.dt
             u.append(np.clip(law(k, y[k], speed), self.u_min, self.u_max))
             queue.append(u[k])
-            acting, h = queue.popleft(), self.dt / self.substeps
-            for _ in range(self.substeps):
-                x = x + h * np.array(self.rate(x + h / 2 * np.array(self.rate(x, acting)), acting))
-            x = x.clip(-1e6, 1e6)
+            x = self.advance(x, queue.popleft()).clip(-1e6, 1e6)
         return np.array(u), np.array(y)
+
+    def advance(self, x, u):
+        h = self.dt / self.substeps
+        for _ in range(self.substeps):
+            x = x + h * np.array(self.rate(x + h / 2 * np.array(self.rate(x, u)), u))
+        return x
 
     def holding(self, y, speed, setpoint=0.0):
         return np.array(self.rest) + (self.feedback(y, speed, setpoint) if self.feedback else 0.0)
@@ -195,8 +199,22 @@ class Valve(Machine):
         return 4 * (x[1] - x[0]), 8 * (np.clip(2.5 * u[0], -1, 1) - x[1])
 
 
+class Servo(Machine):
+    """A position servo, recorded gently. Its force is limited, and it may have a `stop`."""
+
+    start, references = [0, 0], [[0.4], [-0.3], [0.1]]
+    dt, substeps, noise, stop = 0.02, 10, 5e-5, -np.inf
+
+    def record(self, seed=0):
+        rng = np.random.default_rng(seed)
+        path = lfilter([0.01], [1, -1.8, 0.81], levels(rng, self.samples, -0.6, 0.6, 50), axis=0)
+        u = path + levels(rng, self.samples, -0.02, 0.02, 2)
+        return Dictionary(*self.run(seed, self.samples, lambda k, y, speed: u[k]), dt=self.dt)
+
+    def rate(self, x, u):
+        against_the_stop = 30_000 * max(self.stop - x[0], 0.0)
+        return x[1], np.clip(700 * (u[0] - x[0]) - 40 * x[1], -200, 200) + against_the_stop
+
+
 def in_other_units(data, u_scale, u_zero, y_scale, y_zero):
     return Dictionary(data.u * u_scale + u_zero, data.y * y_scale + y_zero, dt=data.dt)
-
-
-MACHINES = [Spring, Pendulum, Levitator, Pipe, Slide, Boiler, Crane, Tank, Valve]

@@ -1,0 +1,111 @@
+"""The controllers that tune chooses, on the machines that their recordings came from."""
+
+import pytest
+
+from lpvdpc_ros.dpc import Dictionary, Settings
+from lpvdpc_ros.tuning.loop.expectation import expect
+from lpvdpc_ros.tuning.report import examine
+from lpvdpc_ros.tuning.tuning import tune
+from lpvdpc_ros.tuning.verdict import judge
+from support import machines
+from support.machines import Boiler, Crane, Levitator, Pendulum, Pipe, Servo, Slide, Spring, Tank
+
+
+def tuned(machine, stated=(), pace="normal", seed=0):
+    """Return the recording, the settings that the file would hold, and tune's result."""
+    data, stated = machine.record(seed), machine.limits | dict(stated)
+    result = tune(data, stated, pace=pace)
+    return data, stated | result.changes, result
+
+
+@pytest.mark.parametrize("kind", [Levitator, Slide, Boiler, Crane, Tank])
+def test_a_machine_is_held_from_its_recording_and_input_limits(kind):
+    data, settings, _ = tuned(kind())
+    assert kind().holds(data, settings)
+
+
+def test_a_delay_is_found_and_a_path_kept_on_time():
+    data, settings, _ = tuned(Pipe())
+    assert (settings["delay"], settings["reference_on_time"]) == (Pipe.delay, True)
+    assert Pipe().holds(data, settings)
+
+
+def test_other_units_and_offsets_give_the_same_loop():
+    machine = Pendulum()
+    data, settings, first = tuned(machine)
+    other = machines.in_other_units(data, 1e3, -5e3, 1e-3, 7.0)
+    second = tune(other, {"limits.u_min": [-6e3], "limits.u_max": [-4e3]})
+    assert all(second.changes[name] == settings[name] for name in ("lag", "horizon", "offset_gain"))
+    y = (second.outcome.nominal.y - 7.0) / 1e-3
+    assert y == pytest.approx(first.outcome.nominal.y, abs=0.01)
+
+
+def test_a_quicker_pace_is_quicker_on_the_machine():
+    errors = [Spring().control(*tuned(Spring(), pace=pace)[:2])[1] for pace in ("slow", "fast")]
+    assert errors[0] > 1.5 * errors[1]
+
+
+def test_the_expected_noise_is_the_machines():
+    data, settings, result = tuned(Spring())
+    (noise,) = expect(result.course, result.outcome.nominal).input_noise
+    assert noise / 2 == pytest.approx(Spring().control(data, settings)[2], rel=0.5)
+
+
+def test_outrunning_the_recording_gets_a_warning_whose_cures_work():
+    data, settings, result = tuned(Servo())
+    (warning,) = (note for note in result.notes if "faster than in the recording" in note)
+    step = float(warning.partition("du_max: [")[2].partition("]")[0])
+    for stated, pace in (({"limits.du_max": [step]}, "normal"), ({}, "slow")):
+        data, settings, result = tuned(Servo(), stated, pace)
+        assert Servo().holds(data, settings)
+        assert not any("faster than" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stop_that_the_equations_miss_is_named_and_the_loop_still_holds(seed):
+    data, settings, result = tuned(Servo(stop=-0.42), {"scheduling.terms": []}, "slow", seed)
+    assert any("against a stop at -0.4" in note for note in result.notes)
+    assert Servo(stop=-0.42).holds(data, settings)
+
+
+def test_a_glitch_is_named():
+    data = Spring().record()
+    y = data.y.copy()
+    y[700] = 0.777
+    notes = tune(Dictionary(data.u, y, dt=data.dt), Spring().limits).notes
+    assert any("a few samples of y0 fit far worse" in note for note in notes)
+
+
+def test_a_stated_setting_stays_with_a_warning_and_check_names_it():
+    stated = {"weights.y": [1.0], "weights.u": [1e4], "weights.du": [1e6], "offset_free": False}
+    data, settings, result = tuned(Levitator(), stated)
+    assert result.changes and result.changes.keys().isdisjoint(stated)
+    assert "do not run" in result.notes[0] and "weights" in result.notes[0]
+    assert not Levitator().holds(data, settings)
+    verdict = judge(examine(data, Settings.from_mapping(settings), loop=True))
+    assert not verdict.passed and "weights" in verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("machine", "words"),
+    [
+        (Spring(dt=0.005, hold=60, samples=3000), "too short"),
+        (Spring(dt=3.0, substeps=300, hold=1, samples=300), "too long"),
+    ],
+)
+def test_a_poor_sample_time_gets_a_better_one(machine, words):
+    (note,) = (note for note in tuned(machine)[2].notes if words in note)
+    assert 0.02 < float(note.split()[-2]) < 0.3  # The spring's period is 2.1 s.
+
+
+def test_a_recording_that_drowns_in_noise_gets_no_controller():
+    _, _, result = tuned(Levitator(noise=0.03))
+    assert not result.changes and "excite more strongly" in result.notes[0]
+
+
+@pytest.mark.parametrize("offset", [100.0, -40.0])
+def test_check_blames_an_offset_on_the_missing_constant(offset):
+    data = machines.in_other_units(Pipe(delay=0).record(), 1, 0, 1, offset)
+    verdict = judge(examine(data, Settings()))
+    said = " ".join((verdict.reason, *verdict.advice))
+    assert "affine: true" in said and "right signals" not in said
