@@ -12,7 +12,7 @@ from lpvdpc_ros.tuning.loop.stand_in import StandIn
 
 _BAND = 0.015  # of an output's range: so near to its extreme, it may be at a stop
 _SOFTNESS = 4  # bands. A stop gives way, so it still acts this far from the deepest sample.
-_PILED_UP = 3.0  # times the samples of the band beside it
+_PILED_UP = 2.0  # times the samples of the band beside it
 _FEWEST, _MOST = 10, 0.25  # samples at a stop, and their share
 _MISFIT = 2.0  # times the RMS one-step error elsewhere
 _STRETCH = 25  # samples
