@@ -22,6 +22,7 @@ _FEW_WINDOWS = 400, 1200  # the least and the most that compare candidates
 _FEWEST_WINDOWS = 4
 _DIVERGED = 5.0  # times the output's range in the data; larger errors are counted as this
 _NO_EFFECT = 0.9  # Knowing the inputs must lower some step's error to this share.
+_OFTEN = 0.25  # of the windows
 _AMPLIFIED = 4.0  # An unstable plant is judged until it has amplified an error this much.
 
 
@@ -35,6 +36,7 @@ class Errors:
         free_run: (n_y,), infinite where a run diverged.
         spread: the outputs' standard deviation, which is the error of predicting their mean.
         growth: by how much the fitted dynamics typically amplify an error per step.
+        flutters: whether they often have an unstable mode with a period of under four samples.
         example: one free run: its rows of the last fold, and the predicted outputs.
     """
 
@@ -45,6 +47,7 @@ class Errors:
     free_run: Array
     spread: Array
     growth: float
+    flutters: bool
     example: tuple[Array, Array]
 
     def score(self, steps: int) -> float:
@@ -110,7 +113,7 @@ def held_out_errors(
         return None
     samples = samples_for(folds[0].tested, settings)
     steps, blind = Tally(samples, settings.horizon), Tally(samples, settings.horizon)
-    free, growths = Tally(samples, free_run), []
+    free, modes = Tally(samples, free_run), []
     windows = np.clip(len(samples) // 8, *_FEW_WINDOWS) if quick else _WINDOWS
     for fold in folds:
         rows, held_out = fold.windows(
@@ -123,17 +126,20 @@ def held_out_errors(
         steps.add(_roll_out(model, samples, rows), measured, held_out)
         if not quick:
             blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
-        growths.append(model.growths(samples, rows[:: len(rows) // 8 + 1, : samples.lag]))
+        modes.append(model.modes(samples, rows[:: len(rows) // 8 + 1, : samples.lag]))
         length = min(free_run, max(part.stop - part.start for part in samples.segments))
         rows, held_out = fold.windows(samples, min(length, len(fold.rows)), free_run)
         run = _roll_out(model, samples, rows)
         free.add(run, samples.y[rows[:, samples.lag :]], held_out)
         example = rows[0, samples.lag :][held_out[0]], run[0][held_out[0]]
-    if 2 * len(growths) <= len(folds) or not len(steps.by_step()):
+    if 2 * len(modes) <= len(folds) or not len(steps.by_step()):
         return None
     spread = samples.spread[samples.outputs]
-    growth = float(np.median(np.concatenate(growths)))
-    return Errors(steps.by_step(), blind.by_step(), free.overall(), spread, growth, example)
+    factors = np.concatenate(modes)
+    growth = float(np.median(np.abs(factors).max(axis=1)))
+    flutters = bool(np.mean(((np.abs(factors) > 1) & (factors.real < 0)).any(axis=1)) > _OFTEN)
+    errors = steps.by_step(), blind.by_step(), free.overall()
+    return Errors(*errors, spread, growth, flutters, example)
 
 
 def _roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool = False) -> Array:

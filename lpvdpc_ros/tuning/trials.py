@@ -21,6 +21,7 @@ _PLENTY = 10_000  # samples
 _MOST_UNKNOWNS = 320  # per output, past the lag that the settings give
 _SHARP = 1e-4  # of the spread: an error that no controller feels, and so not worth an unknown
 _RIVAL = 1.5  # A candidate with more than this times the best error is no rival.
+_CALM_RIVAL = 5.0  # the same for one without flutter, which hardly any machine has
 _AS_GOOD = 0.01
 
 
@@ -113,17 +114,7 @@ class Trials:
         trials = [
             replace(trial, score=max(trial.errors.score(steps), Errors.EXACT)) for trial in trials
         ]
-        best = min(trial.score for trial in trials)
-        # The plant counts as stable if a serious candidate follows it in a free run.
-        stable = any(
-            trial.score <= _RIVAL * best and (trial.errors.free_run < trial.errors.spread).all()
-            for trial in trials
-        )
-        if stable:
-            trials = [
-                replace(trial, rejected="diverges") if trial.errors.diverges else trial
-                for trial in trials
-            ]
+        trials = _with_rejections(trials)
         least = most_exact(trials).score
         # Fewer independent windows make the scores less certain.
         equal = least * (1 + max(_AS_GOOD, 0.25 * (steps / len(self.data)) ** 0.5))
@@ -175,6 +166,28 @@ class Trials:
             self.refusal = self.refusal or str(error)
             return None
         return None if errors is None else Trial(candidate, unknowns, errors)
+
+
+def _with_rejections(trials: list[Trial]) -> list[Trial]:
+    """Reject the candidates with an unstable mode that a serious rival does without.
+
+    On data with hardly any noise, spare lags buy a little accuracy with a mode that flutters. The
+    smooth recording does not excite it, but a controller does.
+    """
+    best = min(trial.score for trial in trials)
+    # The plant counts as stable if a serious candidate follows it in a free run.
+    stable = any(
+        trial.score <= _RIVAL * best and (trial.errors.free_run < trial.errors.spread).all()
+        for trial in trials
+    )
+    calm = any(trial.score <= _CALM_RIVAL * best and not trial.errors.flutters for trial in trials)
+
+    def judged(trial: Trial) -> Trial:
+        if stable and trial.errors.diverges:
+            return replace(trial, rejected="diverges")
+        return replace(trial, rejected="flutters") if calm and trial.errors.flutters else trial
+
+    return [judged(trial) for trial in trials]
 
 
 def _cramped(settings: Settings, exact: bool) -> bool:

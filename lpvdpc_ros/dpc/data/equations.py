@@ -94,17 +94,18 @@ class Equations:
         samples = self.stack.samples
         entries = np.hstack([samples.p, samples.phi])
         rows = np.unique(np.concatenate([[0], entries.argmin(axis=0), entries.argmax(axis=0)]))
-        return float(self.growths(samples, np.repeat(rows[:, None], samples.lag, axis=1)).max())
+        windows = np.repeat(rows[:, None], samples.lag, axis=1)
+        return float(np.abs(self.modes(samples, windows)).max())
 
-    def growths(self, data: TrainingData, windows: Array) -> Array:
-        """Return the fastest mode's factor per step, for each window of `lag` rows of `data`.
+    def modes(self, data: TrainingData, windows: Array) -> Array:
+        """Return each mode's complex factor per step, for each window of `lag` rows of `data`.
 
-        That is the spectral radius of the companion matrix of the equations that a plan would use
+        Those are the eigenvalues of the companion matrix of the equations that a plan would use
         there: linearised, or with the entries held.
         """
         samples = self.stack.samples
         forms = Forms(self.on_features[None], 1, samples.n_u, samples.n_p, samples.n_terms)
-        radii = []
+        modes = []
         for rows in windows:
             # One more sample comes before the window for dy, and one after it to be predicted.
             w, q = data.at(np.concatenate([rows[:1], rows, rows[-1:]]))
@@ -115,8 +116,8 @@ class Equations:
             on_outputs = forms.along(q, slopes, w)[0, :, samples.outputs].reshape(-1, samples.n_y)
             companion = np.eye(len(on_outputs), k=samples.n_y)
             companion[-samples.n_y :] = on_outputs.T
-            radii.append(np.abs(np.linalg.eigvals(companion)).max())
-        return np.array(radii)
+            modes.append(np.linalg.eigvals(companion))
+        return np.array(modes)
 
     def roll_out(
         self,

@@ -179,7 +179,7 @@ def _surcharge(design: Design, pace: Pace) -> float:
     return factor * _FALLBACK if design.fallback else factor
 
 
-def _work(controller: Controller, runs: Iterable[Preview]) -> float:
+def _work(controller: Controller, runs: Collection[Preview]) -> float:
     """Estimate how long some runs took, in ticks of a tiny program. A clock would not repeat."""
     settings, limits = controller.settings, controller.limits
     n_u, n_y, terms = controller.n_u, controller.n_y, settings.scheduling.terms
@@ -193,4 +193,6 @@ def _work(controller: Controller, runs: Iterable[Preview]) -> float:
         search = 3 if terms else 1
     at_a_limit = ((u <= limits.u_min) | (u >= limits.u_max)).any(axis=1).sum()
     solver = at_a_limit * (settings.horizon * n_u / 60) ** 3
+    # Softening gives each output limit a variable of its own.
+    solver += sum(run.cornered for run in runs) * (settings.horizon * (n_u + n_y) / 45) ** 3
     return float(_BUILDING + len(u) * (1 + program + search) + solver)

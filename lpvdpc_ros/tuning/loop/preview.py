@@ -17,6 +17,8 @@ SETTLED = 0.03  # of a move: the RMS error that a held output may keep
 QUIET = 0.03  # of an input's range: its RMS change per sample at rest
 _TRUSTED_SPEED = 2.0  # times the recording's
 _RUNAWAY = 6.0  # moves
+_FAR = 0.2  # of a move
+_MOST_CORNERED = 2  # spells. Such ticks are slow, and so many mean that the limits are not kept.
 _SHORTEST_SPELL, _LONGEST_SPELL, _MOST_SPELLS = 20, 100, 12
 
 
@@ -52,6 +54,7 @@ class Preview:
         overshoot: the largest of a steered output, as a share of its move.
         reach: how far from the middle of its recorded range an output went. 1 is the range's end.
         speed: how many times faster than in the recording an output moved, at most.
+        cornered: the ticks, far from the reference, at which no plan kept the output limits.
         step_time: the median duration of the controller's step, in seconds.
     """
 
@@ -66,6 +69,7 @@ class Preview:
     overshoot: float
     reach: float
     speed: float
+    cornered: int
     step_time: float
 
     @property
@@ -137,6 +141,7 @@ def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> P
         overshoot=_overshoot(course, y - references, moves),
         reach=float((np.abs(2 * y - low - high) / (high - low)).max()),
         speed=float((np.abs(np.diff(y, axis=0)) / course.y_step).max(initial=0.0)),
+        cornered=loop.cornered,
         step_time=float(np.median(loop.durations)),
     )
 
@@ -169,6 +174,7 @@ class _Loop:
         self.y = [course.y[0]] * (past + 1)  # It ends with the measurement yet to be answered.
         self.references: list[Array] = []
         self.durations: list[float] = []
+        self.cornered = 0
         self._random = np.random.default_rng(0)
         self._p, before = None, None
         if controller.n_measured:
@@ -184,12 +190,7 @@ class _Loop:
         course, upset, plant = self._course, self._upset, self._course.plant
         for _ in range(samples):
             measured = self.y[-1] + plant.noise * self._random.normal(size=len(reference))
-            started = time.perf_counter()
-            try:
-                command = self._controller.step(measured, reference, self._p).u[0]
-            except DpcError:  # The plant has left the map's domain.
-                command = np.full(len(course.u_middle), np.nan)
-            self.durations.append(time.perf_counter() - started)
+            command = self._command(measured, reference)
             late = command + upset.delay * (self.commands[-1] - command)
             self.commands.append(command)
             pushed = course.u_middle + upset.gain * (late - course.u_middle)
@@ -198,11 +199,25 @@ class _Loop:
             u = np.array(self._applied[end - plant.depth : end])
             self.y.append(plant.next(u, np.array(self.y[-plant.depth :])))
             self.references.append(reference)
-            if not (
-                np.abs(self.y[-1] - reference) < _RUNAWAY * np.maximum(course.move, course.y_spread)
-            ).all():
+            near = np.abs(self.y[-1] - reference) < _RUNAWAY * np.maximum(
+                course.move, course.y_spread
+            )
+            if not near.all() or self.cornered > _MOST_CORNERED * samples:
                 return False
         return True
+
+    def _command(self, measured: Array, reference: Array) -> Array:
+        """Take a step of the controller, and keep its counts."""
+        started = time.perf_counter()
+        try:
+            plan = self._controller.step(measured, reference, self._p)
+        except DpcError:  # The plant has left the map's domain.
+            return np.full(len(self._course.u_middle), np.nan)
+        finally:
+            self.durations.append(time.perf_counter() - started)
+        if plan.status == "softened" and self._controller.settings.terminal.kind == "none":
+            self.cornered += bool((np.abs(measured - reference) > _FAR * self._course.move).any())
+        return np.asarray(plan.u[0])
 
 
 def _weighted(controller: Controller) -> Array:
