@@ -191,6 +191,11 @@ def test_gains_that_ring_end_it_before_tuning_with_gains_that_suit(tmp_path, cap
     assert (tmp_path / "recording.png").exists() and not (tmp_path / "tuned.yaml").exists()
 
 
+def test_a_model_in_the_configurations_place_is_told_where_it_goes(tmp_path, capsys):
+    assert main(["sim", written(tmp_path, PENDULUM), "--tune", "--out", str(tmp_path)]) == 2
+    assert "plant_simulator's plant" in capsys.readouterr().err
+
+
 def test_without_rclpy_it_says_so_and_runs_the_same_loop(tmp_path):
     hidden = (
         "import sys; sys.modules['rclpy'] = None\n"

@@ -13,6 +13,7 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.dpc.settings import Limits
 from lpvdpc_ros.plants import Plant
+from lpvdpc_ros.plants.catalog import is_model
 from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.collection.collection import set_aside
@@ -45,6 +46,11 @@ class Simulation:
 
 def load(name: str | Path, overrides: Sequence[str] = ()) -> dict[str, Values]:
     """Return each node's parameters: those stated, and those that a robot's model supplies."""
+    if is_model(str(name)):
+        raise DpcError(
+            f"{name} is a robot's model, and not a configuration. Write one that names it as "
+            "plant_simulator's plant, as docs/tutorial.md shows, and give that file."
+        )
     nodes = config.load(name, overrides)
     given = {entry.name for text in overrides for entry in parse_override(text)}
     if "reference" in given and "schedule.references" not in given:
