@@ -12,7 +12,7 @@ from lpvdpc_ros.cli.tuned_file import write_tuned
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.simulation import local_loop, wiring
-from lpvdpc_ros.runtime.simulation.robot_defaults import advice_after_stop
+from lpvdpc_ros.runtime.simulation.robot_defaults import advice_after_stop, advice_after_tuning
 
 
 def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: Console) -> str:
@@ -38,4 +38,7 @@ def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: 
         stated = Path(scratch, "stated.yaml")
         write_tuned(stated, entries, {}, [])
         found = tune_to_file(folder / "dictionary.npz", stated, [], tuned)
-    return "" if found else "lpvdpc tune found no controller for this recording."
+    if found:
+        return ""
+    advice = advice_after_tuning(simulation.plant)
+    return f"lpvdpc tune found no controller for this recording.{advice}"

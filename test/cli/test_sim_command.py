@@ -191,6 +191,15 @@ def test_gains_that_ring_end_it_before_tuning_with_gains_that_suit(tmp_path, cap
     assert (tmp_path / "recording.png").exists() and not (tmp_path / "tuned.yaml").exists()
 
 
+@pytest.mark.parametrize("step", [0.0, 0.0001])
+def test_a_failed_tuning_points_to_encoders_only_if_they_are_exact(tmp_path, capsys, step):
+    config = pendulum(tmp_path, feedback={"gain": [50.0], "damping": [5.0]})
+    too_short = ["-p", "samples:=8", "-p", f"options.encoder_step:=[{step}]"]
+    assert main(["sim", config, "--tune", "--out", str(tmp_path), *too_short]) == 1
+    message = capsys.readouterr().err
+    assert "found no controller" in message and ("encoder_step" in message) == (step == 0)
+
+
 def test_a_model_in_the_configurations_place_is_told_where_it_goes(tmp_path, capsys):
     assert main(["sim", written(tmp_path, PENDULUM), "--tune", "--out", str(tmp_path)]) == 2
     assert "plant_simulator's plant" in capsys.readouterr().err

@@ -85,6 +85,20 @@ def advice_after_stop(plant: Plant, collector: Values) -> str:
     return f"\nCompare your gains. {_suggest_gains(plant, parameters)}"
 
 
+def advice_after_tuning(plant: Plant) -> str:
+    """Return what a model adds to the message that no controller was found, or nothing."""
+    if (
+        not isinstance(plant, Robot)
+        or any(plant.options.encoder_step)
+        or plant.options.sensor_noise
+    ):
+        return ""
+    return (
+        " The model's encoders are exact, which can mislead the tuner. Set options.encoder_step "
+        "to the real ones' resolution, such as [0.0001]."
+    )
+
+
 def _suggest_gains(robot: Robot, collector: CollectorParameters) -> str:
     """Return PD gains to explore with, as lines for a parameter file, and what they cannot do."""
     driven, passive = robot.joints[: robot.n_u], robot.joints[robot.n_u :]
