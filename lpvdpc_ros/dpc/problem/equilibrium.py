@@ -24,6 +24,7 @@ _WRONG_INPUT = 0.01
 _FAR = 1e6  # An equilibrium further out comes from equations that are nearly singular.
 _ONE = np.ones(1)
 _MAX_ITERATIONS = 60
+_MAX_WITH_TERMS = 12  # Newton's method ends well before that, or else it cycles.
 _TIE_BREAK = 1e-4  # on the input's size, where several inputs hold the same output
 
 
@@ -79,6 +80,9 @@ class Equilibria:
             self._allowed = Polyhedron(Rows(sparse.csc_array(rows)), *bounds)
         # A term may be the inputs' only way in, so terms always count with their slopes.
         self._linearize = samples.linearized or samples.terms is not None
+        self._first_u, self._iterations = np.zeros(samples.n_u), _MAX_ITERATIONS
+        if samples.terms is not None:  # Zero may be far outside the data, where terms mean nothing.
+            self._first_u, self._iterations = samples.u.mean(axis=0), _MAX_WITH_TERMS
         cheapest = np.ascontiguousarray(self._cheapest.T * problem.u_spread)
         self.rest = Rest(
             model.dynamics, self._linearize, cheapest, problem.y_spread, limits.u_min, limits.u_max
@@ -119,11 +123,11 @@ class Equilibria:
         n_u = self._n_u
         wanted = y / self._y_spread
         inside = np.minimum(np.maximum(y, self._limits.y_min), self._limits.y_max)
-        guess = np.concatenate([np.zeros(n_u) if u is None else u, inside]) / self._spread
+        guess = np.concatenate([self._first_u if u is None else u, inside]) / self._spread
         # With the slopes this is Newton's method, whose next step would be far shorter still.
         settled = _SAME if self._linearize else _SETTLED
         factor, before = 1.0, None
-        for _ in range(_MAX_ITERATIONS):
+        for _ in range(self._iterations):
             equations, q = self._equations(guess, measured, offset)
             w, reachable = self._at(equations, wanted)
             step = (w - guess) * self._read
