@@ -33,6 +33,7 @@ def draw_preview(course: Course, outcome: Outcome, title: str) -> Figure:
                         run.reference[rows_shown, i],
                         "k--",
                         lw=1,
+                        drawstyle="steps-post",
                         label="reference",
                     )
             name = names[i].rpartition(":")[2][-22:] if names else ""

@@ -178,6 +178,23 @@ class Crane(Machine):
         return x[2], x[3], push, -9.8 * np.sin(x[1]) - push * np.cos(x[1]) - 0.05 * x[3]
 
 
+class TwoLinks(Machine):
+    """A level arm with perfect sensors, whose inertia varies with its elbow."""
+
+    start, references = [0, 0, 0, 0], [[0.8, -0.9], [-0.7, 1.1]]
+    dt, seen, noise, dither, wander, hold = 0.02, [0, 1], 0.0, 0.05, 1.5, 2
+    u_min, u_max, rest = [-8.0, -4.0], [8.0, 4.0], [0.0, 0.0]
+
+    def feedback(self, y, speed, setpoint):
+        return [3.0, 0.6] * ([0.5 * np.sin(3 * setpoint), setpoint] - y) - [1.0, 0.12] * speed
+
+    def rate(self, x, u):
+        coupling, force = 0.07 * np.cos(x[1]), 0.07 * np.sin(x[1])
+        inertia = [[0.35 + 2 * coupling, 0.04 + coupling], [0.04 + coupling, 0.06]]
+        coriolis = force * np.array([-x[3] * (2 * x[2] + x[3]), x[2] ** 2])
+        return *x[2:], *np.linalg.solve(inertia, u - coriolis)
+
+
 class Tank(Machine):
     """Two inputs and one output: a pump, and a drain whose flow goes with the level's root."""
 

@@ -86,6 +86,21 @@ def test_on_a_stable_plant_a_diverging_candidate_is_rejected(monkeypatch):
     assert chosen(data).lag != best
 
 
+def test_a_noise_free_arm_gets_its_coriolis_force_and_no_flutter():
+    first = identify(machines.TwoLinks().record()).trials[0]
+    assert not first.errors.flutters
+    assert any(term.count("dy") == 2 and term.startswith("sin(") for term in first.candidate.terms)
+
+
+def test_a_plant_that_really_flutters_keeps_its_mode():
+    rng, u, y = np.random.default_rng(0), [], [0.0]
+    for _ in range(400):
+        u.append(0.9 * y[-1] + rng.normal())
+        y.append(-1.2 * y[-1] + u[-1] + 1e-3 * rng.normal())
+    first = identify(Dictionary(u, y[:-1], dt=1)).trials[0]
+    assert first.errors.flutters and not first.rejected
+
+
 def test_a_stated_terminal_equality_keeps_the_lag_short_under_noise():
     stated = {**SINC, "terminal.kind": "equality", "horizon": 20}
     assert 2 < chosen(paper_disc.record(400, noise=0.01), stated).lag <= 6

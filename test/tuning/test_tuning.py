@@ -2,7 +2,7 @@
 
 import pytest
 
-from lpvdpc_ros.dpc import Dictionary, Settings
+from lpvdpc_ros.dpc import Controller, Dictionary, Settings
 from lpvdpc_ros.tuning.loop.expectation import expect
 from lpvdpc_ros.tuning.report import examine
 from lpvdpc_ros.tuning.tuning import tune
@@ -38,6 +38,18 @@ def test_other_units_and_offsets_give_the_same_loop():
     assert all(second.changes[name] == settings[name] for name in ("lag", "horizon", "offset_gain"))
     y = (second.outcome.nominal.y - 7.0) / 1e-3
     assert y == pytest.approx(first.outcome.nominal.y, abs=0.01)
+
+
+def test_spare_inputs_far_from_zero_still_find_their_rest():
+    data = machines.in_other_units(Tank().record(), 100, 400, 1, 0)
+    terms = ["(u0 - 500)**2", "(u1 - 500)**3", "sqrt(y0) * (u1 - 500)"]
+    settings = {"scheduling.terms": terms, "scheduling.method": "linearized", "lag": 1}
+    settings |= {"limits.u_min": [400, 420], "limits.u_max": [600, 580], "terminal.kind": "none"}
+    controller = Controller(data, settings)
+    controller.reset(u=[[500, 500]] * 2, y=[1, 1])
+    plan = controller.step([1.0], [1.2])
+    pump, drain = (plan.u_target - 400) / 100
+    assert plan.status != "unreachable" and pump == pytest.approx(drain * 1.2**0.5, abs=0.1)
 
 
 def test_a_quicker_pace_is_quicker_on_the_machine():

@@ -26,7 +26,9 @@ from lpvdpc_ros.tuning.loop.recipe import KNOBS, Recipe
 _SHAPING = ("horizon", "unsteered")
 _BUDGET = 60_000  # ticks of a tiny program, for up to two channels
 _BUILDING = 200  # the same ticks, to build a controller
+_SEARCHING = 30  # the same, for the nearest rest among terms
 _PATIENCE = 1.5  # times the budget, while nothing holds
+_SHARE = 0.3  # of the budget, to find any recipe for one set of equations
 _LOOK_AHEAD = 4  # efforts
 _FALLBACK = 1.15  # how many times quicker other equations than the preferred ones must be
 
@@ -85,7 +87,10 @@ class Chooser:
         """
         best = None
         for place, equations in enumerate(options):
+            enough = self._work + _SHARE * self._budget
             for recipe in _ever_gentler(self._course):
+                if self._work > enough:
+                    break
                 best = self._better(best, Design(equations, place > 0, recipe), self._plain) or best
                 if best and best.held:
                     return best
@@ -195,4 +200,5 @@ def _work(controller: Controller, runs: Collection[Preview]) -> float:
     solver = at_a_limit * (settings.horizon * n_u / 60) ** 3
     # Softening gives each output limit a variable of its own.
     solver += sum(run.cornered for run in runs) * (settings.horizon * (n_u + n_y) / 45) ** 3
+    solver += sum(run.searches for run in runs) * (_SEARCHING if terms else 5)
     return float(_BUILDING + len(u) * (1 + program + search) + solver)

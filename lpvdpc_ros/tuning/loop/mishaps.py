@@ -17,7 +17,9 @@ _FEWEST, _MOST = 10, 0.25  # samples at a stop, and their share
 _MISFIT = 2.0  # times the RMS one-step error elsewhere
 _STRETCH = 25  # samples
 _WILD = 7.0  # a stretch's RMS error, in times the median one
-_SLIGHT = 3e-4  # of an output's spread: a one-step error
+_SLIGHT = (
+    3e-4  # of an output's spread: a one-step error that is no mishap, however small the others
+)
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,9 @@ class Mishaps:
 
 
 def find_mishaps(data: Dictionary, plant: StandIn) -> Mishaps:
-    """Search the one-step errors of the best equations."""
+    """Search the one-step errors of the best equations, as shares of each output's spread."""
     rows, errors = plant.one_step_errors(data)
+    errors = errors / np.maximum(data.y.std(axis=0), 1e-300)
     ends = [
         Stop(i, float(level), _BAND * float(np.ptp(y)))
         for i, y in enumerate(data.y.T)
@@ -82,7 +85,7 @@ def _is_a_stop(distance: Array, errors: Array) -> bool:
     at, beside = distance <= 1, (distance > 1) & (distance <= 2)
     if at.sum() < max(_FEWEST, _PILED_UP * beside.sum()) or at.mean() > _MOST:
         return False
-    return bool(np.mean(errors[at] ** 2) > _MISFIT**2 * np.mean(errors[~at] ** 2))
+    return bool(np.mean(errors[at] ** 2) > _MISFIT**2 * max(np.mean(errors[~at] ** 2), _SLIGHT**2))
 
 
 def _on_wild_samples(data: Dictionary, rows: Array, errors: Array) -> list[str]:
@@ -92,7 +95,7 @@ def _on_wild_samples(data: Dictionary, rows: Array, errors: Array) -> list[str]:
         return []
     stretches = errors[: count * _STRETCH].reshape(count, _STRETCH, -1)
     sizes = np.sqrt(np.mean(stretches**2, axis=1))
-    times = sizes / np.maximum(np.median(sizes, axis=0), _SLIGHT * data.y.std(axis=0))
+    times = sizes / np.maximum(np.median(sizes, axis=0), _SLIGHT)
     stretch, i = np.unravel_index(times.argmax(), times.shape)
     if not times.max() > _WILD:
         return []

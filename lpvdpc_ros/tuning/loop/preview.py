@@ -55,6 +55,7 @@ class Preview:
         reach: how far from the middle of its recorded range an output went. 1 is the range's end.
         speed: how many times faster than in the recording an output moved, at most.
         cornered: the ticks, far from the reference, at which no plan kept the output limits.
+        searches: the ticks at which no input held the reference. They are slow too.
         step_time: the median duration of the controller's step, in seconds.
     """
 
@@ -70,6 +71,7 @@ class Preview:
     reach: float
     speed: float
     cornered: int
+    searches: int
     step_time: float
 
     @property
@@ -142,6 +144,7 @@ def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> P
         reach=float((np.abs(2 * y - low - high) / (high - low)).max()),
         speed=float((np.abs(np.diff(y, axis=0)) / course.y_step).max(initial=0.0)),
         cornered=loop.cornered,
+        searches=loop.searches,
         step_time=float(np.median(loop.durations)),
     )
 
@@ -174,7 +177,7 @@ class _Loop:
         self.y = [course.y[0]] * (past + 1)  # It ends with the measurement yet to be answered.
         self.references: list[Array] = []
         self.durations: list[float] = []
-        self.cornered = 0
+        self.cornered = self.searches = 0
         self._random = np.random.default_rng(0)
         self._p, before = None, None
         if controller.n_measured:
@@ -215,6 +218,7 @@ class _Loop:
             return np.full(len(self._course.u_middle), np.nan)
         finally:
             self.durations.append(time.perf_counter() - started)
+        self.searches += plan.status == "unreachable"
         if plan.status == "softened" and self._controller.settings.terminal.kind == "none":
             self.cornered += bool((np.abs(measured - reference) > _FAR * self._course.move).any())
         return np.asarray(plan.u[0])

@@ -196,6 +196,10 @@ def _products(
             factors += _sines(y, _RADIANS_PER_SPREAD[1:3])
         for factor, other in itertools.product(factors, pushes + rates):
             yield factor.times(other)
+        if few and len(outputs) > 1:
+            for sine in _sines(y, _RADIANS_PER_SPREAD[1:2]):
+                for first, second in itertools.combinations_with_replacement(rates, 2):
+                    yield sine.times(first.times(second))
     if few:
         for first, second in itertools.combinations(pushes, 2):
             yield first.times(second)
