@@ -49,7 +49,7 @@ def draw_preview(course: Course, outcome: Outcome, title: str) -> Figure:
 def _in_step(moves: list[slice], runs: list[Preview]) -> tuple[Any, Any]:
     """Return a run's rows and the samples to draw them at, so that all runs move together.
 
-    Each move gets the room of the run that needed most for it.
+    Each move gets the room of the run that needed most for it. The others hold their last row.
     """
     rows, samples, start = list[int](), list[int](), 0
     for i, move in enumerate(moves):
@@ -57,4 +57,7 @@ def _in_step(moves: list[slice], runs: list[Preview]) -> tuple[Any, Any]:
         samples += range(start, start + move.stop - move.start)
         others = (run.moves[i] for run in runs if i < len(run.moves))
         start += max(each.stop - each.start for each in others)
+        if i < len(moves) - 1:
+            rows.append(move.stop - 1)
+            samples.append(start - 1)
     return np.array(rows), np.array(samples)
