@@ -21,6 +21,8 @@ from lpvdpc_ros.tuning.trials import Candidate, most_exact
 START = {"predictor": "recursive", "terminal.kind": "none", "horizon": 30}
 # Facts about the machine and its task. The other settings are choices.
 _FACTS = ("limits.", "reference", "delay_recorded", "scheduling.map", "solver")
+_NOISE_FREE = 5e-5  # of the spread: the one-step error of a simulation without encoders
+_STEADYING_RIDGE = 0.02
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,12 @@ def course_for(dictionary: Dictionary, settings: Settings, found: Identification
     rivals = [trial.candidate for trial in found.trials] + [own] * bool(own.terms)
     best = most_exact(found.search.trials.ranked(rivals))
     changes = {**found.changes(best.candidate), "u_reference": settings.u_reference}
-    return lay_course(dictionary, found.base.changed(changes), exact=best.score <= Errors.EXACT)
+    chosen, exact = found.base.changed(changes), best.score <= Errors.EXACT
+    if not exact and best.errors.score(1) < _NOISE_FREE and best.errors.growth > 1:
+        # Nothing but the ridge keeps such a fit from false unstable modes, which lose every loop.
+        ridge = max(chosen.regularization.ridge, _STEADYING_RIDGE)
+        chosen = chosen.changed({"regularization.ridge": ridge})
+    return lay_course(dictionary, chosen, exact)
 
 
 def find_cure(
