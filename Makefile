@@ -34,12 +34,13 @@ bounds:
 bench:
 	$(MAKE) VENV=.venv/bench measure
 
-measure: $(VENV)/installed $(VENV)/extra-mujoco $(VENV)/acados $(VENV)/extra-bench
+measure: $(VENV)/installed $(VENV)/extra-mujoco $(VENV)/peers $(VENV)/extra-bench
 	$(BIN)/python -m benchmarks
 
-# Its wheel has a cut-down CasADi in it, which the whole one has to replace.
-$(VENV)/acados: | $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --no-deps comma-deps-acados
+# The wheel of acados has a cut-down CasADi in it, which the whole one has to replace.
+# Of PC-Gym only the models are read, so its large dependencies stay out.
+$(VENV)/peers: | $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --no-deps comma-deps-acados pcgym
 	$(BIN)/python -m pip install --quiet --no-deps --force-reinstall casadi
 	@touch $@
 

@@ -1,7 +1,7 @@
 """What `lpvdpc tune` reaches on other people's machines and recordings, with terms and without.
 
 Run it with `python -m benchmarks.tuning [--seed N]`. It needs ../shared, and for the machines
-`pip install mujoco gymnasium tclab` and `pip install --no-deps pcgym`.
+the packages that `make bench` installs.
 """
 
 import argparse
