@@ -4,7 +4,6 @@ import json
 import re
 import runpy
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -40,13 +39,13 @@ def run(lines):
 
 
 def test_from_a_table_to_a_parameter_file():
-    data = record(make_plant("disc_measured"), 500, 3.0, 0)
-    t, u, y = data.dt * np.arange(500), data.u[:, 0], data.y[:, 0]
+    data = record(make_plant("disc_measured"), 2000, 3.0, 0)
+    t, u, y = data.dt * np.arange(len(data)), data.u[:, 0], data.y[:, 0]
     np.savetxt("run.csv", np.column_stack([t, u, y]), delimiter=",", header="time,voltage,angle")
-    shutil.copy(config.find("hardware"), "robot.yaml")
+    Path("robot.yaml").write_text(blocks(OWN_PLANT, "yaml")[0])
     run(blocks(OWN_PLANT, "sh")[0].splitlines())
-    tuned = config.controller_settings(config.load("tuned.yaml")["controller"])
-    assert tuned.affine and "tanh(dy0 / 0.01)" in tuned.scheduling.map
+    terms = config.controller_settings(config.load("tuned.yaml")["controller"]).scheduling.terms
+    assert terms[0].startswith("tanh(dy0 /") and terms[1] in blocks(OWN_PLANT, "text")[0]
 
 
 @needs_shared_data
