@@ -62,5 +62,5 @@ $(VENV)/installed: $(SOURCES) $(VENV)/sources
 
 # Asking pip for ".[test]" would compile the messages again, so ask for the extra's packages.
 $(VENV)/extra-%: pyproject.toml | $(VENV)/installed
-	$(BIN)/python -m pip install --quiet $(shell sed -n 's/^$* = \[\(.*\)\]$$/\1/p' pyproject.toml | tr -d ,)
+	$(BIN)/python -m pip install --quiet --no-warn-conflicts $(shell sed -n 's/^$* = \[\(.*\)\]$$/\1/p' pyproject.toml | tr -d ,)
 	@touch $@
