@@ -28,7 +28,7 @@ def test_the_readme_after_the_demo(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["sim", "--out", "out/demo", "--no-ros"]) == 0
     for line in block("README.md", "sh").splitlines():
-        assert main(shlex.split(line)[1:]) == 0, line
+        assert main(shlex.split(line, comments=True)[1:]) == 0, line
     plan = run_python("README.md")["plan"]
     assert plan.status == "optimal" and plan.y[-1, 0] == pytest.approx(0.39, abs=1e-4)
 
