@@ -54,7 +54,8 @@ class Identification:
         first = self.trials[0].candidate
         sound = [trial.candidate for trial in self.trials if not trial.rejected]
         plain = [each for each in sound if len(each.terms) < len(first.terms)]
-        shorter = [each for each in sound if each.lag <= min(max(first.lag // 2, 2), first.lag - 1)]
+        half = max(first.lag // 2, 2)  # A lag of 1 cannot tell a speed.
+        shorter = [each for each in sound if each.lag <= min(half, first.lag - 1)]
         options = [first, *shorter[:1], most_exact(self.trials).candidate, *plain[:1]]
         return map(self.changes, dict.fromkeys(options))
 

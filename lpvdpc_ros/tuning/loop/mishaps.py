@@ -17,9 +17,7 @@ _FEWEST, _MOST = 10, 0.25  # samples at a stop, and their share
 _MISFIT = 2.0  # times the RMS one-step error elsewhere
 _STRETCH = 25  # samples
 _WILD = 7.0  # a stretch's RMS error, in times the median one
-_SLIGHT = (
-    3e-4  # of an output's spread: a one-step error that is no mishap, however small the others
-)
+_SLIGHT = 3e-4  # of an output's spread: a one-step error too small to be a mishap
 
 
 @dataclass(frozen=True)

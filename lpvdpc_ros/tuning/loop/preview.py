@@ -189,8 +189,9 @@ class _Loop:
 
     @np.errstate(all="ignore")
     def run(self, reference: Array, samples: int) -> bool:
-        """Go on for some samples. Return False as soon as the plant runs away."""
+        """Go on for some samples. Return False as soon as the plant runs away, or stays cornered."""
         course, upset, plant = self._course, self._upset, self._course.plant
+        runaway = _RUNAWAY * np.maximum(course.move, course.y_spread)
         for _ in range(samples):
             measured = self.y[-1] + plant.noise * self._random.normal(size=len(reference))
             command = self._command(measured, reference)
@@ -202,9 +203,7 @@ class _Loop:
             u = np.array(self._applied[end - plant.depth : end])
             self.y.append(plant.next(u, np.array(self.y[-plant.depth :])))
             self.references.append(reference)
-            near = np.abs(self.y[-1] - reference) < _RUNAWAY * np.maximum(
-                course.move, course.y_spread
-            )
+            near = np.abs(self.y[-1] - reference) < runaway
             if not near.all() or self.cornered > _MOST_CORNERED * samples:
                 return False
         return True
