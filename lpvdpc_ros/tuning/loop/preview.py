@@ -189,7 +189,7 @@ class _Loop:
 
     @np.errstate(all="ignore")
     def run(self, reference: Array, samples: int) -> bool:
-        """Go on for some samples. Return False as soon as the plant runs away, or stays cornered."""
+        """Go on for some samples. Return False once the plant runs away, or stays cornered."""
         course, upset, plant = self._course, self._upset, self._course.plant
         runaway = _RUNAWAY * np.maximum(course.move, course.y_spread)
         for _ in range(samples):
