@@ -13,7 +13,7 @@ unexport LD_LIBRARY_PATH
 endif
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test bounds bench measure clean always
+.PHONY: demo test test-numerics test-rest bounds bench measure clean always
 
 demo: $(VENV)/installed $(VENV)/extra-mujoco
 	$(BIN)/lpvdpc sim --out out/demo
@@ -22,7 +22,15 @@ test: $(VENV)/installed $(VENV)/extra-mujoco $(VENV)/extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	@$(MAKE) --no-print-directory -j 2 test-numerics test-rest
+
+# Two halves of like length, side by side. The first starts no node.
+NUMERICS := test/dpc test/recordings test/study test/tuning
+test-numerics:
+	$(BIN)/pytest -q $(NUMERICS)
+
+test-rest:
+	$(BIN)/pytest -q $(addprefix --ignore=,$(NUMERICS))
 
 # The method's tests, on a kernel that checks every index and address. It needs GCC.
 bounds:
