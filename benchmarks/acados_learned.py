@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.acados import Solver, new_problem
 from lpvdpc_ros.dpc import Dictionary, Settings
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.kernel import OPERATIONS
+from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.scheduling.expression import Expression
 
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {

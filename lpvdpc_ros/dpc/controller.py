@@ -9,12 +9,12 @@ import numpy as np
 
 from .arrays import Array, as_sample_or_rows, as_table, as_vector
 from .data.dictionary import Dictionary
-from .data.equations import Equations
-from .data.online import Learner
 from .data.rank_condition import RankCondition
 from .data.training import TrainingData
 from .errors import DpcError
 from .kernel import largest
+from .model.equations import Equations
+from .model.online import Learner
 from .open_loop import predict_open_loop
 from .plan import Plan
 from .planner import Planner, Tick

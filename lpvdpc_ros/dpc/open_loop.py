@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Array
-from .data.equations import Equations
 from .errors import DpcError
 from .kernel import LeastSquares, Moves, Rows
+from .model.equations import Equations
 from .predictors.base import Predictor
 from .scheduling.map import SchedulingMap
 from .scheduling.schedule import Schedule

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from .arrays import Array
-from .data.equations import Equations
+from .model.equations import Equations
 from .planner import Outcome
 from .scheduling.region import SchedulingRegion
 from .scheduling.schedule import Scheduler

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .data.equations import Equations
 from .errors import DpcError
 from .kernel import continued, largest
+from .model.equations import Equations
 from .predictors.base import Predictor
 from .predictors.causal import Recursive
 from .problem.control_problem import ControlProblem

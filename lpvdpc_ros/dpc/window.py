@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, as_sample_or_rows, as_table
-from .data.equations import Equations
 from .data.training import TrainingData
 from .errors import DpcError
+from .model.equations import Equations
 
 NOTHING = np.zeros(0)
 _ONE = np.ones(1)

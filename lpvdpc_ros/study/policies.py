@@ -3,8 +3,8 @@
 import numpy as np
 
 from lpvdpc_ros.dpc import Controller, Dictionary
-from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.data.rank_condition import RankCondition
+from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.plants.disc import Disc
 from lpvdpc_ros.plants.plant import Array

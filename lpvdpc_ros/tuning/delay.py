@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.equations import Equations
+from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_HORIZON
 from lpvdpc_ros.tuning.coverage import NO_RICHNESS, richness

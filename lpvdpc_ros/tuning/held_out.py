@@ -10,8 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.data.training import TrainingData
+from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import Fold, samples_for
 

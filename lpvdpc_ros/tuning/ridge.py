@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.equations import Equations
+from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import Fold, samples_for, thinned
 from lpvdpc_ros.tuning.held_out import Errors, held_out_errors

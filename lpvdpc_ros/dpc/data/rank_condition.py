@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from ..arrays import Array
+from ..model.equations import RANK_TOLERANCE, Equations
 from ..scheduling.map import Formulas
 from ..settings import Settings
 from ..sizes import MAX_STACK_ROWS
 from .dictionary import Dictionary
-from .equations import RANK_TOLERANCE, Equations
 from .hankel_stack import HankelStack, free_per_sample, row_count
 from .training import TrainingData
 

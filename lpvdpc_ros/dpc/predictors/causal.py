@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Array
-from ..data.equations import Equations
 from ..data.training import TrainingData
 from ..kernel import Forms, Moves, free_response
+from ..model.equations import Equations
 from ..scheduling.schedule import Schedule
 from .base import Predictor
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import svd
 
 from ..arrays import Array
-from ..data.equations import RANK_TOLERANCE
 from ..data.hankel_stack import HankelStack
 from ..kernel import Moves
+from ..model.equations import RANK_TOLERANCE
 from ..scheduling.schedule import Schedule
 from ..settings import Regularization
 from .base import Predictor

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..data.equations import Equations
 from ..errors import DpcError
+from ..model.equations import Equations
 from ..scheduling.region import SchedulingRegion
 from ..schema import describe, flatten
 from ..settings import Settings

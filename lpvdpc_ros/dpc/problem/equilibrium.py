@@ -8,9 +8,9 @@ from scipy.linalg import block_diag, solve_triangular
 from scipy.linalg.lapack import dgelss, dgglse
 
 from ..arrays import Array
-from ..data.equations import Equations
 from ..data.hankel_stack import triangle
 from ..kernel import Polyhedron, Rest, Rows, largest
+from ..model.equations import Equations
 from ..qp.daqp import Daqp
 from ..relaxation import aitken
 from .control_problem import ControlProblem

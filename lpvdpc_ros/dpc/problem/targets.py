@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, as_sample_or_rows
-from ..data.equations import Equations
 from ..errors import DpcError
+from ..model.equations import Equations
 from ..scheduling.schedule import Schedule
 from .control_problem import ControlProblem
 from .equilibrium import Equilibria

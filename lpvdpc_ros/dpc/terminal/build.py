@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..arrays import Array
-from ..data.equations import Equations
 from ..errors import DpcError
+from ..model.equations import Equations
 from ..problem.limits import ChannelLimits
 from ..problem.weights import CostMatrices
 from ..settings import Terminal

@@ -7,8 +7,8 @@ from scipy.optimize import lsq_linear
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.data.equations import Equations
 from lpvdpc_ros.dpc.data.training import TrainingData
+from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.scheduling.map import Signals
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.folds import samples_for

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..data.hankel_stack import HankelStack
+from ..data.training import TrainingData
 from ..errors import DpcError
 from ..kernel import Dynamics, Forms
-from .hankel_stack import HankelStack
-from .training import TrainingData
 
 RANK_TOLERANCE = 1e-11
 

@@ -1,0 +1,1 @@
+"""The equations, the noise model, and their fit."""
