@@ -77,7 +77,10 @@ def as_table(name: str, value: Any, channels: int | None = None) -> Array:
 
 
 def as_sample_or_rows(name: str, value: Any, channels: int, horizon: int) -> Array:
-    """Return one sample as (channels,), or a trajectory as (horizon or horizon + 1, channels)."""
+    """Return one sample as (channels,), or a trajectory as (horizon or horizon + 1, channels).
+
+    Further rows are left out, and the last of too few is held.
+    """
     array: Array = value
     if _is_ready(value, (channels,)) or (horizon > 1 and _is_ready(value, (horizon, channels))):
         return array
@@ -89,9 +92,15 @@ def as_sample_or_rows(name: str, value: Any, channels: int, horizon: int) -> Arr
     if array.shape in ((channels,), (1, channels)):
         return array.reshape(channels)
     fits = array.shape[1:] == (channels,) or (array.ndim == channels == 1)
-    if fits and len(array) in (horizon, horizon + 1):
-        return array.reshape(len(array), channels)
+    if fits and len(array):
+        rows = array.reshape(len(array), channels)[: horizon + 1]
+        return rows if len(rows) >= horizon else filled(rows, horizon)
     raise DpcError(
         f"{name} has shape {array.shape}, but the dictionary calls for {channels} channel(s). "
-        f"Pass one sample, ({channels},), or one per step of the horizon, ({horizon}, {channels})."
+        f"Pass one sample, ({channels},), or rows from the present sample on, (rows, {channels})."
     )
+
+
+def filled(rows: Array, count: int) -> Array:
+    """Return a copy with `count` rows, in which the last one is held."""
+    return np.atleast_2d(rows).take(np.arange(count), 0, mode="clip")

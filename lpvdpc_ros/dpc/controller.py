@@ -3,17 +3,18 @@
 import contextlib
 import copy
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .arrays import Array, as_sample_or_rows, as_table, as_vector
+from .arrays import Array, as_sample_or_rows, as_table, as_vector, filled
 from .data.dictionary import Dictionary
 from .data.rank_condition import RankCondition
 from .data.training import TrainingData
 from .errors import DpcError
-from .kernel import largest
 from .model.equations import Equations
+from .model.error_filter import Expected
+from .model.noise import Noise
 from .model.online import Learner
 from .open_loop import predict_open_loop
 from .plan import Plan
@@ -29,10 +30,6 @@ from .settings import Settings
 from .sizes import MAX_SAMPLES
 from .terminal.ingredients import Ingredients
 from .window import Window, Windows
-
-# In units of the data's spread. Larger one-step errors come from a bad sample, so they must not
-# enter the disturbance's estimate.
-_GLITCH = 10.0
 
 
 class Tuning(NamedTuple):
@@ -52,7 +49,7 @@ class Controller:
     Attributes:
         predictor: the name of the predictor in use.
         notes: what `auto` picked and why, and warnings about the data.
-        window_length: how many samples `reset` can make use of. It needs `lag`.
+        window_length: how many samples fill the window. `reset` needs `lag`.
         n_measured: how many external signals each `step` needs as `p`.
     """
 
@@ -64,10 +61,13 @@ class Controller:
                 f"{dictionary!r:.60} is no Dictionary. Read a file with Dictionary.load."
             )
         settings = Settings.from_mapping(settings)
-        samples = self._samples = TrainingData(dictionary, settings)
-        self.dt, self.lag = dictionary.dt, samples.lag
+        self.dt = dictionary.dt
+        self._set_up(RankCondition(TrainingData(dictionary, settings)), settings)
+
+    def _set_up(self, condition: RankCondition, settings: Settings) -> None:
+        samples = self._samples = condition.samples
+        self.lag = samples.lag
         self.n_u, self.n_y, self.n_p = samples.n_u, samples.n_y, samples.n_p
-        condition = RankCondition(samples)
         self._fitted = model = self._fit(condition)
         predictor, notes = choose_predictor(condition, settings)
         self.predictor, self.notes = predictor.name, (*notes, *condition.warnings())
@@ -78,7 +78,6 @@ class Controller:
         scheduler = Scheduler(samples, settings, self._windows, lookahead)
         self._planner = Planner(model, predictor, ControlProblem(model, settings), scheduler)
         self._planned_inputs = np.s_[self.lag : self.lag + settings.horizon, samples.inputs]
-        self._per_glitch = 1 / (_GLITCH * samples.spread[samples.outputs])
         self._identity = object()
 
         # What changes from tick to tick. But for the learner, each is replaced and never written.
@@ -86,7 +85,18 @@ class Controller:
         self._window: Window | None = None
         self._previous: Array | None = None
         self._target: Target | None = None
-        self._offset = np.zeros(self.n_y)
+        self._expected = self._planner.filter.nothing
+
+    def __copy__(self) -> "Controller":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> NoReturn:
+        raise DpcError(
+            "A Controller cannot be pickled, so it cannot go to another process. Pass its "
+            "Dictionary and its settings, and build the Controller there."
+        )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Controller":
         """Only the learner is ever changed in place, so the two can share the rest."""
@@ -108,14 +118,22 @@ class Controller:
         return self._planner.problem.limits
 
     @property
+    def noise(self) -> Noise:
+        return self._fitted.noise
+
+    @property
     def terminal(self) -> Ingredients | None:
         """P, K and the set, for `terminal.kind` cost, ellipsoid and polytope."""
         return self._planner.problem.terminal
 
     def reset(self, u: Any, y: Any, p: Any = None) -> None:
         """Start from at least `lag` past samples, oldest first. What was learned online stays."""
-        self._window = self._windows.start(u, y, p)
-        self._previous, self._target, self._offset = None, None, np.zeros(self.n_y)
+        window, expected = self._windows.start(u, y, p), self._planner.filter.nothing
+        if self._planner.filter.order:
+            for before, measured in self._windows.past(u, y, p):
+                expected = self._after(expected, before, measured)
+        self._window, self._expected = window, expected
+        self._previous = self._target = None
 
     def step(
         self,
@@ -129,31 +147,34 @@ class Controller:
         """Plan from the measurement y, and move the window on with the plan's first input.
 
         Args:
-            reference: (n_y,), or a trajectory (horizon, n_y). Default: the settings'.
-            p: measured (n_p,), or known ahead (horizon, n_p). Default: from the map.
+            reference: (n_y,), or rows from this sample on. Default: the settings'.
+            p: measured (n_p,), or rows that are known ahead. Default: from the map.
             u_reference: the input at the reference. Default: the equilibrium in the data.
             applied: the input applied since the last step, if it was not that plan's u[0].
         """
         planner, windows = self._planner, self._windows
         settings, model = planner.problem.settings, planner.model
         y = as_vector("y", y, self.n_y)
-        p = windows.read_p(p, settings.horizon, settings.scheduling.method == "known")
+        delay = settings.delay
+        p = windows.read_p(p, settings.horizon + delay, settings.scheduling.method == "known")
         given = p if p.ndim == 1 else p[0]
         window = self._current(applied, y, given)
 
-        offset = self._offset
-        if settings.offset_free and self._window is not None:
-            change = y - model.next(window.w, window.q) - offset
-            if largest(change, self._per_glitch) <= 1.0:
-                offset = offset + settings.offset_gain * change
+        expected = self._expected
+        if planner.filter.active and self._window is not None:
+            expected = self._after(expected, window, y)
 
-        start, y_start = window, y
-        if settings.delay:
-            start, y_start, p = windows.past_delay(window, y, p, model, offset)
+        start, y_start, misses = window, y, expected.misses
+        offset = misses[-self.n_y :]
+        if delay:
+            under_way = filled(misses.reshape(-1, self.n_y), delay)
+            start, y_start, p = windows.past_delay(window, y, p, model, under_way)
+            if planner.filter.order:
+                misses = misses[delay * self.n_y :]
             if settings.reference_on_time:
                 reference = self._past_delay("reference", reference, self.n_y)
                 u_reference = self._past_delay("u_reference", u_reference, self.n_u)
-        tick = Tick(start, y_start, p, reference, u_reference, offset, self.lookahead)
+        tick = Tick(start, y_start, p, reference, u_reference, offset, misses, self.lookahead)
         outcome = planner.plan(tick, self._previous)
         moved_on = windows.push_planned(window, y, outcome.grid, outcome.schedule.q, given)
 
@@ -164,7 +185,7 @@ class Controller:
         self._window = moved_on
         self._previous = outcome.grid
         self._target = outcome.target
-        self._offset = offset
+        before, self._expected = self._expected, expected
         return Plan(
             outcome.grid[self._planned_inputs].copy(),
             outcome.status,
@@ -176,13 +197,17 @@ class Controller:
             model,
             window,
             moved_on,
+            before.misses,
         )
 
     def observe(self, y: Any, u: Any, p: Any = None, *, applied: Any = None) -> None:
         """Move the window on by a sample whose input u was decided elsewhere."""
         y, u = as_vector("y", y, self.n_y), as_vector("u", u, self.n_u)
         given = np.atleast_2d(self._windows.read_p(p, self.settings.horizon))[0]
-        self._window = self._windows.push(self._current(applied, y, given), y, u, given)
+        window, expected = self._current(applied, y, given), self._expected
+        if self._planner.filter.order and self._window is not None:
+            expected = self._after(expected, window, y)
+        self._window, self._expected = self._windows.push(window, y, u, given), expected
         if self._previous is not None:
             self._previous = np.vstack([self._previous[1:], self._previous[-1:]])
 
@@ -200,12 +225,13 @@ class Controller:
             raise DpcError(f"u has {len(u)} samples. A prediction takes 1 to {MAX_SAMPLES:,}.")
         p = window.history[-1, : self.n_measured] if p is None else self._windows.read_p(p, len(u))
         model, predictor = self._planner.model, self._planner.predictor
+        misses = filled(self._expected.misses.reshape(-1, self.n_y), len(u))
         if isinstance(predictor, Recursive):
-            return predict_open_loop(model, None, window, u, p, self._offset, None)
+            return predict_open_loop(model, None, window, u, p, misses, None)
         bias = None
         if self.settings.offset_free and self._target is not None:
-            bias = predictor.bias(self._target.features, self._offset)
-        return predict_open_loop(model, predictor, window, u, p, self._offset, bias)
+            bias = predictor.bias(self._target.features, self._expected.misses)
+        return predict_open_loop(model, predictor, window, u, p, misses, bias)
 
     def retune(self, settings: Settings | Mapping[str, Any]) -> Tuning:
         """Prepare other weights, limits or a reference for `adopt`. This changes nothing.
@@ -241,20 +267,24 @@ class Controller:
         rows = samples.starts(self.lag + 1)[0] + np.arange(self.lag)
         p = (samples.measured if self.n_measured else samples.p)[rows]
         window = self._windows.start(samples.u[rows], samples.y[rows], p)
-        ahead = np.tile(p[0], (self.settings.horizon, 1))
+        ahead, none = np.tile(p[0], (self.settings.horizon, 1)), np.zeros(self.n_y)
         for y in (samples.y.max(axis=0), samples.y.min(axis=0), samples.y[rows[-1] + 1]):
             with contextlib.suppress(DpcError):
-                tick = Tick(window, y, ahead, None, None, self._offset, self.lookahead)
+                tick = Tick(window, y, ahead, None, None, none, none, self.lookahead)
                 self._planner.plan(tick, None)
 
+    def _after(self, expected: Expected, window: Window, y: Array) -> Expected:
+        """Return what is expected once the output y has followed this window."""
+        planner = self._planner
+        return planner.filter.after(expected, y - planner.model.next(window.w, window.q))
+
     def _past_delay(self, name: str, value: Any, channels: int) -> Array | None:
-        """Return a trajectory from the first sample that a command can reach. Its end is held."""
+        """Return a trajectory from the first sample that a command can reach."""
         if value is None:
             return None
-        rows = as_sample_or_rows(name, value, channels, self.settings.horizon)
-        if rows.ndim == 1:
-            return rows
-        return rows[np.minimum(np.arange(len(rows)) + self.settings.delay, len(rows) - 1)]
+        delay = self.settings.delay
+        rows = as_sample_or_rows(name, value, channels, self.settings.horizon + delay)
+        return rows if rows.ndim == 1 else rows[delay:]
 
     def _current(self, applied: Any, y: Array, given: Array) -> Window:
         """Return the window before y. State feedback can start without one."""

@@ -21,14 +21,15 @@ def predict_open_loop(
     window: Window,
     u: Array,
     p: Array,
-    offset: Array,
+    misses: Array,
     bias: Array | None,
 ) -> Array:
     """Return the outputs after `window` under the inputs u.
 
     `p` is one sample or has a row per input: the measured signals, the scheduling itself, or
     nothing. Without `predictor`, this is the one-step predictor rolled out. With one, that
-    roll-out only starts the iteration on the scheduling.
+    roll-out only starts the iteration on the scheduling. `misses` has a row per input: what
+    the equations are expected to miss.
     """
     samples = model.stack.samples
     u = np.vstack([window.queue, u])[: len(u)]
@@ -39,7 +40,7 @@ def predict_open_loop(
         known = np.vstack([known, p])
     every_u = np.vstack([window.w[:, samples.inputs], u])
     past = window.w[:, samples.outputs]
-    y = model.roll_out(every_u[None], past[None], known[None], p[None], offset, phi[None])[0]
+    y = model.roll_out(every_u[None], past[None], known[None], p[None], misses, phi[None])[0]
     if predictor is not None and np.isfinite(y).all():
         y = _chained(predictor, mapping, window, (u, y, p), bias)
     if not np.isfinite(y).all():

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from .arrays import Array
 from .model.equations import Equations
 from .planner import Outcome
@@ -37,6 +39,7 @@ class Plan:
     _model: Equations = field(repr=False)
     _before: Window = field(repr=False)
     _after: Window = field(repr=False)
+    _expected: Array = field(repr=False)
 
     @property
     def p(self) -> Array:
@@ -65,7 +68,13 @@ class Plan:
 
     @property
     def prediction_error(self) -> Array:
-        """The measured output less its prediction from the window."""
+        """The measured output less its prediction from the window and the past errors."""
+        n_y = self._model.stack.samples.n_y
+        return np.asarray(self.miss - (self._expected[:n_y] - self._expected[-n_y:]))
+
+    @property
+    def miss(self) -> Array:
+        """The measured output less what the equations alone make of the window."""
         measured = self._after.w[-1, self.u.shape[1] : -1]
         return measured - self._model.next(self._before.w, self._before.q)
 

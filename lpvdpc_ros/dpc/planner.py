@@ -10,6 +10,7 @@ from .arrays import Array
 from .errors import DpcError
 from .kernel import continued, largest
 from .model.equations import Equations
+from .model.error_filter import ErrorFilter
 from .predictors.base import Predictor
 from .predictors.causal import Recursive
 from .problem.control_problem import ControlProblem
@@ -32,6 +33,7 @@ class Tick:
         window, y: the samples so far, and the newest output.
         p: the caller's: empty, one sample, or rows ahead.
         offset: the disturbance's estimate.
+        misses: what the equations are expected to miss at each step, as one flat array.
         look: computes the scheduling over the horizon, here or through a service.
     """
 
@@ -41,6 +43,7 @@ class Tick:
     reference: Any
     u_reference: Any
     offset: Array
+    misses: Array
     look: Look
 
 
@@ -66,6 +69,7 @@ class Planner:
         self.problem, self.scheduler = problem, scheduler
         self._samples = samples = model.stack.samples
         self._settings = settings = problem.settings
+        self.filter = ErrorFilter(model, settings)
         self._targets = Targets(model, problem)
         self._layout = layout = Layout(samples, settings)
         self._programs = Softening(problem, predictor, layout)
@@ -149,8 +153,8 @@ class Planner:
         schedule = self.scheduler.along(tick.look, tick.window, guess, tick.p)
         equations = self.predictor.along(schedule)
         bias = family = None
-        if self._settings.offset_free:
-            bias = self.predictor.bias(target.features, tick.offset)
+        if self.filter.active:
+            bias = self.predictor.bias(target.features, tick.misses)
         if self._measures and (tick.p.ndim == 2 or self.scheduler.forecasts):
             target = self._targets.scheduled(target, schedule, tick.offset)
         if self._settings.artificial_equilibrium:

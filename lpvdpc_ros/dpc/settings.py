@@ -9,7 +9,7 @@ from typing import Any
 
 from .errors import DpcError
 from .schema import Checked, flatten, parse, setting
-from .sizes import MAX_HORIZON, MAX_LAG, MAX_MAGNITUDE
+from .sizes import MAX_CHANNELS, MAX_DELAY, MAX_HORIZON, MAX_LAG, MAX_MAGNITUDE
 
 Floats = tuple[float, ...]
 _NODE_ONLY = {"dictionary", "signals", "safety", "feedback", "autostart", "use_sim_time"}
@@ -136,6 +136,25 @@ class Regularization(Checked):
 
 
 @dataclass(frozen=True)
+class NoiseModel(Checked):
+    """Learn how the one-step errors hang together, with the recursive predictor."""
+
+    order: int = setting(
+        0,
+        "How many past one-step errors enter the equations. With noisy sensors, set it to the lag.",
+        low=0,
+        high=MAX_LAG,
+    )
+    pole: float = setting(
+        0.9,
+        "The slowest that those errors may fade, per sample. Lower trusts the sensors more, and "
+        "the equations less.",
+        low=0.0,
+        high=0.999,
+    )
+
+
+@dataclass(frozen=True)
 class Online(Checked):
     """Keep learning while controlling, with the recursive predictor."""
 
@@ -164,11 +183,18 @@ class Settings(Checked):
     lag: int = setting(2, "Past samples that fix the future; 1 for ss.", low=1, high=MAX_LAG)
     block: int = setting(1, "Steps per block of the recursive predictor.", low=1, high=MAX_HORIZON)
     affine: bool = setting(False, "Add a constant term, for offsets and friction.")
+    integrating: tuple[int, ...] = setting(
+        (),
+        "The outputs, by number, that act on the plant through their changes alone, such as a "
+        "position on a floor. Their levels enter only through the terms and the map.",
+        low=0,
+        high=MAX_CHANNELS - 1,
+    )
     offset_free: bool = setting(False, "Estimate a constant disturbance and cancel it.")
     offset_gain: float = setting(
         0.05, "The gain of the disturbance's filter.", low=1e-6, high=1.0, live=True
     )
-    delay: int = setting(0, "Samples from a command to its effect.", low=0, high=50)
+    delay: int = setting(0, "Samples from a command to its effect.", low=0, high=MAX_DELAY)
     delay_recorded: bool = setting(
         True,
         "The inputs in the data and in the feedback are commands, before the delay. "
@@ -191,6 +217,7 @@ class Settings(Checked):
     terminal: Terminal = field(default_factory=Terminal)
     scheduling: Scheduling = field(default_factory=Scheduling)
     regularization: Regularization = field(default_factory=Regularization)
+    noise: NoiseModel = field(default_factory=NoiseModel)
     online: Online = field(default_factory=Online)
 
     def __post_init__(self) -> None:
@@ -213,6 +240,11 @@ class Settings(Checked):
             self.block > 1 or self.predictor not in ("auto", "recursive")
         ):
             raise DpcError(f"{name} needs predictor: recursive (or auto) with block 1.")
+        if self.noise.order and self.online.kind != "none":
+            raise DpcError(
+                "online.kind refits by least squares, which would undo the fit of the noise model. "
+                "Set noise.order: 0, or online.kind: none."
+            )
         if self.scheduling.terms and kind not in ("none", "equality"):
             raise DpcError(
                 f"The synthesis for terminal.kind {kind} cannot cover scheduling.terms. Use "
@@ -225,6 +257,10 @@ class Settings(Checked):
             return "online.kind"
         if self.scheduling.terms:
             return "scheduling.terms"
+        if self.noise.order:
+            return "noise.order"
+        if self.integrating:
+            return "integrating"
         if self.scheduling.method == "linearized":
             return "scheduling.method linearized"
         return ""

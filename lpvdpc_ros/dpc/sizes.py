@@ -2,6 +2,7 @@
 
 MAX_HORIZON = 200
 MAX_LAG = 30
+MAX_DELAY = 50
 MAX_CHANNELS = 16  # inputs, outputs and scheduling signals, each
 MAX_TERMS = 64
 MAX_SAMPLES = 5_000_000

@@ -1,17 +1,20 @@
 """The controller's memory of the last samples. A window is never changed, only replaced."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .arrays import Array, as_sample_or_rows, as_table
+from .arrays import Array, as_sample_or_rows, as_table, filled
 from .data.training import TrainingData
 from .errors import DpcError
+from .kernel import continued
 from .model.equations import Equations
 
 NOTHING = np.zeros(0)
 _ONE = np.ones(1)
+_MOST_PAST = 300  # samples. Older ones have faded from the noise model.
 
 
 @dataclass(eq=False, slots=True)
@@ -108,6 +111,17 @@ class Windows:
             w, q, np.hstack([u, earlier, ones])[-1:], history, queue, p is not None and self.direct
         )
 
+    def past(self, u: Any, y: Any, p: Any) -> Iterator[tuple[Window, Array]]:
+        """Yield each output that follows a whole window, with it. `start` has checked the rest."""
+        samples, length = self._samples, self.length
+        u, y = _rows("u", u, samples.n_u), _rows("y", y, samples.n_y)
+        given = np.empty((len(y), 0)) if p is None else _rows("p", p, self.n_given)
+        u, y, given = (each[-length - _MOST_PAST :] for each in (u, y, given))
+        window = self.start(u[:length], y[:length], None if p is None else given[:length])
+        for k in range(length, len(y)):
+            yield window, y[k]
+            window = self.push(window, y[k], u[k], given[k])
+
     def entries(self, y: Array, u: Array, before: Array, given: Array) -> Array:
         """Return the entries q of one sample. `given` is the caller's p, or empty."""
         sample = np.array([before, y]), u[None], given[None]
@@ -157,18 +171,35 @@ class Windows:
         return Window(w, q, window.w, history, queue, self.direct and len(given) > 0)
 
     def past_delay(
-        self, window: Window, y: Array, p: Array, model: Equations, offset: Array
+        self, window: Window, y: Array, p: Array, model: Equations, misses: Array
     ) -> tuple[Window, Array, Array]:
-        """Run on through the commands under way. Return the window, y and p of that sample."""
-        queue, window = window.queue, replace(window, queue=window.queue[:0])
-        for u in queue:
-            window = self.push(window, y, u, np.atleast_2d(p)[0])
-            y = model.next(window.w, window.q) + offset
-            if p.ndim == 2:
-                p = np.vstack([p[1:], p[-1:]])
-            elif not self.n_measured:
-                p = NOTHING
-        return window, y, p
+        """Run on through the commands under way. Return the window, y and p of that sample.
+
+        `misses` has a row for each of them: what the equations are expected to miss.
+        """
+        lag, delay, queue = self._samples.lag, self._delay, window.queue
+        given = np.atleast_2d(p)
+        first = self.push(replace(window, queue=queue[:0]), y, queue[0], given[0])
+        ahead = filled(given, delay + 1)[1:]
+        w = continued(first.w, lag + delay, filled(queue, delay + 1)[1:], 0)
+        # One sample of the scheduling itself holds only where there is no map to take over.
+        known = self._map is None or (self.direct and p.ndim == 2)
+        q = continued(first.q, lag + delay, ahead if known else NOTHING, 1)
+        measured = np.zeros((lag + delay, self.n_measured))
+        measured[lag:] = ahead[:, : self.n_measured]
+        (w,), (q,) = model.dynamics.free_run(
+            w[None], q[None], measured[None], misses[None], lag + known * delay, lag
+        )
+        history = first.history
+        if self._keeps_history:
+            rows = ahead[:-1] if self.n_measured else q[lag:-1, self._p]
+            history = np.vstack([history, rows])[-self._history :]
+        if p.ndim == 2:
+            p = p[delay:]
+        elif not self.n_measured:
+            p = NOTHING
+        last = slice(-lag - 1, -1)
+        return Window(w[last], q[last], first.earlier, history, queue[:0]), w[-1, self._outputs], p
 
     def with_applied(self, window: Window, u: Array) -> Window:
         """Replace the newest input by the one that was really applied."""

@@ -23,7 +23,7 @@ class UnknownPast:
     Attributes:
         what: the parts of that memory, in words.
         ticks: the first ticks, in which the last plan or a forecaster's history counts.
-        fade: the factor per tick by which an error of the disturbance estimate shrinks, or 0.
+        fade: the factor per tick by which an error of the filter's state shrinks, or 0.
     """
 
     settings: Settings
@@ -48,6 +48,11 @@ class UnknownPast:
         if settings.offset_free:
             what.append("the disturbance that offset_free had estimated")
             fade = 1 - settings.offset_gain
+        if settings.noise.order:
+            what.append("the past errors of the noise model")
+            # Poles that lie together fade as k · poleᵏ, which the root of the pole covers.
+            fade = max(fade, settings.noise.pole**0.5)
+            ticks = max(ticks, settings.noise.order)
         if scheduling.method in ("iterative", "linearized") and not fade:
             fade = math.exp(-1 / settings.horizon)  # Each plan starts from the one before.
         return cls(settings, tuple(what), ticks, fade)

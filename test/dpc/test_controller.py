@@ -21,9 +21,10 @@ from support.lpv import Loop, random_plant
         lambda c: c.step("0.1"),
         lambda c: c.step(None),
         lambda c: c.step(0.1, np.nan),
-        lambda c: c.step(0.1, np.zeros((3, 1))),
+        lambda c: c.step(0.1, np.zeros((3, 2))),
+        lambda c: c.step(0.1, np.zeros((0, 1))),
         lambda c: c.step(0.1, p=[np.nan]),
-        lambda c: c.step(0.1, u_reference=[1.0, 2.0]),
+        lambda c: c.step(0.1, u_reference=[[1.0, 2.0]]),
         lambda c: c.step(0.1, applied=np.nan),
         lambda c: c.step(0.1, np.nan, applied=5.0),
         lambda c: c.step(-2000.0),
@@ -230,6 +231,19 @@ def test_a_path_is_followed_on_time_or_a_delay_late(on_time, lateness):
         u.append(control.step([y[k]], path[k : k + 8]).u[0, 0])
         y.append(0.5 * y[k] + u[k])
     assert y[10:30] == pytest.approx(path[10 - lateness : 30 - lateness], abs=1e-4)
+
+
+@pytest.mark.parametrize("rows", [2, 8, 11, 500])
+def test_any_number_of_rows_will_do_and_the_whole_preview_reaches_the_plan(rows):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=100)
+    data = Dictionary(u, lfilter([0, 0, 0, 0, 1], [1, -0.5], u), dt=1)
+    settings = {"delay": 3, "lag": 1, "terminal.kind": "none", "weights.u": [1e-9], "horizon": 8}
+    control = Controller(data, {**settings, "reference_on_time": True, "predictor": "recursive"})
+    control.reset(u=np.zeros(4), y=np.zeros(4))
+    path = rng.normal(size=rows)
+    held = np.append(path, [path[-1]] * 11)
+    assert control.step([0.0], path).y[1:, 0] == pytest.approx(held[4:11], abs=1e-4)
 
 
 def test_adopt_refuses_a_stale_or_foreign_tuning():

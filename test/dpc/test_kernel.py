@@ -112,9 +112,11 @@ def test_the_free_run_and_the_next_output(seed):
     model = Equations(rng)
     lag, w, offset = model.lag, model.samples(rng, 15), rng.standard_normal(model.n_y) / 9
     expected = model.run(w, lag, bias=offset)
-    found = model.dynamics().free_run(
-        w[None], np.ones((1, 15, 6)), np.zeros((1, 15, 0)), offset, 0, 0
+    offsets = np.tile(offset, (1, 15 - lag, 1))
+    found, entries = model.dynamics().free_run(
+        w[None], np.ones((1, 15, 6)), np.zeros((1, 15, 0)), offsets, 0, 0
     )
+    assert entries[0, :-1] == pytest.approx(model.entries(expected)[:-1])
     assert found[0] == pytest.approx(expected)
     following = copy.deepcopy(model.dynamics()).next(w[:lag], model.entries(w)[:lag])
     assert following + offset == pytest.approx(expected[lag, model.outputs])

@@ -145,7 +145,7 @@ def test_a_missing_or_misfitting_scheduling_is_refused():
     for p, cause in [
         (None, "Pass them as p="),
         ([0.0], "whole horizon"),
-        (np.zeros((5, 1)), "shape"),
+        (np.zeros((5, 2)), "shape"),
     ]:
         with pytest.raises(DpcError, match=cause):
             control.step(0.0, p=p)

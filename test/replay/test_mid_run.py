@@ -38,6 +38,17 @@ def test_what_it_cannot_know_is_said_and_is_no_difference(out, start):
     assert "cannot know the disturbance that offset_free had estimated" in comparison.summary()
 
 
+def test_the_noise_models_past_is_replayed_exactly_or_allowed_for(tmp_path):
+    overrides = ["controller:noise.order:=3", "data_collector:samples:=600"]
+    simulation = wiring.prepare("disc_measured", [*overrides, "steps:=200"], tmp_path)
+    assert not local_loop.simulate(simulation, print, print)
+    assert replayed(simulation.out, 0).summary().startswith("The commands match at all")
+    comparison = replayed(simulation.out, 39)
+    assert (comparison.difference > 1e-6).any() and not len(comparison.differing)
+    assert "the past errors of the noise model" in comparison.summary()
+    assert len(replayed(simulation.out, 39, "controller:noise.pole:=0.1").differing)
+
+
 def test_changed_settings_still_show(out):
     assert len(replayed(out, 39, "controller:weights.y:=[130.0]").differing)
 

@@ -1,1 +1,1 @@
-"""The dictionary, and what is learned from it."""
+"""The dictionary, its Hankel stacks, and the rank condition."""

@@ -72,11 +72,21 @@ class HankelStack:
         chunk = max(4 * size, _CHUNK_VALUES // size)
         factor = np.zeros((0, size))
         for first in range(0, len(starts), chunk):
-            rows = starts[first : first + chunk, None] + np.arange(self.depth)
-            needed, places = np.unique(rows, return_inverse=True)
-            lifted = self.samples.lifted(needed)[places.ravel()].reshape(len(rows), -1)
-            factor = triangle(np.vstack([factor, lifted[:, self.index]]))
+            factor = triangle(np.vstack([factor, self.columns(starts[first : first + chunk])]))
         return np.vstack([factor, np.zeros((size - len(factor), size))])
+
+    def columns(self, starts: Array) -> Array:
+        """Return the windows with these first rows, as (windows, rows of H), before `norms`."""
+        needed, places = np.unique(starts[:, None] + np.arange(self.depth), return_inverse=True)
+        lifted = self.samples.lifted(needed)[places.ravel()].reshape(len(starts), -1)
+        return lifted[:, self.index]
+
+    @property
+    def output_units(self) -> Array:
+        """What 1 in each of the last n_y rows is in its output's unit."""
+        samples = self.samples
+        scales = np.diag(samples.w_transform)[samples.outputs]
+        return np.asarray(self.norms[-samples.n_y :] / scales)
 
     @cached_property
     def singular_values(self) -> Array:

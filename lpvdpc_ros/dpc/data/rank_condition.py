@@ -9,6 +9,7 @@ from scipy.linalg import svdvals
 
 from ..arrays import Array
 from ..model.equations import RANK_TOLERANCE, Equations
+from ..model.noise_fit import with_noise
 from ..scheduling.map import Formulas
 from ..settings import Settings
 from ..sizes import MAX_STACK_ROWS
@@ -40,13 +41,22 @@ class Assessment:
 
 
 class RankCondition:
-    """Judges one dictionary for the one-step predictor, and for those of any depth."""
+    """Judges one dictionary for the one-step predictor, and for those of any depth.
+
+    Attributes:
+        plain: the one-step equations by least squares.
+    """
 
     def __init__(self, samples: TrainingData) -> None:
         self.samples = samples
-        self.model = Equations.fit(samples)
-        self.clean = self.model.residual < _CLEAN and self.model.spare >= 3
+        self.plain = Equations.fit(samples)
+        self.clean = self.plain.residual < _CLEAN and self.plain.spare >= 3
         self._stacks: dict[int, HankelStack] = {}
+
+    @cached_property
+    def model(self) -> Equations:
+        """The one-step equations with the settings' noise model, which takes a while to fit."""
+        return with_noise(self.plain, self.samples.noise_order)
 
     def stack(self, steps: int) -> HankelStack:
         """Return the stack of depth lag + steps."""
@@ -57,18 +67,18 @@ class RankCondition:
     @cached_property
     def order(self) -> int:
         """The plant's number of states, from the gap in the singular values of clean data."""
-        stack, most = self.model.stack, self.samples.lag * self.samples.n_y
+        stack, most = self.plain.stack, self.samples.lag * self.samples.n_y
         if not self.clean or self._ranks != self._full_ranks:
             return most
         values = svdvals(stack.factor[:, : -self.samples.n_y])
-        floor = max(self.model.residual, 1e-15) * values[0]
+        floor = max(self.plain.residual, 1e-15) * values[0]
         tail = np.maximum(np.append(values[-most - 1 :], floor), floor)
         # The drop into rounding is the last large one. A weak mode can make a larger one before.
         return int(np.flatnonzero(np.append(True, tail[1:] > 1e3 * floor))[-1])
 
     def for_one_step(self) -> Assessment:
         """Judge the data for the recursive predictor."""
-        samples, stack = self.samples, self.model.stack
+        samples, stack = self.samples, self.plain.stack
         unknowns = len(stack.index) - samples.n_y
         missing = unknowns - stack.windows
         minimum = self._minimum(unknowns, stack.depth)
@@ -94,7 +104,7 @@ class RankCondition:
         samples, stack = self.samples, self.stack(steps)
         required = self._required_rank(steps)
         minimum = self._minimum(required, stack.depth)
-        tolerance = max(1e-13, 10 * self.model.residual * self.clean)
+        tolerance = max(1e-13, 10 * self.plain.residual * self.clean)
         free = ~stack.is_output
         # Noise fills the outputs' rows, and must not make up for rows that the inputs lack.
         rank = min(
@@ -118,7 +128,7 @@ class RankCondition:
     def kernel_error(self, steps: int) -> float:
         """Estimate the relative error of the equations of `steps` at once."""
         weakest = self.stack(steps).singular_values[self._required_rank(steps) - 1]
-        return float(max(self.model.residual, 2e-16) / max(weakest, 1e-300))
+        return float(max(self.plain.residual, 2e-16) / max(weakest, 1e-300))
 
     def against_hankel(self, settings: Settings) -> str:
         """Say why `auto` does not even try the Hankel predictor, or return nothing."""
@@ -127,10 +137,10 @@ class RankCondition:
             return f"{name} needs it"
         if settings.block > 1 or self.samples.ridge:
             return "block and regularization.ridge need it"
-        if self.model.spare < 3:
+        if self.plain.spare < 3:
             return "the data are too few to tell whether they are clean"
         if not self.clean:
-            return f"the data are not exact (one-step residual {self.model.residual:.1e})"
+            return f"the data are not exact (one-step residual {self.plain.residual:.1e})"
         if rows > MAX_STACK_ROWS or rows**2 * max(len(self.samples), 10 * rows) > _AUTO_WORK:
             return f"Hankel matrices of {rows} rows would only slow the start-up"
         if self._ranks != self._full_ranks and self._attainable_ranks != self._full_ranks:
@@ -140,20 +150,25 @@ class RankCondition:
     def warnings(self) -> list[str]:
         """Say what is suspect about data that pass the rank tests."""
         samples, found = self.samples, []
-        unexplained = (self.model.noise / samples.spread[samples.outputs]).max()
+        unexplained = (self.model.noise.deviation / samples.spread[samples.outputs]).max()
         if unexplained > 0.5:
             found.append(
                 f"Warning: the one-step error is {unexplained:.0%} of an output's spread, so the "
                 f"data say little about the plant. Run `lpvdpc check`."
             )
-        stack = self.model.stack
+        if samples.noise_order > self.model.noise.order:
+            found.append(
+                f"noise.order {samples.noise_order} predicts these data no better than least "
+                f"squares does, so that is used."
+            )
+        stack = self.plain.stack
         inputs = (stack.channel < samples.n_u) & (stack.entry == 0)
         if not (self.clean or samples.ridge) and stack.rank(inputs, 1e-3) < inputs.sum():
             found.append(
                 f"Warning: the inputs are too smooth for lag {samples.lag}, so the fit may give "
                 f"them a large false effect. Set regularization.ridge to 0.01, or run tune."
             )
-        on_inputs = self.model.regression[stack.channel < samples.n_u]
+        on_inputs = self.plain.regression[stack.channel < samples.n_u]
         if np.abs(on_inputs).max() < 1e-11:
             found.append(
                 "Warning: the inputs' effect is lost in the rounding of the outputs. "
@@ -188,7 +203,7 @@ class RankCondition:
         return f"The dictionary has {len(self.samples)} samples.{gaps}"
 
     def _assessment(self, minimum: int, rank: int, required: int, reason: str) -> Assessment:
-        facts = (self.order, self.clean, self.model.residual)
+        facts = (self.order, self.clean, self.plain.residual)
         return Assessment(len(self.samples), minimum, rank, required, *facts, reason)
 
     def _constant_channel(self) -> str:
@@ -212,11 +227,11 @@ class RankCondition:
 
     @cached_property
     def _ranks(self) -> tuple[int, int]:
-        return _free_ranks(self.model.stack)
+        return _free_ranks(self.plain.stack)
 
     @cached_property
     def _full_ranks(self) -> tuple[int, int]:
-        free, newest = _free_rows(self.model.stack)
+        free, newest = _free_rows(self.plain.stack)
         return int(free.sum()), int(newest.sum())
 
     @cached_property
@@ -228,7 +243,7 @@ class RankCondition:
         samples = self.samples
         if samples.map is None and samples.terms is None:
             return self._full_ranks
-        count, rng = 3 * len(self.model.stack.index) + 100, np.random.default_rng(0)
+        count, rng = 3 * len(self.plain.stack.index) + 100, np.random.default_rng(0)
         u, y, measured = (
             rng.uniform(each.min(axis=0), each.max(axis=0), (count, each.shape[1]))
             for each in (samples.u, samples.y, samples.measured)

@@ -35,11 +35,18 @@ class TrainingData:
         self.lag = 1 if settings.scheme == "ss" else settings.lag
         self.affine = settings.affine or bool(settings.scheduling.terms)
         self.ridge = settings.regularization.ridge
+        self.noise_order = settings.noise.order
+        self.integrating = sorted(set(settings.integrating))
         self.linearized = settings.scheduling.method == "linearized"
         shift = settings.delay if settings.delay_recorded else 0
         self.u = np.roll(dictionary.u, shift, axis=0) if shift else dictionary.u
         self.y = dictionary.y
         self.n_u, self.n_y = self.u.shape[1], self.y.shape[1]
+        if self.integrating and self.integrating[-1] >= self.n_y:
+            raise DpcError(
+                f"integrating names output {self.integrating[-1]}, but the dictionary has "
+                f"{self.n_y} output(s). They count from 0."
+            )
         self.inputs, self.outputs = slice(0, self.n_u), slice(self.n_u, -1)
         self.width = self.n_u + self.n_y + 1
         self.segments = dictionary.segments()

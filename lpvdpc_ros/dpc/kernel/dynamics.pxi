@@ -50,29 +50,32 @@ cdef class Dynamics:
         w,
         q,
         const double[:, :, :] measured,
-        const double[::1] offset,
+        const double[:, :, :] offset,
         int known_p,
         int known_terms,
     ):
-        """Run windows on in open loop. Return w with the outputs after the first `lag` filled in.
+        """Run windows on in open loop. Return w and q, filled in after the first `lag` samples.
 
         Args:
             w, q: (runs, samples, width) and (runs, samples, 1 + n_p + n_terms).
             measured: (runs, samples, n_measured), for the map and the terms.
-            offset: added to every output.
+            offset: (runs, samples - lag, n_y), added to the predicted outputs.
             known_p, known_terms: how many of q's first rows hold these. The rest is computed
                 on the way. The first sample's dy counts as zero.
         """
         result = np.array(w, dtype=float, order="C")
+        found = np.array(q, dtype=float, order="C")
         cdef double[:, :, ::1] samples = result
-        cdef double[:, :, ::1] entries = np.array(q, dtype=float, order="C")
+        cdef double[:, :, ::1] entries = found
         cdef Shape shape = self.shape
         require(samples.shape[2] == shape.width, "samples (u, y, 1)")
         require(entries.shape[2] == shape.entries, "entries (1, p, terms)")
         require(samples.shape[0] == entries.shape[0] == measured.shape[0], "as many runs of each")
         require(samples.shape[1] == entries.shape[1] == measured.shape[1], "runs of one length")
         require(measured.shape[2] == self.n_measured, "every measured signal")
-        require(offset.shape[0] == shape.n_y, "an offset for each output")
+        require(offset.shape[0] == samples.shape[0], "offsets for each run")
+        require(offset.shape[1] == samples.shape[1] - self.lag, "offsets for each predicted sample")
+        require(offset.shape[2] == shape.n_y, "an offset for each output")
         cdef double arguments[MAX_ARGUMENTS]
         cdef Py_ssize_t run, k, i
         cdef int signals = shape.n_u + shape.n_y
@@ -80,7 +83,7 @@ cdef class Dynamics:
             for k in range(samples.shape[1]):
                 if k >= self.lag:
                     for i in range(shape.n_y):
-                        samples[run, k, shape.n_u + i] = offset[i]
+                        samples[run, k, shape.n_u + i] = offset[run, k - self.lag, i]
                     self.add_next(
                         &samples[run, k - self.lag, 0],
                         &entries[run, k - self.lag, 0],
@@ -98,7 +101,7 @@ cdef class Dynamics:
                     self.mapping.evaluate(arguments, &entries[run, k, 1], NULL)
                 if self.terms is not None and k >= known_terms:
                     self.terms.evaluate(arguments, &entries[run, k, 1 + shape.n_p], NULL)
-        return result
+        return result, found
 
     cdef int add_next(self, const double* w, const double* q, double* y) except -1:
         cdef Shape shape = self.shape

@@ -10,6 +10,7 @@ from ..data.hankel_stack import HankelStack
 from ..data.training import TrainingData
 from ..errors import DpcError
 from ..kernel import Dynamics, Forms
+from .noise import Noise, Whitener
 
 RANK_TOLERANCE = 1e-11
 
@@ -20,14 +21,14 @@ class Equations:
 
     Attributes:
         regression: the same coefficients on the rows of `stack`, (rows, n_y).
-        noise: the RMS one-step error on the dictionary without a ridge, per output and in its unit.
-        residual: the largest such error as a share of its output's size.
+        noise: how their errors hang together, and how large they are.
+        residual: the largest one-step error of least squares, as a share of its output's size.
         spare: the windows in the data beyond the unknowns. With few, `noise` means little.
     """
 
     stack: HankelStack
     regression: Array
-    noise: Array
+    noise: Noise
     residual: float
     spare: int
 
@@ -36,20 +37,19 @@ class Equations:
         """Fit on every window. Where regressors repeat, take the smallest coefficients."""
         stack = HankelStack(samples, samples.lag + 1, ends_with_outputs=True)
         n_y = samples.n_y
-        regressors, targets = stack.factor[:, :-n_y], stack.factor[:, -n_y:]
-        regressors = regressors * ~_duplicate_rows(stack)[:-n_y]
+        fixed, basis = free_coefficients(stack)
+        window = stack.factor[:, :-n_y]
+        regressors, targets = window @ basis, stack.factor[:, -n_y:] - window @ fixed
         solution, _, rank, _ = np.linalg.lstsq(regressors, targets, rcond=RANK_TOLERANCE)
-        error = np.linalg.norm(regressors @ solution - targets, axis=0)
+        errors = regressors @ solution - targets
         if samples.ridge:
-            regressors = np.vstack([regressors, np.diag(stack.ridge[:-n_y])])
-            targets = np.vstack([targets, np.zeros((len(solution), n_y))])
+            regressors = np.vstack([regressors, stack.ridge[:-n_y, None] * basis])
+            targets = np.vstack([targets, np.zeros((len(basis), n_y))])
             solution = np.linalg.lstsq(regressors, targets, rcond=RANK_TOLERANCE)[0]
-        spare = stack.windows - int(rank)
-        unit = stack.norms[-n_y:] / np.diag(samples.w_transform)[samples.outputs]
-        regression = np.vstack([solution, np.zeros((n_y, n_y))])
-        return cls(
-            stack, regression, error * unit / max(spare, 1) ** 0.5, float(error.max()), spare
-        )
+        spare, in_units = stack.windows - int(rank), errors * stack.output_units
+        regression = np.vstack([fixed + basis @ solution, np.zeros((n_y, n_y))])
+        noise = Noise.white(in_units.T @ in_units / max(spare, 1))
+        return cls(stack, regression, noise, float(np.linalg.norm(errors, axis=0).max()), spare)
 
     def corrected(self, change: Array) -> "Equations":
         """Return the predictor with `change` added to the regression on the window's rows."""
@@ -88,6 +88,23 @@ class Equations:
     def next(self, w: Array, q: Array) -> Array:
         """Predict the output after a window of `lag` samples w with the entries q."""
         return self.dynamics.next(w, q)
+
+    def misses(self, data: TrainingData) -> tuple[Array, Array]:
+        """Return the rows of some data that can be predicted, and what is missed there."""
+        lag = self.stack.samples.lag
+        rows = data.starts(lag + 1) + lag
+        features = data.features(*data.at(np.arange(len(data))))
+        parts = ((features @ form)[rows - lag + i] for i, form in enumerate(self.on_features))
+        return rows, data.y[rows] - sum(parts)
+
+    def innovations(self, data: TrainingData) -> tuple[Array, Array]:
+        """As `misses`, less what the noise model foresees."""
+        rows, misses = self.misses(data)
+        if not (self.noise.order and len(rows)):
+            return rows, misses
+        unit = self.noise.deviation + 1e-12 * self.stack.output_units
+        whitener = Whitener(self.noise.coefficients * unit / unit[:, None], rows)
+        return rows, whitener.innovations(misses / unit) * unit
 
     def growth(self) -> float:
         """Return the factor per step of the fastest mode, with an entry held at an extreme."""
@@ -136,7 +153,7 @@ class Equations:
             p: (windows, rows, n_p), from the window's start. Past its rows the map takes over,
                 or the last row is held where there is no map.
             measured: (windows, steps, n_measured), for a map or terms over measured signals.
-            offset: added to every step.
+            offset: added to the predicted outputs. It broadcasts to (windows, steps, n_y).
             phi: (windows, lag, n_terms), the terms in the window. Without it they are computed,
                 with the oldest dy taken as zero, and the measured signals as the first ones ahead.
 
@@ -158,9 +175,26 @@ class Equations:
             if measured is None:
                 raise DpcError("The map or the terms read measured signals. Pass them.")
             signals = measured[:, np.maximum(np.arange(total) - lag, 0)]
-        offsets = np.full(samples.n_y, offset, dtype=float)
-        run = self.dynamics.free_run(w, q, signals, offsets, given, 0 if phi is None else lag)
+        offsets = np.broadcast_to(offset, (len(u), total - lag, samples.n_y))
+        run, _ = self.dynamics.free_run(w, q, signals, offsets, given, 0 if phi is None else lag)
         return run[:, lag:, samples.outputs].copy()
+
+
+def free_coefficients(stack: HankelStack) -> tuple[Array, Array]:
+    """Return `fixed` and `basis`: the regression on the window's rows is fixed + basis @ unknowns.
+
+    An integrating output's coefficients add up to 1 in its own equation, and to 0 in the others.
+    """
+    samples = stack.samples
+    count = len(stack.index) - samples.n_y
+    fixed, basis = np.zeros((count, samples.n_y)), np.eye(count)
+    free = ~_duplicate_rows(stack)[:count]
+    for i in samples.integrating:
+        *older, newest, own = np.flatnonzero(stack.is_output & (stack.channel == samples.n_u + i))
+        fixed[newest, i] = stack.norms[newest] / stack.norms[own]
+        basis[newest, older] = -stack.norms[newest] / stack.norms[older]
+        free[newest] = False
+    return fixed, basis[:, free]
 
 
 def _duplicate_rows(stack: HankelStack) -> Array:

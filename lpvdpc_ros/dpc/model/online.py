@@ -36,15 +36,16 @@ class Learner:
         kept = sizes > 1e-9 * sizes[0]
         self._whiten = axes[kept].T / sizes[kept] * stack.windows**0.5
         self._norms = stack.norms[: -samples.n_y]
-        self._unit = stack.norms[-samples.n_y :] / np.diag(samples.w_transform)[samples.outputs]
+        self._unit = stack.output_units
+        self._usual = model.noise.deviation
         increment = samples.increments().std(axis=0)
         self._plausible = _PLAUSIBLE * increment
-        self._glitch = np.maximum(increment, 10 * model.noise)  # a larger error is a bad sample
+        self._glitch = np.maximum(increment, 10 * self._usual)  # a larger error is a bad sample
         self._least_move = settings.threshold * samples.spread[samples.outputs]
         self._size = int(kept.sum())
         self._products = np.zeros((self._size + samples.n_y,) * 2)
         self._window: deque[Array] = deque()
-        self._count, self._prior, self._noise = 0.0, float(settings.window), model.noise
+        self._count, self._prior, self._noise = 0.0, float(settings.window), self._usual
         if settings.kind == "forgetting":
             self._prior = 1 / max(1 - settings.forgetting, 1 / stack.windows)
         self._last: Array | None = None
@@ -65,7 +66,7 @@ class Learner:
         error = y - self._model.next(w, q)
         if not (np.abs(error) <= self._glitch).all():
             return None
-        error = np.clip(error / (self._base.noise + 1e-100), -10, 10)
+        error = np.clip(error / (self._usual + 1e-100), -10, 10)
         self._errors += _GAIN * (np.array([error, error**2]) - self._errors)
         if (np.abs(self._errors) <= _ALARMS).all():
             return None
@@ -82,7 +83,7 @@ class Learner:
         gram = self._products[:size, :size] + max(self._prior, floor) * np.eye(size)
         change = np.linalg.solve(gram, self._products[:size, size:])
         left = np.diag(self._products)[size:] - (change * self._products[:size, size:]).sum(axis=0)
-        self._noise = np.maximum(self._base.noise, np.sqrt(np.maximum(left, 0) / self._count))
+        self._noise = np.maximum(self._usual, np.sqrt(np.maximum(left, 0) / self._count))
         self._model = self._base.corrected(self._whiten @ change / self._unit)
         return self._model
 

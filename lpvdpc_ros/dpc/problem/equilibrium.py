@@ -56,7 +56,7 @@ class Equilibria:
         limits, weights = problem.limits, problem.weights
         self._spread = np.concatenate([problem.u_spread, problem.y_spread])
         self._y_spread = problem.y_spread
-        self._noise = 3 * model.noise / problem.y_spread + _SAME
+        self._noise = 3 * model.noise.deviation / problem.y_spread + _SAME
         # The fit averages the noise, so it knows a steady error far better than a single one.
         self._fit_error = self._noise * (len(model.regression) / model.stack.windows) ** 0.5
         on_u = root(weights.firm_u) * problem.u_spread

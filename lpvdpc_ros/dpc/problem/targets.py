@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, as_sample_or_rows
+from ..arrays import Array, as_sample_or_rows, filled
 from ..errors import DpcError
 from ..model.equations import Equations
 from ..scheduling.schedule import Schedule
@@ -100,12 +100,12 @@ class Targets:
         """A trajectory ends in an equilibrium. On the way, each input is what holds its y."""
         given_rows = len(y) if y.ndim == 2 else 1
         if given_rows != self._rows:
-            y = _filled(y, self._rows)
+            y = filled(y, self._rows)
         final = y[-1]
         if u is None:
             target = self._constant(final, None, measured, offset)
         else:
-            u = _filled(u, self._rows)
+            u = filled(u, self._rows)
             target = self._constant(final, u[-1], measured, offset)
 
         # The path has arrived if its last `lag` steps go nowhere.
@@ -150,8 +150,8 @@ class Targets:
         given = None
         if not samples.linearized:
             given = np.full((rows, q.shape[1]), np.nan)
-            given[:, self._external] = _filled(external, rows)
-        measured = _filled(schedule.measured, rows)
+            given[:, self._external] = filled(external, rows)
+        measured = filled(schedule.measured, rows)
         inputs = self.equilibria.rest.inputs_along(
             y, target.w, measured[-1], offset, measured, given
         )[:, :n_u]
@@ -166,9 +166,3 @@ class Targets:
         if terminal is None:
             return math.inf
         return terminal.radius(w, self._problem.settings.artificial_equilibrium)
-
-
-def _filled(rows: Array, count: int) -> Array:
-    """Return a copy with `count` rows, in which the last one is held."""
-    rows = np.atleast_2d(rows)
-    return rows[np.minimum(np.arange(count), len(rows) - 1)]

@@ -237,7 +237,9 @@ class Collection:
         return len(data) + max(10, len(data) // 4), found.reason
 
     def _usual_length(self, data: Dictionary) -> int:
-        paper = self._settings.changed({"predictor": "hankel", "block": 1, "online.kind": "none"})
+        one_step = {"block": 1, "online.kind": "none", "noise.order": 0, "integrating": ()}
+        one_step |= {"scheduling.terms": (), "scheduling.method": "gs"}
+        paper = self._settings.changed({"predictor": "hankel", **one_step})
         try:
             minimum = assess(data, paper).minimum_samples
         except DpcError:

@@ -16,7 +16,7 @@ class SampleReader:
     """Fits samples to a controller's channels. It holds the `reference` and the `ahead` rows."""
 
     def __init__(self, controller: Controller, parameters: ControllerParameters) -> None:
-        self._dt, self._horizon = controller.dt, parameters.horizon
+        self._dt, self._horizon = controller.dt, parameters.horizon + parameters.delay
         self._n_u, self._n_y, self._n_p = controller.n_u, controller.n_y, controller.n_measured
         self._state = parameters.scheme == "ss"
         self._known = parameters.scheduling.method == "known"

@@ -12,7 +12,7 @@ class LinearFit:
     """y[k] = c + Σ over i = 1..lag of (A_i y[k-i] + B_i u[k-i-delay]), by least squares.
 
     Attributes:
-        noise: the RMS one-step error, per output.
+        usual_misfit: the RMS one-step error on the dictionary, per output.
         push: Σ B_i, as (n_y, n_u). It is what a lasting input adds to the next output.
         pull: I - Σ A_i. At rest, pull @ y = c + push @ u.
     """
@@ -24,12 +24,12 @@ class LinearFit:
         rows = rows[:: max(1, len(rows) // _MAX_WINDOWS)]
         past, now = self._past(data.u, data.y, rows, delay), data.y[rows]
         self._coefficients = np.zeros((past.shape[1], n_y))
-        self.noise = np.zeros(n_y)
+        self.usual_misfit = np.zeros(n_y)
         if len(rows):
             past, now = past - past.mean(axis=0), now - now.mean(axis=0)
             scale = np.where(past.any(axis=0), past.std(axis=0), 1.0)
             self._coefficients = np.linalg.lstsq(past / scale, now, rcond=1e-9)[0] / scale[:, None]
-            self.noise = (now - past @ self._coefficients).std(axis=0)
+            self.usual_misfit = (now - past @ self._coefficients).std(axis=0)
         sums = self._coefficients.reshape(lag, n_u + n_y, n_y).sum(axis=0).T
         self.push, self.pull = sums[:, :n_u], np.eye(n_y) - sums[:, n_u:]
 

@@ -55,7 +55,7 @@ class LostControlWatch:
         """Take a completed tick. Only those with a plan count."""
         if tick.plan is None:
             return None
-        sample, error = tick.sample, tick.prediction_error
+        sample, error = tick.sample, tick.plan.miss.tolist()
         if not self._steady_input:  # The plant is taken to have been at rest, with this input.
             self._steady_input = sample.u
             at_rest = [*sample.u, *sample.u, *sample.y, *sample.y, *error]

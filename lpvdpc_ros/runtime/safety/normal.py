@@ -34,11 +34,11 @@ class Normal:
         self.u_names, self.y_names = parameters.signals.u, parameters.signals.y
         self.u_spread, self.y_spread = data.u.std(axis=0), data.y.std(axis=0)
         self.y_lowest, self.y_highest = data.y.min(axis=0), data.y.max(axis=0)
-        self.band = 0.03 * self.y_spread + 3 * self.fit.noise
+        self.band = 0.03 * self.y_spread + 3 * controller.noise.deviation
         self.stirring = _samples_to_move(data.y, np.minimum(5 * self.band, self.y_spread))
         self.travelling = _samples_to_move(data.y, self.y_spread)
 
-        places, pushes = _pushes(copy.deepcopy(controller), data, recorded_delay)
+        places, pushes = _pushes(copy.deepcopy(controller), data)
         self._places = np.array(places or [data.y[0]])
         self._pushes = np.array(pushes or [self.fit.push])
         # Where an actuator saturates the push all but vanishes, and any error would look large.
@@ -54,11 +54,9 @@ class Normal:
         return np.asarray(self._pushes[distances.sum(axis=1).argmin()])
 
 
-def _pushes(
-    controller: Controller, data: Dictionary, delay: int
-) -> tuple[list[Array], list[Array]]:
+def _pushes(controller: Controller, data: Dictionary) -> tuple[list[Array], list[Array]]:
     """Return outputs from all over the data, and the push at each."""
-    length, steps = controller.window_length + delay, data.u.std(axis=0) / 2
+    length, steps = controller.window_length, data.u.std(axis=0) / 2
     ends = np.concatenate([np.arange(s.start + length, s.stop) for s in data.segments()])
     places, pushes = [], []
     for end in ends[:: max(1, len(ends) // _PLACES)].tolist():

@@ -14,7 +14,8 @@ def better_wiring(u: Array, y: Array, normal: Normal, suspects: list[int]) -> st
     """Name a swap or a reversal of signals that explains the suspect outputs, if any does."""
     fit = normal.fit
     misfit = fit.misfit(u, y, normal.delay)
-    allowed = 0.1 * np.linalg.norm(fit.push * normal.u_spread, axis=1) + _BETTER_FIT * fit.noise
+    one_spread = np.linalg.norm(fit.push * normal.u_spread, axis=1)
+    allowed = 0.1 * one_spread + _BETTER_FIT * fit.usual_misfit
     bad = misfit > allowed
     if not bad[suspects].any():
         return ""
@@ -24,7 +25,7 @@ def better_wiring(u: Array, y: Array, normal: Normal, suspects: list[int]) -> st
         other = fit.misfit(other_u, other_y, normal.delay)
         share = other[bad] / misfit[bad]
         # Joints that move in step fit each other's inputs too, but then one of them fits worse.
-        none_worse = (other <= 1.5 * misfit + fit.noise).all()
+        none_worse = (other <= 1.5 * misfit + fit.usual_misfit).all()
         if share.min() < 1 / _BETTER_FIT and share.mean() < 0.65 and none_worse:
             found.append((share.sum(), cause))
     return min(found)[1] if found else ""

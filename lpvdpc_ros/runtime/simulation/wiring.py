@@ -97,7 +97,7 @@ def connect(name: str, parameters: dict[str, Values], folder: Path) -> Simulatio
     simulator["out"] = str(folder)
     simulator.setdefault("lock_step", True)
     if wanted.scheduling.method == "known":
-        simulator["preview"] = wanted.horizon
+        simulator["preview"] = wanted.horizon + wanted.delay
     bench = SimulatedBench(simulator)
     simulator["steps"] = bench.parameters.steps or _default_steps(bench)
     if wanted.scheme == "ss":
