@@ -19,9 +19,9 @@ from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 from lpvdpc_ros.dpc import Controller, Dictionary, DpcError, Settings
+from lpvdpc_ros.tuning.advice.verdict import judge
 from lpvdpc_ros.tuning.report import examine
 from lpvdpc_ros.tuning.tuning import tune
-from lpvdpc_ros.tuning.verdict import judge
 
 SHARED = Path(__file__).parents[2] / "shared"
 WAYS: dict[str, dict[str, Any]] = {"with terms": {}, "without": {"scheduling.terms": []}}

@@ -18,11 +18,11 @@ from lpvdpc_ros.cli.progress import shown_progress
 from lpvdpc_ros.cli.tables import figures, pairs
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.runtime import config
-from lpvdpc_ros.tuning.held_out import Errors
-from lpvdpc_ros.tuning.loop.expectation import expect, what_to_expect
+from lpvdpc_ros.tuning.advice.expectation import expect, what_to_expect
+from lpvdpc_ros.tuning.advice.verdict import Verdict, judge
+from lpvdpc_ros.tuning.equations.held_out import Errors
 from lpvdpc_ros.tuning.rehearsal import Rehearsal
 from lpvdpc_ros.tuning.report import Report, examine
-from lpvdpc_ros.tuning.verdict import Verdict, judge
 
 
 def add_subject(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.tuning.coverage import Channel
-from lpvdpc_ros.tuning.folds import samples_for
+from lpvdpc_ros.tuning.advice.coverage import Channel
+from lpvdpc_ros.tuning.equations.folds import samples_for
 from lpvdpc_ros.tuning.report import Report
 
 _MOST_PANELS = 4  # of each kind of signal

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lpvdpc_ros.tuning.loop.course import Course
-from lpvdpc_ros.tuning.loop.margin import Outcome
-from lpvdpc_ros.tuning.loop.preview import Preview
+from lpvdpc_ros.tuning.preview.course import Course
+from lpvdpc_ros.tuning.preview.outcome import Outcome
+from lpvdpc_ros.tuning.preview.run import Preview
 
 
 def draw_preview(course: Course, outcome: Outcome, title: str) -> Figure:

@@ -18,7 +18,7 @@ from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config import parameter_file
-from lpvdpc_ros.tuning.loop.margin import PACES
+from lpvdpc_ros.tuning.preview.outcome import PACES
 from lpvdpc_ros.tuning.rehearsal import START
 from lpvdpc_ros.tuning.tuning import tune
 

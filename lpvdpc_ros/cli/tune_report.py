@@ -7,8 +7,8 @@ from rich.table import Table
 
 from lpvdpc_ros.cli.tables import figures, pairs
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.tuning.loop.cure import spelt
-from lpvdpc_ros.tuning.loop.expectation import what_to_expect
+from lpvdpc_ros.tuning.advice.cure import spelt
+from lpvdpc_ros.tuning.advice.expectation import what_to_expect
 from lpvdpc_ros.tuning.tuning import Tuning
 
 _SHOWN = 3

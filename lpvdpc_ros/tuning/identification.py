@@ -9,14 +9,14 @@ import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.coverage import NO_RICHNESS, ONE_NOTE, richness
-from lpvdpc_ros.tuning.delay import RECORDED_LATE
-from lpvdpc_ros.tuning.direct import choose_regularization
-from lpvdpc_ros.tuning.folds import half_folds, samples_for
-from lpvdpc_ros.tuning.held_out import USABLE, Errors, held_out_errors
+from lpvdpc_ros.tuning.advice.coverage import NO_RICHNESS, ONE_NOTE, richness
+from lpvdpc_ros.tuning.equations.delay import RECORDED_LATE
+from lpvdpc_ros.tuning.equations.direct import choose_regularization
+from lpvdpc_ros.tuning.equations.folds import half_folds, samples_for
+from lpvdpc_ros.tuning.equations.held_out import USABLE, Errors, held_out_errors
+from lpvdpc_ros.tuning.equations.search import Search
+from lpvdpc_ros.tuning.equations.trials import Candidate, most_exact
 from lpvdpc_ros.tuning.ridge import choose_ridge
-from lpvdpc_ros.tuning.search import Search
-from lpvdpc_ros.tuning.trials import Candidate, most_exact
 
 NO_EFFECT = (
     "Knowing the inputs does not improve the prediction. Check that these are the right "

@@ -9,13 +9,13 @@ from typing import Any
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.held_out import Errors
+from lpvdpc_ros.tuning.advice.cure import cure
+from lpvdpc_ros.tuning.choice import Chooser
+from lpvdpc_ros.tuning.equations.held_out import Errors
+from lpvdpc_ros.tuning.equations.trials import Candidate, most_exact
 from lpvdpc_ros.tuning.identification import Identification
-from lpvdpc_ros.tuning.loop.choice import Chooser
-from lpvdpc_ros.tuning.loop.course import Course, NoCourse, lay_course
-from lpvdpc_ros.tuning.loop.cure import cure
-from lpvdpc_ros.tuning.loop.margin import PACES, Outcome, build, try_out
-from lpvdpc_ros.tuning.trials import Candidate, most_exact
+from lpvdpc_ros.tuning.preview.course import Course, NoCourse, lay_course
+from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome, build, try_out
 
 # What `tune` starts from, where the user says nothing.
 START = {"predictor": "recursive", "terminal.kind": "none", "horizon": 30}

@@ -16,16 +16,16 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.coverage import Channel, channels, richness
-from lpvdpc_ros.tuning.delay import Delay, likely_delay
-from lpvdpc_ros.tuning.direct import Direct
-from lpvdpc_ros.tuning.folds import Fold, cross_folds, samples_for, validation_fold
-from lpvdpc_ros.tuning.held_out import FREE_RUN, GOOD, Errors, held_out_errors
+from lpvdpc_ros.tuning.advice.coverage import Channel, channels, richness
+from lpvdpc_ros.tuning.equations.delay import Delay, likely_delay
+from lpvdpc_ros.tuning.equations.direct import Direct
+from lpvdpc_ros.tuning.equations.folds import Fold, cross_folds, samples_for, validation_fold
+from lpvdpc_ros.tuning.equations.held_out import FREE_RUN, GOOD, Errors, held_out_errors
+from lpvdpc_ros.tuning.equations.trials import Candidate
 from lpvdpc_ros.tuning.identification import Identification
-from lpvdpc_ros.tuning.loop.course import NoCourse
+from lpvdpc_ros.tuning.preview.course import NoCourse
 from lpvdpc_ros.tuning.rehearsal import Rehearsal, identify_freely, rehearse
 from lpvdpc_ros.tuning.ridge import choose_ridge, inflation
-from lpvdpc_ros.tuning.trials import Candidate
 
 _VALIDATION_RUN = 10_000
 _CLEARLY = 0.8  # Other equations must lower the error to this share, to be advised.

@@ -14,8 +14,8 @@ import numpy as np
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.folds import Fold, samples_for, thinned
-from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
+from lpvdpc_ros.tuning.equations.folds import Fold, samples_for, thinned
+from lpvdpc_ros.tuning.equations.held_out import Errors, held_out_errors
 
 RIDGES = (0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001)
 _AS_GOOD = 1.01

@@ -14,21 +14,21 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.schema import describe, flatten
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.identification import Identification
-from lpvdpc_ros.tuning.loop.choice import Chooser
-from lpvdpc_ros.tuning.loop.course import Course, NoCourse
-from lpvdpc_ros.tuning.loop.cure import spelt
-from lpvdpc_ros.tuning.loop.expectation import (
+from lpvdpc_ros.tuning.advice.cure import spelt
+from lpvdpc_ros.tuning.advice.expectation import (
     how_lost,
     on_haste,
     on_sample_time,
     recorded_response,
     thin_margins,
 )
-from lpvdpc_ros.tuning.loop.margin import PACES, Outcome
+from lpvdpc_ros.tuning.choice import Chooser
+from lpvdpc_ros.tuning.equations.trials import Candidate
+from lpvdpc_ros.tuning.identification import Identification
+from lpvdpc_ros.tuning.preview.course import Course, NoCourse
+from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome
 from lpvdpc_ros.tuning.rehearsal import START, course_for, find_cure, identify_freely
 from lpvdpc_ros.tuning.report import check_channels
-from lpvdpc_ros.tuning.trials import Candidate
 
 # With one of these stated, the controller's equations may not be the best that the data allow.
 _ON_EQUATIONS = {"scheme", "predictor", "lag", "block", "affine", "delay", "horizon"}

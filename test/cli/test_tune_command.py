@@ -7,8 +7,8 @@ from lpvdpc_ros.dpc import Controller, Dictionary
 from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.plants import make_plant
 from lpvdpc_ros.runtime import config
-from lpvdpc_ros.tuning.folds import validation_fold
-from lpvdpc_ros.tuning.held_out import held_out_errors
+from lpvdpc_ros.tuning.equations.folds import validation_fold
+from lpvdpc_ros.tuning.equations.held_out import held_out_errors
 from support import paper_disc
 from support.judged import linear
 from support.machines import Pendulum

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Settings
+from lpvdpc_ros.tuning.advice.verdict import judge
 from lpvdpc_ros.tuning.report import examine
 from lpvdpc_ros.tuning.tuning import tune
-from lpvdpc_ros.tuning.verdict import judge
 from support.machines import Machine
 
 gymnasium = pytest.importorskip("gymnasium", reason="Gymnasium comes with the test extra.")

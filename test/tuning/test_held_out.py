@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Controller, Dictionary, DpcError
-from lpvdpc_ros.tuning.delay import likely_delay
-from lpvdpc_ros.tuning.direct import Direct
-from lpvdpc_ros.tuning.folds import cross_folds, thinned, validation_fold
-from lpvdpc_ros.tuning.held_out import held_out_errors
+from lpvdpc_ros.tuning.equations.delay import likely_delay
+from lpvdpc_ros.tuning.equations.direct import Direct
+from lpvdpc_ros.tuning.equations.folds import cross_folds, thinned, validation_fold
+from lpvdpc_ros.tuning.equations.held_out import held_out_errors
 from support import paper_disc
 from support.judged import SINC, balanced, linear, settings
 

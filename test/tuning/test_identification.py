@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Dictionary
-from lpvdpc_ros.tuning import search, trials
+from lpvdpc_ros.tuning.equations import search, trials
 from lpvdpc_ros.tuning.identification import Identification
 from lpvdpc_ros.tuning.rehearsal import START
 from support import lpv, machines, paper_disc

@@ -3,10 +3,10 @@
 import pytest
 
 from lpvdpc_ros.dpc import Controller, Dictionary, Settings
-from lpvdpc_ros.tuning.loop.expectation import expect
+from lpvdpc_ros.tuning.advice.expectation import expect
+from lpvdpc_ros.tuning.advice.verdict import judge
 from lpvdpc_ros.tuning.report import examine
 from lpvdpc_ros.tuning.tuning import tune
-from lpvdpc_ros.tuning.verdict import judge
 from support import machines
 from support.machines import Boiler, Crane, Levitator, Pendulum, Pipe, Servo, Slide, Spring, Tank
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Dictionary, DpcError
+from lpvdpc_ros.tuning.advice.verdict import judge
 from lpvdpc_ros.tuning.report import examine
-from lpvdpc_ros.tuning.verdict import judge
 from support import lpv, paper_disc
 from support.judged import SINC, balanced, linear, settings, smooth_input
 

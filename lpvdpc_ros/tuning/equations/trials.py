@@ -12,8 +12,8 @@ from lpvdpc_ros.dpc.data.hankel_stack import row_count
 from lpvdpc_ros.dpc.data.rank_condition import assess
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.folds import cross_folds, half_folds, samples_for, thinned
-from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
+from lpvdpc_ros.tuning.equations.folds import cross_folds, half_folds, samples_for, thinned
+from lpvdpc_ros.tuning.equations.held_out import Errors, held_out_errors
 
 _MOST_VALUES = 60_000  # samples times channels
 _ENOUGH_SAMPLES = 8_000

@@ -11,7 +11,7 @@ from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.scheduling.map import Signals
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.folds import samples_for
+from lpvdpc_ros.tuning.equations.folds import samples_for
 
 _AT_REST = 1e-6  # of an output's spread, per sample
 _NUDGE = 1e-5  # of a channel's spread, for derivatives

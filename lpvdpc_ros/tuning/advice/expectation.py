@@ -10,9 +10,9 @@ import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.loop.course import Course, largest_step
-from lpvdpc_ros.tuning.loop.margin import Outcome
-from lpvdpc_ros.tuning.loop.preview import Preview, spell, tolerance
+from lpvdpc_ros.tuning.preview.course import Course, largest_step
+from lpvdpc_ros.tuning.preview.outcome import Outcome
+from lpvdpc_ros.tuning.preview.run import Preview, spell, tolerance
 
 _BAND = 0.05  # of a move: within this, an output has settled
 _GOOD_RESPONSE = 10  # samples

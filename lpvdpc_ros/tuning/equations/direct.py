@@ -22,8 +22,8 @@ from lpvdpc_ros.dpc.predictors import choose_predictor
 from lpvdpc_ros.dpc.predictors.base import Predictor
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.folds import Fold, samples_for
-from lpvdpc_ros.tuning.held_out import Tally
+from lpvdpc_ros.tuning.equations.folds import Fold, samples_for
+from lpvdpc_ros.tuning.equations.held_out import Tally
 
 _WINDOWS = 30  # per fold
 _AS_GOOD = 1.05

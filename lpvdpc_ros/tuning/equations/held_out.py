@@ -13,7 +13,7 @@ from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.folds import Fold, samples_for
+from lpvdpc_ros.tuning.equations.folds import Fold, samples_for
 
 GOOD, USABLE = 0.1, 0.5  # The RMS error over the horizon, as a share of the output's spread.
 FREE_RUN = 500  # steps from each start

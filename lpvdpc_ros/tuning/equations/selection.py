@@ -17,7 +17,7 @@ from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.scheduling.map import Terms
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
-from lpvdpc_ros.tuning.terms.library import Term, library
+from lpvdpc_ros.tuning.equations.library import Term, library
 
 _MOST_WINDOWS = 12_000
 _BANDS = 16  # from the middle of the outputs' range to its edge

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.tuning.loop.stand_in import StandIn
+from lpvdpc_ros.tuning.preview.stand_in import StandIn
 
 _BAND = 0.015  # of an output's range: so near to its extreme, it may be at a stop
 _SOFTNESS = 4  # bands. A stop gives way, so it still acts this far from the deepest sample.

@@ -18,10 +18,10 @@ import numpy as np
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.loop.course import Course
-from lpvdpc_ros.tuning.loop.margin import Outcome, Pace, build, try_out
-from lpvdpc_ros.tuning.loop.preview import Preview
-from lpvdpc_ros.tuning.loop.recipe import KNOBS, Recipe
+from lpvdpc_ros.tuning.preview.course import Course
+from lpvdpc_ros.tuning.preview.outcome import Outcome, Pace, build, try_out
+from lpvdpc_ros.tuning.preview.run import Preview
+from lpvdpc_ros.tuning.recipe import KNOBS, Recipe
 
 _SHAPING = ("horizon", "unsteered")
 _BUDGET = 60_000  # ticks of a tiny program, for up to two channels

@@ -12,8 +12,8 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_HORIZON
-from lpvdpc_ros.tuning.coverage import NO_RICHNESS, richness
-from lpvdpc_ros.tuning.folds import samples_for, thinned
+from lpvdpc_ros.tuning.advice.coverage import NO_RICHNESS, richness
+from lpvdpc_ros.tuning.equations.folds import samples_for, thinned
 
 MAX_DELAY = 20
 RECORDED_LATE = (

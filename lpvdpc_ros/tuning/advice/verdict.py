@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpvdpc_ros.tuning.coverage import NO_RICHNESS, ONE_NOTE
-from lpvdpc_ros.tuning.delay import RECORDED_LATE
-from lpvdpc_ros.tuning.held_out import GOOD, USABLE, Errors
+from lpvdpc_ros.tuning.advice.coverage import NO_RICHNESS, ONE_NOTE
+from lpvdpc_ros.tuning.advice.cure import spelt
+from lpvdpc_ros.tuning.advice.expectation import how_lost, on_haste, on_sample_time, thin_margins
+from lpvdpc_ros.tuning.equations.delay import RECORDED_LATE
+from lpvdpc_ros.tuning.equations.held_out import GOOD, USABLE, Errors
 from lpvdpc_ros.tuning.identification import NO_EFFECT
-from lpvdpc_ros.tuning.loop.cure import spelt
-from lpvdpc_ros.tuning.loop.expectation import how_lost, on_haste, on_sample_time, thin_margins
 from lpvdpc_ros.tuning.rehearsal import Rehearsal
 from lpvdpc_ros.tuning.report import Report
 

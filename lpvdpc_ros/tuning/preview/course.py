@@ -12,9 +12,9 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.folds import halves, thinned
-from lpvdpc_ros.tuning.loop.mishaps import find_mishaps
-from lpvdpc_ros.tuning.loop.stand_in import StandIn
+from lpvdpc_ros.tuning.advice.mishaps import find_mishaps
+from lpvdpc_ros.tuning.equations.folds import halves, thinned
+from lpvdpc_ros.tuning.preview.stand_in import StandIn
 
 _RESTS = 3
 _SMALL_MOVE = 0.25  # of the move before it

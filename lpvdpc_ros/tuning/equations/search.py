@@ -11,11 +11,11 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
-from lpvdpc_ros.tuning.delay import likely_delay
-from lpvdpc_ros.tuning.folds import half_folds, samples_for, thinned
-from lpvdpc_ros.tuning.held_out import Errors, held_out_errors
-from lpvdpc_ros.tuning.terms.selection import Selection
-from lpvdpc_ros.tuning.trials import Candidate, Trial, Trials, most_exact
+from lpvdpc_ros.tuning.equations.delay import likely_delay
+from lpvdpc_ros.tuning.equations.folds import half_folds, samples_for, thinned
+from lpvdpc_ros.tuning.equations.held_out import Errors, held_out_errors
+from lpvdpc_ros.tuning.equations.selection import Selection
+from lpvdpc_ros.tuning.equations.trials import Candidate, Trial, Trials, most_exact
 
 LAGS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 _COUNTS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms

@@ -11,8 +11,8 @@ import numpy as np
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.loop.course import Course
-from lpvdpc_ros.tuning.loop.preview import Preview, Upset, preview
+from lpvdpc_ros.tuning.preview.course import Course
+from lpvdpc_ros.tuning.preview.run import Preview, Upset, preview
 
 _SHARES = (1.0, 0.5, 0.25)  # of an upset
 _TRUSTED_REACH = 1.5

@@ -11,7 +11,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.tuning.loop.course import Course
+from lpvdpc_ros.tuning.preview.course import Course
 
 SETTLED = 0.03  # of a move: the RMS error that a held output may keep
 QUIET = 0.03  # of an input's range: its RMS change per sample at rest

@@ -7,8 +7,8 @@ from typing import Any
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.loop.course import Course
-from lpvdpc_ros.tuning.loop.margin import AS_RECORDED, build, try_out
+from lpvdpc_ros.tuning.preview.course import Course
+from lpvdpc_ros.tuning.preview.outcome import AS_RECORDED, build, try_out
 
 # Settings that only make sense together. A user would rather not change the first of these.
 _GROUPS = (

@@ -13,7 +13,7 @@ from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_PLAN_SIZE
-from lpvdpc_ros.tuning.loop.course import Course
+from lpvdpc_ros.tuning.preview.course import Course
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The verdict, doubts about the data, and cures."""

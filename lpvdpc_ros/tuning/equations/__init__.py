@@ -1,0 +1,1 @@
+"""Lag, delay, terms and noise, by the error on held-out samples."""

@@ -1,1 +1,0 @@
-"""Find a plant's nonlinearity: a library of terms, and the selection among them."""
