@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 
 from lpvdpc_ros.cli.arguments import add_config
+from lpvdpc_ros.cli.path_file import read_path
 from lpvdpc_ros.cli.progress import shown_progress
 from lpvdpc_ros.cli.tables import figures, pairs
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
@@ -21,7 +22,7 @@ from lpvdpc_ros.runtime import config
 from lpvdpc_ros.tuning.advice.expectation import expect, what_to_expect
 from lpvdpc_ros.tuning.advice.verdict import Verdict, judge
 from lpvdpc_ros.tuning.equations.held_out import Errors
-from lpvdpc_ros.tuning.rehearsal import Rehearsal
+from lpvdpc_ros.tuning.preview.outcome import Outcome
 from lpvdpc_ros.tuning.report import Report, examine
 
 
@@ -29,6 +30,13 @@ def add_subject(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `check` and `tune` share."""
     parser.add_argument("dictionary", type=Path, metavar="DICTIONARY")
     add_config(parser, None)
+    parser.add_argument(
+        "--path",
+        type=Path,
+        metavar="FILE",
+        help="preview on this reference: a table with a column per output and a row per sample "
+        "(default: a stretch of the recording)",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,15 +62,16 @@ def run(args: argparse.Namespace) -> int:
     values = config.load(args.config, args.overrides)["controller"]
     settings, dictionary = config.controller_settings(values), Dictionary.load(args.dictionary)
     validation = Dictionary.load(args.validation) if args.validation else None
-    loop = bool(args.config) or any(name.startswith("limits.") for name in values)
+    path = read_path(args.path, dictionary) if args.path else None
+    loop = bool(args.config or args.path) or any(name.startswith("limits.") for name in values)
     with shown_progress() as progress:
-        report = examine(dictionary, settings, validation, loop, progress)
+        report = examine(dictionary, settings, validation, loop, progress, path)
     verdict = judge(report)
     title = f"{args.dictionary.name}: {verdict.grade}"
     default = args.dictionary.with_suffix(".check.png")
     plots = {"plot": save(draw(report, title), args.plot, default), "preview_plot": None}
-    if report.rehearsal:
-        figure = draw_preview(report.rehearsal.course, report.rehearsal.outcome, title)
+    if report.outcome:
+        figure = draw_preview(report.outcome, title)
         beside = args.plot or default
         plots["preview_plot"] = save(figure, None, beside.with_suffix(f".preview{beside.suffix}"))
     if args.json:
@@ -93,18 +102,17 @@ def _facts(report: Report, verdict: Verdict) -> dict[str, Any]:
         "clean": assessment.clean,
         "richness": report.richness,
         "channels": [asdict(channel) for channel in report.channels],
-        "likely_delay": report.delay.samples,
+        "likely_delay": report.likely_delay,
         "held_out": errors(report.errors),
         "held_out_lti": errors(report.baseline or report.errors),
         "held_out_named_predictor": report.direct,
-        "preview": report.rehearsal and _preview_facts(report.rehearsal),
+        "preview": report.outcome and _preview_facts(report.outcome, report.cure),
     }
 
 
-def _preview_facts(rehearsal: Rehearsal) -> dict[str, Any]:
-    run = rehearsal.outcome.nominal
-    expected = asdict(expect(rehearsal.course, run)) if run.held else {}
-    return {"held": run.held, "cure": rehearsal.cure, **expected}
+def _preview_facts(outcome: Outcome, cure: dict[str, Any]) -> dict[str, Any]:
+    expected = asdict(expect(outcome)) if outcome.held else {}
+    return {"held": outcome.held, "cure": cure, **expected}
 
 
 def _plain(value: Any) -> Any:
@@ -134,7 +142,7 @@ def _show(report: Report, verdict: Verdict, plots: list[str]) -> None:
     )
     summary.add_row("Rank", f"{found.rank} of the {found.required_rank} needed; {kind}")
     summary.add_row("Excitation", f"richness {report.richness:.2g}, from 0 to 1 for white noise")
-    summary.add_row("Likely delay", f"{report.delay.samples} sample(s)")
+    summary.add_row("Likely delay", f"{report.likely_delay} sample(s)")
     summary.add_row("Predictor", report.predictor or "none can be built")
     console.print(summary, "")
     signals = Table(
@@ -154,13 +162,10 @@ def _show(report: Report, verdict: Verdict, plots: list[str]) -> None:
         console.print(
             "Held-out RMS error, in the outputs' units", _errors_table(report, report.errors), ""
         )
-    rehearsal = report.rehearsal
-    if rehearsal and rehearsal.outcome.nominal.held:
-        console.print(
-            "What to expect", pairs(what_to_expect(rehearsal.course, rehearsal.outcome)), ""
-        )
+    if report.outcome and report.outcome.held:
+        console.print("What to expect", pairs(what_to_expect(report.outcome)), "")
     print(*report.notes, *(f"Drew {plot}." for plot in plots), sep="\n")
-    if not (rehearsal or report.no_preview or report.refusal):
+    if not (report.outcome or report.no_preview or report.refusal):
         print("This judges the data alone. Give a parameter file to preview the loop too.")
     print(f"\nVerdict: {verdict.grade}. {verdict.reason}")
     for advice in verdict.advice:

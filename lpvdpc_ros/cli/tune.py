@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lpvdpc_ros.cli.check import add_subject
+from lpvdpc_ros.cli.path_file import read_path
 from lpvdpc_ros.cli.plot_file import check_name, save
 from lpvdpc_ros.cli.progress import shown_progress
 from lpvdpc_ros.cli.tune_report import show
@@ -19,7 +20,7 @@ from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config import parameter_file
 from lpvdpc_ros.tuning.preview.outcome import PACES
-from lpvdpc_ros.tuning.rehearsal import START
+from lpvdpc_ros.tuning.survey import START
 from lpvdpc_ros.tuning.tuning import tune
 
 
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = {"entries": args.map, "pace": args.pace, "plot": args.plot}
+    options = {"entries": args.map, "pace": args.pace, "plot": args.plot, "path": args.path}
     return (
         0 if tune_to_file(args.dictionary, args.config, args.overrides, args.out, **options) else 1
     )
@@ -61,6 +62,7 @@ def tune_to_file(
     entries: Sequence[str] = (),
     pace: str = "normal",
     plot: Path | None = None,
+    path: Path | None = None,
 ) -> bool:
     """Tune, print the report, and write `out`: the configuration with the chosen settings added.
 
@@ -75,10 +77,11 @@ def tune_to_file(
     dictionary = Dictionary.load(dictionary_file)
     if out.is_dir() or (out.exists() and out.samefile(dictionary_file)):
         raise DpcError(f"--out {out} is a folder or the dictionary. Name a .yaml file.")
+    rows = read_path(path, dictionary) if path else None
     with shown_progress() as progress:
-        result = tune(dictionary, stated, entries, pace, progress)
+        result = tune(dictionary, stated, entries, pace, progress, rows)
     show(result)
-    if not (result.changes and result.course and result.outcome):
+    if not (result.changes and result.outcome):
         print("Nothing was written.")
         return False
 
@@ -88,9 +91,9 @@ def tune_to_file(
         own = (e for e in parameter_file.parse_override(text) if e.shared or e.node == "controller")
         changes |= config.values_for("controller", own)
     changes["dictionary"] = relative_name(dictionary_file, out)
-    lost = [] if result.outcome.nominal.held else result.notes[:1]
+    lost = [] if result.outcome.held else result.notes[:1]
     write_tuned(out, given, changes | result.changes, [f"From lpvdpc tune --pace {pace}.", *lost])
-    figure = draw_preview(result.course, result.outcome, f"Preview of {out.name}")
+    figure = draw_preview(result.outcome, f"Preview of {out.name}")
     drawn = save(figure, plot, out.with_suffix(".preview.png"))
     print(f"Wrote {out}." + (f" The preview is {drawn}." if drawn else ""))
     return True

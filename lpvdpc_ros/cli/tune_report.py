@@ -9,49 +9,43 @@ from lpvdpc_ros.cli.tables import figures, pairs
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.tuning.advice.cure import spelt
 from lpvdpc_ros.tuning.advice.expectation import what_to_expect
-from lpvdpc_ros.tuning.tuning import Tuning
+from lpvdpc_ros.tuning.equations.search import Search
+from lpvdpc_ros.tuning.tuning import Tuned
 
 _SHOWN = 3
 
 
-def show(result: Tuning) -> None:
+def show(result: Tuned) -> None:
     """Print the candidates, the terms, the chosen settings, what to expect, and the notes."""
-    console = Console(markup=False, highlight=False)
-    if result.identification.trials:
-        heading = "Held-out RMS error of the worst output, in % of its spread"
-        console.print(heading, _candidates(result), "")
-    if result.changes and result.equations and result.course and result.outcome:
-        terms = result.equations.terms
-        gains = result.identification.search.gains.get(terms)
-        if terms and gains is not None:
+    console, search = Console(markup=False, highlight=False), result.search
+    if search and search.best:
+        console.print(_candidates(search), "")
+    if search and result.changes and result.outcome:
+        terms = result.changes.get("scheduling.terms", search.given.terms)
+        if found := [(term, _gain(search.gains[term])) for term in terms if term in search.gains]:
             console.print("The terms, and what each took off the one-step error of those above")
-            console.print(pairs(zip(terms, map(_gain, gains))), "")
-        elif not terms and not result.equations.map:
+            console.print(pairs(found), "")
+        elif not (terms or result.changes.get("scheduling.map", search.given.map)):
             console.print("No term is needed: linear equations do as well.\n")
         shown = {
             name: v for name, v in result.changes.items() if v != () and name != "scheduling.terms"
         }
         console.print(f"Chose {spelt(shown)}.\n")
-        if result.outcome.nominal.held:
-            expected = what_to_expect(result.course, result.outcome)
-            console.print("What to expect", pairs(expected), "")
+        if result.outcome.held:
+            console.print("What to expect", pairs(what_to_expect(result.outcome)), "")
     for note in result.notes:
         print(note)
 
 
-def _candidates(result: Tuning) -> Table:
-    """List the first few trials, the chosen one, and the best without terms."""
-    table = Table("", "Equations", "First step", "Last step", "Free run", box=None, pad_edge=False)
-    table.columns[1].overflow = "fold"
-    trials = result.identification.trials
-    plain = [trial.candidate for trial in trials if not trial.candidate.terms][:1]
-    for place, trial in enumerate(trials):
-        chosen = trial.candidate == result.equations
-        if place < _SHOWN or chosen or trial.candidate in plain:
-            errors = trial.errors
-            rows = (errors.by_step[0], errors.by_step[-1], errors.free_run)
-            shares = (figures([100 * (row / errors.spread).max()]) for row in rows)
-            table.add_row("chosen" * chosen, str(trial.candidate), *shares)
+def _candidates(search: Search) -> Table:
+    """List the first few forms of the equations, and the best without terms."""
+    table = Table("Equations", "Held-out one-step error, % of the spread", box=None, pad_edge=False)
+    table.columns[0].overflow = "fold"
+    trials = search.trials.ranked()
+    errors = {str(trial.form): trial.error for trial in reversed(trials)}
+    names = list(dict.fromkeys(str(trial.form) for trial in trials))[:_SHOWN]
+    for name in dict.fromkeys(names + [str(t.form) for t in trials if not t.form.terms][:1]):
+        table.add_row(name, figures([100 * errors[name]]))
     return table
 
 

@@ -79,6 +79,11 @@ class Plan:
         return measured - self._model.next(self._before.w, self._before.q)
 
     @property
+    def work(self) -> int:
+        """The programs and the searches for an equilibrium, which cost about the same."""
+        return self.iterations + self._outcome.target.searches
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Warnings that the status does not carry, such as scheduling outside the data's range."""
         target = self._outcome.target

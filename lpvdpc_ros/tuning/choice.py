@@ -1,66 +1,35 @@
-"""Choose the controller: the quickest that holds with a margin, and the simplest among equals.
-
-The search has three stages. It finds any recipe that holds. It shapes the plan, on the stand-in as
-recorded. Then it turns every knob with the upsets too, which takes several runs for each recipe.
-"""
+"""Choose the controller: of those that keep the pace's bounds, the one with the least error."""
 
 from __future__ import annotations
 
 import itertools
-import math
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.model.noise import slowest_pole
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.preview.course import Course
-from lpvdpc_ros.tuning.preview.outcome import Outcome, Pace, build, try_out
-from lpvdpc_ros.tuning.preview.run import Preview
+from lpvdpc_ros.tuning.preview.outcome import Outcome, Pace, outcomes
 from lpvdpc_ros.tuning.recipe import KNOBS, Recipe
 
-_SHAPING = ("horizon", "unsteered")
-_BUDGET = 60_000  # ticks of a tiny program, for up to two channels
-_BUILDING = 200  # the same ticks, to build a controller
-_SEARCHING = 30  # the same, for the nearest rest among terms
-_PATIENCE = 1.5  # times the budget, while nothing holds
-_SHARE = 0.3  # of the budget, to find any recipe for one set of equations
-_LOOK_AHEAD = 4  # efforts
-_FALLBACK = 1.15  # how many times quicker other equations than the preferred ones must be
-
-
-@dataclass(frozen=True)
-class Design:
-    """A recipe on top of the settings of some equations, which may not be the preferred ones."""
-
-    equations: dict[str, Any]
-    fallback: bool
-    recipe: Recipe
+_BUDGET = 40_000  # ticks, of which a long plan counts for several. A clock would not give the same file twice.
+_HOPELESS = 1.1  # times the best one's error in the same runs
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A design, its dotted settings, and how it did."""
+    """A recipe on top of the settings of some equations, the settings of both, and how they did.
 
-    design: Design
+    `pole` is the slowest of the noise model as it was fitted.
+    """
+
+    equations: dict[str, Any]
+    recipe: Recipe
     changes: dict[str, Any]
     outcome: Outcome
-
-    @property
-    def held(self) -> bool:
-        return self.outcome.nominal.held
-
-    @property
-    def rank(self) -> tuple[float, ...]:
-        """The lower, the better."""
-        run, pace = self.outcome.nominal, self.outcome.pace
-        # The preview cannot show a wind-up, since the recording has not met the drive's limits.
-        wind_up = pace.wariness ** (run.haste * self.design.recipe.eagerness() / 3)
-        return (*run.shortfall, self.outcome.cost * _surcharge(self.design, pace) * wind_up)
+    pole: float
 
 
 class Chooser:
@@ -75,130 +44,103 @@ class Chooser:
         progress: Callable[[str], None],
     ) -> None:
         self._course, self._base, self._fixed = course, base, fixed
-        self._pace, self._plain, self._progress = pace, replace(pace, upsets=()), progress
-        self._tried: set[tuple[Settings, Pace]] = set()
-        self._refusal, self._work = "", 0.0
-        self._budget = _BUDGET * max(1, course.u.shape[1] - 1, course.y.shape[1] - 1)
+        self._pace, self._progress = pace, progress
+        self._tried: set[Settings] = set()
+        self._best: Choice | None = None
+        self._refusal, self._spent = "", 0.0
 
-    def any_that_holds(self, options: Iterable[dict[str, Any]]) -> Choice:
-        """Return the first controller that holds as recorded, or else the nearest miss.
+    def choose(self, options: Iterable[dict[str, Any]], hasty: bool = False) -> Choice:
+        """Return the best controller found, even if it does not hold.
 
-        `options` are the equations' settings, the preferred first.
+        `options` are the equations' settings. The later ones are tried only while faults remain.
+        If `hasty`, any controller that holds will do.
         """
-        best = None
-        for place, equations in enumerate(options):
-            enough = self._work + _SHARE * self._budget
-            for recipe in _ever_gentler(self._course):
-                if self._work > enough:
+        for equations in options:
+            # Large steps to gentler and longer plans, since a lost loop shows no way to go.
+            first = self._best.recipe if self._best else Recipe()
+            coarse = itertools.product((first.horizon, 70), (first.effort, 0.3, 3.0, 100.0))
+            for horizon, effort in coarse:
+                self._try(equations, replace(first, horizon=horizon, effort=effort), keener=False)
+                if self._best and not any(self._best.outcome.faults[:3]):
                     break
-                best = self._better(best, Design(equations, place > 0, recipe), self._plain) or best
-                if best and best.held:
-                    return best
-        if best is None:
-            raise DpcError(self._refusal)
-        return self._descend(best, KNOBS)
-
-    def choose(self, options: Iterable[dict[str, Any]]) -> Choice:
-        """Return the best controller found, even if it does not hold."""
-        options, others = itertools.tee(options)
-        best = self.any_that_holds(options)
-        if not best.held:
-            return best
-        shaped = self._descend(best, _SHAPING)
-        best = self._better(None, shaped.design, self._pace) or shaped
-        best = self._descend(self._seek_margin(best), KNOBS)
-        for place, equations in enumerate(others):
-            if (best.outcome.has_margin and best.outcome.is_quiet) or self._spent(best):
+            if self._best and not (hasty and self._best.outcome.held):
+                self._descend()
+            if self._best and not any(self._best.outcome.faults[: 1 if hasty else 3]):
                 break
-            if better := self._better(
-                best, Design(equations, place > 0, best.design.recipe), self._pace
-            ):
-                best = self._descend(better, KNOBS)
-        return best
+        if self._best is None:
+            raise DpcError(self._refusal)
+        return self._best
 
-    def _seek_margin(self, best: Choice) -> Choice:
-        """Try gentler efforts. The next one is often only slower, and the margin comes later."""
-        design = best.design
-        for recipe in list(design.recipe.turned("effort", -1, self._course))[:_LOOK_AHEAD]:
-            if not best.outcome.has_margin:
-                best = self._better(best, replace(design, recipe=recipe), self._pace) or best
-        return best
-
-    def _descend(self, best: Choice, knobs: Collection[str]) -> Choice:
+    def _descend(self) -> None:
         """Turn one knob at a time for as long as that helps, until none does."""
         before = None
-        while best is not before:
-            before = best
-            for knob, direction in itertools.product(knobs, (1, -1)):
-                for recipe in best.design.recipe.turned(knob, direction, self._course):
-                    design = replace(best.design, recipe=recipe)
-                    if self._changes(design) == best.changes:
-                        continue  # This setting is stated, or has no bearing here.
-                    if not (better := self._better(best, design, best.outcome.pace)):
+        while self._best is not before:
+            before = self._best
+            for knob, direction in itertools.product(KNOBS, (1, -1)):
+                assert self._best
+                for recipe in self._best.recipe.turned(knob, direction):
+                    if (
+                        knob == "pole"
+                        and min(recipe.pole, self._best.recipe.pole) >= self._best.pole
+                    ):
+                        continue  # The errors fade faster than either.
+                    plainer = direction < 0 and knob in ("effort", "horizon")
+                    if not self._try(self._best.equations, recipe, keener=not plainer):
                         break
-                    best = better
-        return best
 
-    def _better(self, best: Choice | None, design: Design, pace: Pace) -> Choice | None:
-        """Preview a design, and return it if it beats the best."""
-        if best and self._spent(best):
-            return None
+    def _try(self, equations: dict[str, Any], recipe: Recipe, keener: bool) -> bool:
+        """Preview a recipe, and keep it if it beats the best. A keener one must be worth it."""
+        best = self._best.outcome if self._best else None
+        if best and self._spent > _BUDGET:
+            return False
         try:
-            changes = self._changes(design)
+            changes = equations | recipe.changes(
+                self._course, self._base.changed(equations), self._fixed
+            )
             settings = self._base.changed(changes)
-            if best and (settings, pace) in self._tried:
-                return None
-            self._tried.add((settings, pace))
-            self._progress(f"loop with horizon {settings.horizon}, effort {design.recipe.effort:g}")
-            controller = build(self._course, settings)
-            to_beat = best.rank[-1] / _surcharge(design, pace) if best and best.held else math.inf
-            outcome = try_out(self._course, controller, pace, to_beat)
+            if settings in self._tried:
+                return False
+            self._tried.add(settings)
+            self._progress(f"loop with horizon {settings.horizon}, effort {recipe.effort:g}")
+            controller = self._course.controller(settings)
         except DpcError as error:
             self._refusal = self._refusal or str(error)
-            return None
-        self._work += _work(controller, outcome.runs)
-        choice = Choice(design, changes, outcome)
-        return choice if best is None or choice.rank < best.rank else None
-
-    def _changes(self, design: Design) -> dict[str, Any]:
-        base = self._base.changed(design.equations)
-        return design.equations | design.recipe.changes(self._course, base, self._fixed)
-
-    def _spent(self, best: Choice) -> bool:
-        return self._work > self._budget * (1 if best.held else _PATIENCE)
-
-
-def _ever_gentler(course: Course) -> Iterator[Recipe]:
-    """Yield the first guess, and then gentler and longer plans, in large steps."""
-    first = Recipe.first_guess(course)
-    longer = list(first.turned("horizon", 1, course))[1:4:2]
-    for start, effort in itertools.product((first, *longer), (first.effort, 1.0)):
-        yield replace(start, effort=effort)
-    for start, effort in itertools.product((first, *longer), (3.0, 100.0)):
-        yield replace(start, effort=effort, least_ridge=0.03)
+            return False
+        size = max(
+            (settings.horizon + settings.delay) / 45, settings.horizon * controller.n_u / 90, 1
+        )
+        for runs, outcome in enumerate(outcomes(self._course, controller, self._pace), 1):
+            latest = (*outcome.recorded, *outcome.upset)[-1]
+            self._spent += latest.work * size
+            if best and _is_beaten(outcome, best, _HOPELESS * best.error(runs)):
+                LOG(recipe, outcome, "x")
+                return False
+        LOG(recipe, outcome, "")
+        if best and _is_beaten(outcome, best, best.error() / (self._pace.worth if keener else 1)):
+            return False
+        self._best = Choice(
+            equations, recipe, changes, outcome, slowest_pole(controller.noise.coefficients)
+        )
+        return True
 
 
-def _surcharge(design: Design, pace: Pace) -> float:
-    """Return how many times quicker a design must be than the simplest and gentlest one."""
-    factor = design.recipe.surcharge() * (1 + pace.price) ** design.recipe.rung("effort")
-    return factor * _FALLBACK if design.fallback else factor
+def _is_beaten(outcome: Outcome, best: Outcome, error: float) -> bool:
+    return (outcome.faults, outcome.error()) >= (best.faults, error)
 
 
-def _work(controller: Controller, runs: Collection[Preview]) -> float:
-    """Estimate how long some runs took, in ticks of a tiny program. A clock would not repeat."""
-    settings, limits = controller.settings, controller.limits
-    n_u, n_y, terms = controller.n_u, controller.n_y, settings.scheduling.terms
-    u = np.vstack([run.u for run in runs])
-    program = (settings.horizon / 50) ** 2 * n_u * n_y
-    # The input that holds a reference takes a search, unless a linear equation gives it.
-    search = 0
-    if any(re.search(r"\bu\d", term) for term in terms):
-        search = 5
-    elif n_y > n_u:
-        search = 3 if terms else 1
-    at_a_limit = ((u <= limits.u_min) | (u >= limits.u_max)).any(axis=1).sum()
-    solver = at_a_limit * (settings.horizon * n_u / 60) ** 3
-    # Softening gives each output limit a variable of its own.
-    solver += sum(run.cornered for run in runs) * (settings.horizon * (n_u + n_y) / 45) ** 3
-    solver += sum(run.searches for run in runs) * (_SEARCHING if terms else 5)
-    return float(_BUILDING + len(u) * (1 + program + search) + solver)
+def LOG(recipe, o, tag):
+    import os
+
+    if os.environ.get("V"):
+        print(
+            "  ",
+            tuple(vars(recipe).values()),
+            tag,
+            [round(x, 2) for x in o.faults],
+            f"{o.error():.4g} ch {o.chatter:.4f} os {o.overshoot:.2f} sp {o.speed:.1f}",
+            [
+                (len(r.y), round(r.miss, 1), float(f"{r.error:.3g}"))
+                for r in (*o.recorded, *o.upset)
+            ],
+            f"{1e6 * o.worst.step_time:.0f}us",
+        )

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
@@ -17,15 +18,14 @@ from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.advice.coverage import Channel, channels, richness
-from lpvdpc_ros.tuning.equations.delay import Delay, likely_delay
 from lpvdpc_ros.tuning.equations.direct import Direct
 from lpvdpc_ros.tuning.equations.folds import Fold, cross_folds, samples_for, validation_fold
 from lpvdpc_ros.tuning.equations.held_out import FREE_RUN, GOOD, Errors, held_out_errors
-from lpvdpc_ros.tuning.equations.trials import Candidate
-from lpvdpc_ros.tuning.identification import Identification
+from lpvdpc_ros.tuning.equations.search import Search
+from lpvdpc_ros.tuning.equations.trials import Form
 from lpvdpc_ros.tuning.preview.course import NoCourse
-from lpvdpc_ros.tuning.rehearsal import Rehearsal, identify_freely, rehearse
-from lpvdpc_ros.tuning.ridge import choose_ridge, inflation
+from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome, try_out
+from lpvdpc_ros.tuning.survey import Survey
 
 _VALIDATION_RUN = 10_000
 _CLEARLY = 0.8  # Other equations must lower the error to this share, to be advised.
@@ -49,32 +49,42 @@ class Report:
         errors: the recursive predictor's. None if the data are too short to hold any out.
         baseline: the same without scheduling. None if there is no scheduling.
         direct: the error per step of a predictor that the settings name, if it is another one.
-        ridge: the largest one that costs no accuracy.
+        ridge: the largest one that the data cannot tell from none.
         inflation: how many times smaller that ridge makes the inputs' coefficients.
         better: other equations, if these predict poorly and those do not.
-        rehearsal: the loop's preview, if one was asked for.
-        no_preview: why there is none although it was, or empty.
+        outcome: the loop's preview, if one was asked for.
+        cure: changes that hold the loop, if it is lost and any were found.
+        no_preview: why there is no preview although one was asked for, or empty.
     """
 
     dictionary: Dictionary
     settings: Settings
+    survey: Survey
     assessment: Assessment
     predictor: str
     notes: tuple[str, ...]
     refusal: str
     richness: float
     channels: list[Channel]
-    delay: Delay
     folds: list[Fold]
     free_run_steps: int
     errors: Errors | None
     baseline: Errors | None
     direct: Array | None
-    ridge: float
-    inflation: float
-    better: Better | None
-    rehearsal: Rehearsal | None
-    no_preview: str
+    ridge: float = 0.0
+    inflation: float = 1.0
+    better: Better | None = None
+    outcome: Outcome | None = None
+    cure: dict[str, Any] = field(default_factory=dict)
+    no_preview: str = ""
+
+    @property
+    def likely_delay(self) -> int:
+        """In samples. -1 means that each input seems to be recorded after it was applied."""
+        if self.survey.recorded_late:
+            return -1
+        best = None if self.survey.failure else self.survey.search.best
+        return best.form.delay if best else self.settings.delay
 
 
 def examine(
@@ -83,6 +93,7 @@ def examine(
     validation: Dictionary | None = None,
     loop: bool = False,
     progress: Callable[[str], None] = lambda text: None,
+    path: Array | None = None,
 ) -> Report:
     """Examine the data, and with `loop` preview the controller too.
 
@@ -90,79 +101,77 @@ def examine(
     """
     data = dictionary.for_map(settings.scheduling.map)
     samples = check_channels(data, settings)
-    assessment = assess(data, settings)
-    predictor, notes, refusal = "", tuple[str, ...](), ""
+    controller, notes, refusal = None, tuple[str, ...](), ""
     try:
         controller = Controller(data, settings)
-        predictor = controller.predictor
         notes = tuple(note.removesuffix(" Run `lpvdpc check`.") for note in controller.notes)
     except DpcError as error:
         refusal = str(error)
     if data is not dictionary:
         notes += ("The settings' map replaces the scheduling that the dictionary holds.",)
-    folds = [validation_fold(dictionary, validation)] if validation else cross_folds(dictionary)
+    survey = Survey(dictionary, settings, (), progress)
+    folds = [validation_fold(dictionary, validation)] if validation else cross_folds(survey.data)
     steps = _VALIDATION_RUN if validation else FREE_RUN
     errors = held_out_errors(folds, settings, steps)
     baseline = direct = None
     if errors and (samples.n_p or settings.scheduling.terms):
         plain = [Fold(f.fitted.without_p(), f.tested.without_p(), f.rows) for f in folds]
-        baseline = held_out_errors(
-            plain, settings.changed({"scheduling.map": [], "scheduling.terms": []}), steps
-        )
-    if (
-        errors
-        and predictor
-        and (settings.predictor in ("hankel", "regularized") or settings.block > 1)
-    ):
+        linear = {"scheduling.map": [], "scheduling.terms": [], "integrating": []}
+        baseline = held_out_errors(plain, settings.changed(linear), steps)
+    named = settings.predictor in ("hankel", "regularized") or settings.block > 1
+    if errors and controller and named:
         direct = Direct(folds, settings).errors(settings)
-    ridge = choose_ridge(folds, settings)
-    poor = errors is not None and (errors.shares().max() > GOOD or not errors.inputs_show)
-    better, rehearsal, no_preview = None, None, ""
-    if predictor and (poor or loop):
-        found = identify_freely(dictionary, settings, progress)
-        better = _better(found, Candidate.of(settings, dictionary)) if poor else None
-        try:
-            rehearsal = rehearse(dictionary, settings, found, progress) if loop else None
-        except NoCourse as error:
-            no_preview = str(error)
-    return Report(
+    report = Report(
         dictionary=data,
         settings=settings,
-        assessment=assessment,
-        predictor=predictor,
+        survey=survey,
+        assessment=assess(data, settings),
+        predictor=controller.predictor if controller else "",
         notes=notes,
         refusal=refusal,
         richness=richness(samples),
         channels=channels(data, samples, settings),
-        delay=likely_delay(data, settings),
         folds=folds,
         free_run_steps=min(steps, max((len(fold.rows) for fold in folds), default=0)),
         errors=errors,
         baseline=baseline,
         direct=direct,
-        ridge=ridge,
-        inflation=inflation(dictionary, settings, ridge) if ridge else 1.0,
-        better=better,
-        rehearsal=rehearsal,
-        no_preview=no_preview,
+    )
+    if controller and not survey.failure:
+        report = _beside_other_equations(report, survey.search)
+    if not (controller and loop):
+        return report
+    try:
+        course = survey.course(settings, path)
+    except NoCourse as error:
+        return replace(report, no_preview=str(error))
+    progress("loop with the given settings")
+    outcome = try_out(course, controller, PACES["fast"])
+    return replace(
+        report, outcome=outcome, cure={} if outcome.held else survey.cure(course, settings)
     )
 
 
-def _better(found: Identification, own: Candidate) -> Better | None:
-    """Compare the settings' equations with the best ones, less what makes no difference."""
-    if found.failure:
-        return None
-    best = found.trials[0].candidate
-    without_constant = [replace(best, affine=False)] * (not own.affine and not best.terms)
-    ranked = found.search.trials.ranked([best, own, *without_constant])
-    scores = {trial.candidate: trial.score for trial in ranked}
-    if ranked[0].score > _CLEARLY * scores.get(own, math.inf):
-        return None
-    stated = own.changes
-    changes = {k: v for k, v in ranked[0].candidate.changes.items() if v != stated[k]}
-    if ranked[0].candidate.terms:
+def _beside_other_equations(report: Report, search: Search) -> Report:
+    """Compare the settings' equations with the same under a ridge, and with the best ones."""
+    errors, form = report.errors, Form.of(report.settings, report.dictionary)
+    own, best = search.trials(form), search.best
+    if own and report.predictor == "recursive" and not form.ridge:
+        ridged = search.with_ridge(own)
+        sizes = [
+            np.linalg.norm(t.model.coefficients[:, 0, : report.dictionary.u.shape[1]])
+            for t in (own, ridged)
+        ]
+        report = replace(report, ridge=ridged.form.ridge, inflation=sizes[0] / (sizes[1] or 1.0))
+    if not (errors and best) or (errors.shares().max() <= GOOD and errors.inputs_show):
+        return report
+    changes = {k: v for k, v in best.form.changes.items() if v != form.changes[k]}
+    if best.form.terms:
         changes["scheduling.method"] = "linearized"
-    return Better(changes, float(ranked[0].errors.shares().max()))
+    other = held_out_errors(report.folds, search.base.changed(best.form.changes))
+    if not other or other.shares().max() > _CLEARLY * errors.shares().max():
+        return report
+    return replace(report, better=Better(changes, float(other.shares().max())))
 
 
 def check_channels(dictionary: Dictionary, settings: Settings) -> TrainingData:

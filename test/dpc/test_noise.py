@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from lpvdpc_ros.dpc import Controller, Dictionary, DpcError, Settings
 from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.data.training import TrainingData
-from lpvdpc_ros.dpc.model.noise import Noise, Whitener, slowest_pole
+from lpvdpc_ros.dpc.model.noise import Noise, Whitener, pulled_in, slowest_pole
 from support import lpv, machines
 from support.judged import linear
 from support.noisy import Plant
@@ -95,6 +95,13 @@ def test_the_whitener_is_the_recursion_and_knows_its_transpose():
     settled = np.r_[70:90, 170:191]
     assert found[settled] == pytest.approx(e[rows][settled], abs=1e-3)
     assert np.vdot(found, other) == pytest.approx(np.vdot(misses[rows], whitener.transposed(other)))
+
+
+def test_only_the_roots_beyond_the_pole_are_pulled_in():
+    far, near = 1.2 * np.exp(0.5j), 0.5
+    taps = np.poly([far, far.conjugate(), near]).real[1:, None, None]
+    roots = np.roots(np.append(1, pulled_in(taps, 0.9)))
+    assert np.sort_complex(roots) == pytest.approx([near, 0.75 * far.conjugate(), 0.75 * far])
 
 
 class Knowing(Controller):

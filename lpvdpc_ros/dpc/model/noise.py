@@ -50,12 +50,34 @@ class Noise:
 
 def slowest_pole(coefficients: Array) -> float:
     """Return the size of the largest root of I + Σ C_i z⁻ⁱ."""
-    order, n_y, _ = coefficients.shape
-    if not order:
+    if not len(coefficients):
         return 0.0
-    companion = np.eye(order * n_y, k=-n_y)
+    return float(np.abs(np.linalg.eigvals(_companion(coefficients))).max())
+
+
+def _companion(coefficients: Array) -> Array:
+    order, n_y, _ = coefficients.shape
+    companion = np.eye(order * n_y, k=-n_y, dtype=coefficients.dtype)
     companion[:n_y] = -np.hstack(list(coefficients))
-    return float(np.abs(np.linalg.eigvals(companion)).max())
+    return companion
+
+
+def pulled_in(coefficients: Array, pole: float) -> Array:
+    """Move just the roots beyond `pole` back onto it, and leave the others where they are."""
+    moved, n_y = coefficients.astype(complex), coefficients.shape[1]
+    for _ in range(len(moved) * n_y):
+        roots, vectors = np.linalg.eig(_companion(moved))
+        worst = np.abs(roots).argmax()
+        root, vector = roots[worst], vectors[:n_y, worst] / np.linalg.norm(vectors[:n_y, worst])
+        if abs(root) <= pole * (1 + 1e-6):
+            break
+        # Along its vector, C has the factor 1 - root z⁻¹. Divide by that, and put in another.
+        quotient = vector
+        for matrix in moved:
+            change = (1 - pole / abs(root)) * root * np.outer(quotient, vector.conj())
+            quotient = matrix @ vector + root * quotient
+            matrix += change
+    return within(moved.real, pole)
 
 
 def within(coefficients: Array, pole: float) -> Array:
@@ -113,6 +135,11 @@ class Whitener:
         for places, basis in self._traces:
             values[places] -= values[places] @ basis @ basis.T
         return values
+
+
+def filtered(taps: Array, columns: Array) -> Array:
+    """Pass each column by itself through 1 / (1 + Σ taps[i] z⁻⁽ⁱ⁺¹⁾)."""
+    return _solved(np.tile(np.append(1.0, taps), (len(columns), 1)).T, columns)
 
 
 def _solved(band: Array, values: Array, transpose: str = "N") -> Array:

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.linalg.lapack import dtbtrs
 
 from ..arrays import Array
 from .equations import Equations, free_coefficients
-from .noise import Noise, Whitener, within
+from .noise import Noise, Whitener, filtered, pulled_in, within
 
 _STABLE = 0.995  # No root of C goes beyond this while the fit runs.
 _FIRST_POLES = (0.0, 0.5, 0.75, 0.9)
-_MOST_STEPS, _MOST_HALVINGS, _MOST_DIRECTIONS = 25, 6, 15
-_SETTLED = 2e-4  # per output: a smaller fall of the loss is 0.01 % of the error
+_MOST_STEPS, _MOST_HALVINGS, _MOST_DIRECTIONS = 16, 6, 12
+_SETTLED = 2e-4  # per entry of a C_i: a smaller fall of the loss ends the fit
 _MOST_VALUES = 3_000_000  # windows times unknowns. More would only delay the start.
 _STRETCH = 500  # windows
 _ROUNDING = 1e-10  # of an output's size
+_Factor = tuple[Array, bool]
 
 
 def with_noise(plain: Equations, order: int) -> Equations:
@@ -30,9 +30,11 @@ def with_noise(plain: Equations, order: int) -> Equations:
         return plain
     problem = _Problem(plain, order)
     fit = problem.first_guess()
-    for _ in range(_MOST_STEPS):
-        before, fit = fit, problem.improved(fit)
-        if before.loss - fit.loss < _SETTLED * n_y:
+    for count in range(1, _MOST_STEPS + 1):
+        if n_y == 1 or count.bit_count() == 1:  # It is dear, and an old one still guides well.
+            guide = problem.guide(fit)
+        before, fit = fit, problem.improved(fit, guide)
+        if before.loss - fit.loss < _SETTLED * n_y**2:
             break
     # Schwarz's criterion. Each gap has unknown errors before it, which flatter the fit too.
     count = len(problem.rows)
@@ -90,8 +92,8 @@ class _Problem:
         for pole in _FIRST_POLES:
             taps = np.zeros(self._order)
             taps[:2] = np.poly([pole] * min(self._order, 2))[1:]
-            regressors = np.vstack([_filtered(taps, self._regressors), self._ridge])
-            misses = np.vstack([_filtered(taps, self._misses), self._on_ridge])
+            regressors = np.vstack([filtered(taps, self._regressors), self._ridge])
+            misses = np.vstack([filtered(taps, self._misses), self._on_ridge])
             change = cho_solve(_factor(regressors.T @ regressors), regressors.T @ misses)
             fits.append(self._at(change, taps[:, None, None] * np.eye(n_y)))
         best = np.argmin([np.diag(fit.covariance) for fit in fits], axis=0)
@@ -99,12 +101,21 @@ class _Problem:
         diagonal = np.stack([fits[k].coefficients[:, :, i] for i, k in enumerate(best)], axis=-1)
         return self._at(change, diagonal)
 
-    def improved(self, fit: _Fit) -> _Fit:
+    def guide(self, fit: _Fit) -> list[_Factor]:
+        """Return each output's own block of the normal equations. With one output, that is all."""
+        (regressors, ridge), blocks = self._with_past_errors(fit), []
+        for i, weight in enumerate(np.diag(np.linalg.inv(fit.covariance))):
+            own = within(fit.coefficients[:, i : i + 1, i : i + 1], _STABLE).ravel()
+            passed = filtered(own, regressors)
+            blocks.append(_factor(weight * (passed.T @ passed + ridge.T @ ridge)))
+        return blocks
+
+    def improved(self, fit: _Fit, guide: list[_Factor]) -> _Fit:
         """Take one Gauss–Newton step, as far as it lowers the loss."""
-        step, count = self._step(fit), len(fit.change)
+        step, count = self._step(fit, guide), len(fit.change)
         on_errors = step[count:].reshape(fit.coefficients.shape).transpose(0, 2, 1)
         for share in 0.5 ** np.arange(_MOST_HALVINGS):
-            coefficients = within(fit.coefficients + share * on_errors, _STABLE)
+            coefficients = pulled_in(fit.coefficients + share * on_errors, _STABLE)
             trial = self._at(fit.change + share * step[:count], coefficients)
             if trial.loss < fit.loss:
                 return trial
@@ -129,33 +140,32 @@ class _Problem:
         loss = float(np.linalg.slogdet(covariance)[1])
         return _Fit(change, coefficients, whitener, innovations, on_ridge, covariance, loss)
 
-    def _step(self, fit: _Fit) -> Array:
+    def _with_past_errors(self, fit: _Fit) -> tuple[Array, Array]:
+        """Return the regressors and the ridge's rows, with columns for the C_i."""
+        order, n_y, _ = fit.coefficients.shape
+        padded = np.vstack([np.zeros((order, n_y)), fit.innovations])
+        past = [padded[order - i : -i] for i in range(1, order + 1)]
+        regressors = np.asfortranarray(np.hstack([self._regressors, *past]))
+        return regressors, np.pad(self._ridge, ((0, 0), (0, order * n_y)))
+
+    def _step(self, fit: _Fit, guide: list[_Factor]) -> Array:
         """Solve the normal equations by conjugate gradients, which never form their matrix.
 
-        That matrix grows with the fourth power of the outputs. Each output's own block of it
-        guides the search, and is all of it where there is one output.
+        That matrix would grow with the fourth power of the outputs.
         """
-        count, n_y = fit.change.shape
-        padded = np.vstack([np.zeros((self._order, n_y)), fit.innovations])
-        past = [padded[self._order - i : -i] for i in range(1, self._order + 1)]
-        regressors = np.asfortranarray(np.hstack([self._regressors, *past]))
-        ridge = np.pad(self._ridge, ((0, 0), (0, self._order * n_y)))
+        regressors, ridge = self._with_past_errors(fit)
         weight = np.linalg.inv(fit.covariance)
 
         def pulled_back(errors: Array, on_ridge: Array) -> Array:
             pulls = regressors.T @ fit.whitener.transposed(errors @ weight)
             return np.asarray(pulls + ridge.T @ on_ridge @ weight)
 
-        blocks = []
-        for i in range(n_y):
-            own = within(fit.coefficients[:, i : i + 1, i : i + 1], _STABLE).ravel()
-            filtered = _filtered(own, regressors)
-            blocks.append(_factor(weight[i, i] * (filtered.T @ filtered + ridge.T @ ridge)))
-
         left = pulled_back(fit.innovations, fit.on_ridge)
         step, direction, size, gained = np.zeros(left.shape), np.zeros(left.shape), np.inf, 0.0
         for _ in range(_MOST_DIRECTIONS):
-            guided = np.column_stack([cho_solve(*pair) for pair in zip(blocks, left.T)])
+            guided = np.column_stack(
+                [cho_solve(*pair, check_finite=False) for pair in zip(guide, left.T)]
+            )
             before, size = size, np.vdot(left, guided)
             if size <= 1e-3 * gained:
                 break
@@ -181,14 +191,7 @@ def _liveliest(plain: Equations, most: int) -> Array:
     return np.asarray(stretches[np.sort(chosen)].ravel())
 
 
-def _filtered(taps: Array, columns: Array) -> Array:
-    """Pass each column through 1 / (1 + Σ taps[i] z⁻⁽ⁱ⁺¹⁾)."""
-    band = np.tile(np.append(1.0, taps), (len(columns), 1)).T
-    solution: Array = dtbtrs(band, columns, uplo="L", diag="U")[0]
-    return solution
-
-
-def _factor(gram: Array) -> tuple[Array, bool]:
+def _factor(gram: Array) -> _Factor:
     """Return Cholesky's factor, with enough damping for regressors that repeat each other."""
-    factor: tuple[Array, bool] = cho_factor(gram + np.diag(1e-10 * np.diag(gram) + 1e-30))
+    factor: _Factor = cho_factor(gram + np.diag(1e-10 * np.diag(gram) + 1e-30))
     return factor

@@ -25,6 +25,7 @@ _FAR = 1e6  # An equilibrium further out comes from equations that are nearly si
 _ONE = np.ones(1)
 _MAX_ITERATIONS = 60
 _MAX_WITH_TERMS = 12  # Newton's method ends well before that, or else it cycles.
+_NO_HOLD = 0.003  # of the strongest direction
 _TIE_BREAK = 1e-4  # on the input's size, where several inputs hold the same output
 
 
@@ -36,11 +37,13 @@ class Equilibrium:
         w: (u, y), within the input limits.
         features: those of an exact equilibrium at or near `w`.
         reachable: false if `w` is only the nearest equilibrium within the limits.
+        searches: the steps that it took to find, outside the kernel. Each costs about a tick.
     """
 
     w: Array
     features: Array
     reachable: bool
+    searches: int = 0
 
 
 class Equilibria:
@@ -48,6 +51,8 @@ class Equilibria:
 
     Attributes:
         rest: the kernel's form of those equations.
+        parks: false if the inputs have no hold on some direction at a standstill, as a wheeled
+            base has none sideways. Then any pose is as good a rest as any other.
     """
 
     def __init__(self, model: Equations, problem: ControlProblem) -> None:
@@ -87,14 +92,35 @@ class Equilibria:
         self.rest = Rest(
             model.dynamics, self._linearize, cheapest, problem.y_spread, limits.u_min, limits.u_max
         )
+        self.parks = len(samples.integrating) <= samples.n_u or self._has_hold()
 
     def find(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Equilibrium:
         """Return the equilibrium at output y, or the nearest one. The search starts at u."""
+        if not self.parks:
+            w = self.stillest(y.clip(self._limits.y_min, self._limits.y_max), measured, offset)
+            q = self.rest.equations(sample := np.append(w, 1.0), measured, offset)[1]
+            features = self._samples.features(sample[None], q[None])[0]
+            return Equilibrium(w, features, self.allows(np.append(w[: self._n_u], y)))
         if u is None:
             found = self.rest.equilibrium(y, measured, offset, _EXACT)
             if found is not None and self.allows(found[0]):
                 return Equilibrium(found[0], found[1], True)
         return self._search(y, u, measured, offset)
+
+    def stillest(self, y: Array, measured: Array, offset: Array) -> Array:
+        """Return (u, y), with the allowed input that comes closest to holding y."""
+        w = np.concatenate([self._first_u, y])
+        for _ in range(1 + 2 * ("u" in self._samples.uses)):
+            w += self.rest.inputs_along(y[None], w, measured, offset)[0]
+        return w
+
+    def _has_hold(self) -> bool:
+        samples, none = self._samples, np.zeros(self._samples.n_y)
+        measured = samples.measured.mean(axis=0)
+        w = self.stillest(samples.y.mean(axis=0), measured, none)
+        equations, _ = self._equations(w / self._spread, measured, none)
+        sizes = np.linalg.svd(equations[:, :-1], compute_uv=False)
+        return bool(sizes[-1] > _NO_HOLD * sizes[0])
 
     def allows(self, w: Array) -> bool:
         """Say whether (u, y) is within the limits."""
@@ -127,7 +153,7 @@ class Equilibria:
         # With the slopes this is Newton's method, whose next step would be far shorter still.
         settled = _SAME if self._linearize else _SETTLED
         factor, before = 1.0, None
-        for _ in range(self._iterations):
+        for count in range(1, self._iterations + 1):  # noqa: B007
             equations, q = self._equations(guess, measured, offset)
             w, reachable = self._at(equations, wanted)
             step = (w - guess) * self._read
@@ -141,8 +167,8 @@ class Equilibria:
         w = w * self._spread
         features = self._samples.features(np.concatenate([w, _ONE])[None], q[None])[0]
         if self.allows(w):
-            return Equilibrium(w, features, reachable)
-        return Equilibrium(np.append(self._limits.admit(w[:n_u]), w[n_u:]), features, False)
+            return Equilibrium(w, features, reachable, count)
+        return Equilibrium(np.append(self._limits.admit(w[:n_u]), w[n_u:]), features, False, count)
 
     def _equations(self, w: Array, measured: Array, offset: Array) -> tuple[Array, Array]:
         """Return S, with S (u, y, 1) = 0 at rest, and the entries q. Both are taken at w."""

@@ -28,6 +28,7 @@ class Target:
         moving: whether a terminal equality would meet the path before it has come to rest.
         given: whether u is the caller's.
         holds: false if the data say that the caller's u does not hold y.
+        searches: as for an `Equilibrium`.
     """
 
     w: Array
@@ -38,6 +39,7 @@ class Target:
     moving: bool = False
     given: bool = False
     holds: bool = True
+    searches: int = 0
 
 
 class Targets:
@@ -89,7 +91,7 @@ class Targets:
         found = self.equilibria.find(y, u, measured, offset)
         w, features = found.w, found.features
         if u is None:
-            return Target(w, features, found.reachable, self._radius(w))
+            return Target(w, features, found.reachable, self._radius(w), searches=found.searches)
         wanted = np.concatenate([u, y])
         if not self.equilibria.allows(wanted):
             return Target(w, features, False, self._radius(w))

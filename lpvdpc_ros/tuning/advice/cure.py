@@ -8,13 +8,13 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.preview.course import Course
-from lpvdpc_ros.tuning.preview.outcome import AS_RECORDED, build, try_out
+from lpvdpc_ros.tuning.preview.outcome import AS_RECORDED, try_out
 
 # Settings that only make sense together. A user would rather not change the first of these.
 _GROUPS = (
     ("scheme", "terminal"),
     ("scheduling",),
-    ("lag", "delay"),
+    ("lag", "delay", "noise", "integrating"),
     ("affine",),
     ("weights",),
     ("horizon",),
@@ -40,12 +40,13 @@ def cure(course: Course, lost: Settings, held: Settings) -> dict[str, Any]:
     return changes
 
 
-def spelt(changes: dict[str, Any]) -> str:
-    """Write changes as in a parameter file. The terms are left for `tune` to write."""
+def spelt(changes: dict[str, Any], whole: bool = False) -> str:
+    """Write changes as in a parameter file. Unless `whole`, many terms are left out."""
 
     def text(value: Any) -> str:
         if isinstance(value, tuple):
-            return f"[{', '.join(map(text, value))}]"
+            items = (f'"{each}"' if isinstance(each, str) else text(each) for each in value)
+            return f"[{', '.join(items)}]"
         return (
             f"{value:g}"
             if isinstance(value, float)
@@ -54,7 +55,7 @@ def spelt(changes: dict[str, Any]) -> str:
 
     return ", ".join(
         f"{name} as `lpvdpc tune` finds them"
-        if name == "scheduling.terms" and len(value) > 3
+        if name == "scheduling.terms" and len(value) > 3 and not whole
         else f"{name}: {text(value)}"
         for name, value in changes.items()
     )
@@ -62,6 +63,6 @@ def spelt(changes: dict[str, Any]) -> str:
 
 def _holds(course: Course, settings: Settings, changes: dict[str, Any]) -> bool:
     try:
-        return try_out(course, build(course, settings.changed(changes)), AS_RECORDED).nominal.held
+        return try_out(course, course.controller(settings.changed(changes)), AS_RECORDED).held
     except DpcError:
         return False

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.preview.course import Course, largest_step
-from lpvdpc_ros.tuning.preview.outcome import Outcome
-from lpvdpc_ros.tuning.preview.run import Preview, spell, tolerance
+from lpvdpc_ros.tuning.preview.course import Course
+from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome, largest_step
+from lpvdpc_ros.tuning.preview.run import Preview
 
+CANNOT_PARK = (
+    "This machine can follow paths, but cannot park: at a standstill its inputs have no hold on "
+    "some direction, as a wheeled base has none sideways. Give it a path to each goal, not a step."
+)
 _BAND = 0.05  # of a move: within this, an output has settled
 _GOOD_RESPONSE = 10  # samples
-_TOO_MANY, _TOO_FEW = 60, 1  # samples in the plant's response
-_MUCH_HASTE = 0.5
+_TOO_MANY = 60  # samples in the plant's response
 _RARE = 0.02  # the share of the samples, at either end, that support nothing
 
 
@@ -27,126 +29,147 @@ class Expectation:
 
     Attributes:
         settling_time: seconds, in the slowest move, until every output stays within 5 % of it.
+            None if the machine cannot park.
         overshoot: the largest, as a share of its move.
-        input_noise: each input's RMS change per sample at rest, in its unit.
+        path_error: each output's RMS error on the path, in its unit.
+        input_noise: each input's RMS change per sample that noise causes, in its unit.
         supported: each output's lowest and highest value that the data support.
         speed: how many times faster than in the recording an output moved, at most.
         step_time: the median of the controller's step on this computer, in seconds.
     """
 
-    settling_time: float
+    settling_time: float | None
     overshoot: float
+    path_error: list[float]
     input_noise: list[float]
     supported: list[tuple[float, float]]
     speed: float
     step_time: float
 
 
-def expect(course: Course, run: Preview) -> Expectation:
-    """Measure a preview that held."""
-    settling, changes = [], []
-    for move, way in zip(run.moves, np.diff(course.y, axis=0)):
-        size = np.maximum(np.abs(way), course.move)
-        error = run.y[move] - run.reference[move]
-        outside = np.abs(error) > np.maximum(_BAND * size, 1.5 * tolerance(course))
-        settling.append(np.flatnonzero(outside.any(axis=1)).max(initial=-1) + 1)
-        changes.append(np.diff(run.u[move][-spell(course) :], axis=0))
-    low, high = np.quantile(course.whole.y, [_RARE, 1 - _RARE], axis=0).tolist()
+def expect(outcome: Outcome) -> Expectation:
+    """Measure the previews of a loop that held."""
+    course, runs = outcome.course, outcome.recorded
+    settling = [_settling(course, run, move) for run in runs for move in run.moves]
+    on_path = next(run for run in runs if not run.moves)
+    errors = (on_path.y - on_path.reference)[len(on_path.y) // 4 :]
+    low, high = np.quantile(course.data.y, [_RARE, 1 - _RARE], axis=0).tolist()
     return Expectation(
-        settling_time=float(max(settling) * course.whole.dt),
-        overshoot=run.overshoot,
-        input_noise=np.sqrt(np.mean(np.vstack(changes) ** 2, axis=0)).tolist(),
+        settling_time=max(settling) * course.data.dt if settling else None,
+        overshoot=outcome.overshoot,
+        path_error=np.sqrt(np.mean(errors**2, axis=0)).tolist(),
+        input_noise=np.max([run.input_noise for run in runs], axis=0).tolist(),
         supported=list(zip(low, high)),
-        speed=run.speed,
-        step_time=run.step_time,
+        speed=outcome.speed,
+        step_time=max(run.step_time for run in runs),
     )
 
 
-def what_to_expect(course: Course, outcome: Outcome) -> list[tuple[str, str]]:
-    """Return headings and their texts, for a preview that held."""
-    found, dt = expect(course, outcome.nominal), course.whole.dt
-    margins = [str(run.upset) for run in outcome.upset if run.held]
+def _settling(course: Course, run: Preview, move: slice) -> int:
+    errors = np.abs(run.y[move] - run.reference[move])
+    band = np.maximum(_BAND * np.maximum(errors[0], course.move), 1.5 * course.tolerance)
+    return int(np.flatnonzero((errors > band).any(axis=1)).max(initial=-1) + 1)
+
+
+def what_to_expect(outcome: Outcome) -> list[tuple[str, str]]:
+    """Return headings and their texts, for a loop that held."""
+    found, dt = expect(outcome), outcome.course.data.dt
+    lost = {run.upset for run in outcome.upset if run.shortfall}
+    margins = [str(upset) for upset in outcome.pace.upsets if upset not in lost]
     ranges = (f"y{i} {_span(*ends)}" for i, ends in enumerate(found.supported))
+    on_steps = []
+    if found.settling_time is not None:
+        on_steps = [
+            ("Settling time", f"{found.settling_time:.3g} s, to within {_BAND:.0%} of a move"),
+            ("Overshoot", f"{found.overshoot:.0%} of a move"),
+        ]
+    share = f"{100 * found.step_time / dt:.2g}% of dt = {dt:g} s"
     return [
-        ("Settling time", f"{found.settling_time:.3g} s, to within {_BAND:.0%} of a move"),
-        ("Overshoot", f"{found.overshoot:.0%} of a move"),
-        ("Input noise", f"{_listed('u', found.input_noise)} RMS per sample, at rest"),
+        *on_steps,
+        ("Error on a path", f"{_listed('y', found.path_error)} RMS"),
+        ("Input noise", f"{_listed('u', found.input_noise)} RMS per sample"),
         ("Also holds with", "; ".join(margins) or "nothing else"),
         ("Supported range", ", ".join(ranges)),
         ("Top speed", f"{found.speed:.2g} times the recording's"),
-        (
-            "Step time",
-            f"{1e3 * found.step_time:.2g} ms on this computer, "
-            f"{100 * found.step_time / dt:.2g}% of dt = {dt:g} s",
-        ),
+        ("Step time", f"{1e3 * found.step_time:.2g} ms on this computer, {share}"),
     ]
 
 
 def how_lost(run: Preview) -> str:
-    """Say how a preview failed."""
-    if math.isinf(run.error):
+    """Say how a run failed."""
+    if math.isinf(run.miss):
         return "the plant runs away"
-    if run.error <= 1:
+    if run.miss <= 1:
         return f"the inputs chatter, by {run.chatter:.0%} of their range per sample"
-    return f"the outputs do not settle: they keep {run.error:.3g} times the error that is allowed"
+    what = "do not settle" if run.moves else "stray from the path"
+    return f"the outputs {what}: they keep {run.miss:.3g} times the error that is allowed"
 
 
-def thin_margins(outcome: Outcome) -> list[str]:
-    """Warn of what a loop that holds as recorded does not hold through."""
-    notes = []
-    for asked, run in zip(outcome.pace.upsets, outcome.upset):
-        if not run.held:
-            notes.append(f"Warning: the loop has no margin. With {run.upset}, {how_lost(run)}.")
-        elif run.upset != asked:
-            notes.append(f"The margin is thin: the loop is lost with {asked}.")
+def on_loop(outcome: Outcome, settings: Settings) -> list[str]:
+    """Warn of what a loop that holds as recorded may still meet."""
+    course, dt = outcome.course, outcome.course.data.dt
+    if not outcome.held:
+        return []
+    notes = [CANNOT_PARK] * (course.rests is None)
+    notes += [
+        f"Warning: the margin is thin. With {run.upset}, {how_lost(run)}."
+        for run in outcome.upset
+        if run.shortfall
+    ]
+    if outcome.speed > 1.4 * PACES["slow"].speed and not settings.limits.du_max:
+        steps = ", ".join(str(float(f"{step:.2g}")) for step in largest_step(course.data.u))
+        notes.append(
+            f"Warning: the outputs move {outcome.speed:.2g} times faster than in the recording. A "
+            "drive with a force or speed limit of its own, such as a position servo, may then "
+            "overshoot or swing. Start with --pace slow, or state the recorded "
+            f"limits.du_max: [{steps}]."
+        )
+    if (step_time := expect(outcome).step_time) > dt:
+        notes.append(
+            f"Warning: a step takes {1e3 * step_time:.2g} ms on this computer, which is longer "
+            f"than dt = {1e3 * dt:g} ms, so the node would stop. State a shorter horizon, or "
+            "record and control with a longer dt."
+        )
     return notes
 
 
-def on_haste(course: Course, run: Preview, settings: Settings) -> list[str]:
-    """Warn that a loop far faster than its recording may meet limits that the recording did not."""
-    if not run.held or run.haste < _MUCH_HASTE or settings.limits.du_max:
-        return []
-    steps = ", ".join(str(float(f"{step:.2g}")) for step in largest_step(course.whole.u))
-    return [
-        f"Warning: the outputs move {run.speed:.2g} times faster than in the recording. A drive "
-        "with a force or speed limit of its own, such as a position servo, may then overshoot or "
-        f"swing. Start with --pace slow, or state the recorded limits.du_max: [{steps}]."
-    ]
-
-
-def on_sample_time(dt: float, response: float) -> list[str]:
+def on_sample_time(course: Course) -> list[str]:
     """Name a better sample time, if the plant's response takes far too many or too few samples."""
-    better = dt * response / _GOOD_RESPONSE
-    if response >= _TOO_MANY:
+    responses = (
+        np.nan_to_num(course.responses).transpose(0, 2, 1).reshape(-1, course.responses.shape[1])
+    )
+    early = np.abs(responses[:, :_TOO_MANY]).max(axis=1)
+    times = [_response_time(each) for each in responses[early >= 0.3 * early.max()]]
+    dt = course.data.dt
+    if all(_TOO_MANY <= each < math.inf for each in times):
         return [
-            f"The sample time is too short: the plant takes about {response:.0f} samples to "
-            f"respond. Record and control with dt near {better:.2g} s."
+            f"The sample time is too short: the plant takes about {min(times):.0f} samples to "
+            f"respond. Record and control with dt near {dt * min(times) / _GOOD_RESPONSE:.2g} s."
         ]
-    if response <= _TOO_FEW:
+    if max(times) <= 1 and not course.plants[0].delay:
         return [
-            "The sample time is too long: the plant responds within one sample, so the "
-            f"controller cannot shape its moves. Record and control with dt near {better:.2g} s."
+            "The sample time is too long: the plant responds within one sample, so the controller "
+            f"cannot shape its moves. Record and control with dt near {dt / _GOOD_RESPONSE:.2g} s."
         ]
     return []
 
 
-def recorded_response(dictionary: Dictionary) -> float:
-    """Return the samples in which the quickest output changes by its spread, noise apart.
+def _response_time(response: Array) -> float:
+    """Return the samples until a step response has made up 63 % of its largest way to its end.
 
-    It needs no equations. But slow excitation makes a quick plant look slow.
+    One that never ends, as an integrator's, takes as long as the step is small. That says nothing.
     """
-    y, samples = dictionary.y, 2
-    noise = np.mean(np.diff(y, axis=0) ** 2, axis=0)
-    while 2 * samples < len(y):
-        if (
-            np.mean((y[samples:] - y[:-samples]) ** 2, axis=0) - noise >= y.var(axis=0) - noise / 2
-        ).any():
-            return samples
-        samples = math.ceil(1.3 * samples)
-    return _GOOD_RESPONSE
+    end = response[len(response) // 2 :]
+    if not np.abs(response).max() < 1e6:
+        return math.inf
+    ways = np.append(0.0, response) - end.mean()
+    furthest = np.abs(ways).argmax()
+    if not abs(end[len(end) // 2 :].mean() - end.mean()) < 0.05 * abs(ways[furthest]):
+        return math.inf
+    return float(np.argmax(ways[furthest:] / ways[furthest] < 0.37) + furthest) or math.inf
 
 
-def _listed(role: str, values: Iterable[float]) -> str:
+def _listed(role: str, values: list[float]) -> str:
     return ", ".join(f"{role}{i} {value:.2g}" for i, value in enumerate(values))
 
 

@@ -9,15 +9,14 @@ import numpy as np
 
 from lpvdpc_ros.tuning.advice.coverage import NO_RICHNESS, ONE_NOTE
 from lpvdpc_ros.tuning.advice.cure import spelt
-from lpvdpc_ros.tuning.advice.expectation import how_lost, on_haste, on_sample_time, thin_margins
-from lpvdpc_ros.tuning.equations.delay import RECORDED_LATE
-from lpvdpc_ros.tuning.equations.held_out import GOOD, USABLE, Errors
-from lpvdpc_ros.tuning.identification import NO_EFFECT
-from lpvdpc_ros.tuning.rehearsal import Rehearsal
+from lpvdpc_ros.tuning.advice.doubts import NO_EFFECT
+from lpvdpc_ros.tuning.advice.excitation import RECORDED_LATE
+from lpvdpc_ros.tuning.advice.expectation import how_lost, on_loop, on_sample_time
+from lpvdpc_ros.tuning.equations.held_out import GOOD, USABLE
+from lpvdpc_ros.tuning.equations.trials import EXACT
 from lpvdpc_ros.tuning.report import Report
 
 FAILED = "not good enough"
-_WORTH_IT = 0.9  # A change must lower the error to this share, to be advised.
 _THIN = 1e-3
 _INFLATED = 5.0
 _SATURATED = 0.05
@@ -41,6 +40,7 @@ def judge(report: Report) -> Verdict:
     """Grade the data for the settings, and the loop too if it was previewed."""
     grade, reason = _grade(report)
     advice = (
+        *report.survey.notes,
         *_on_delay(report),
         *_on_predictions(report),
         *_on_loop(report),
@@ -50,19 +50,21 @@ def judge(report: Report) -> Verdict:
 
 
 def _grade(report: Report) -> tuple[str, str]:
-    errors, rehearsal = report.errors, report.rehearsal
+    errors, outcome = report.errors, report.outcome
+    if report.survey.refusal:
+        return FAILED, report.survey.refusal
     if report.refusal or not report.assessment.enough:
         return FAILED, report.refusal or report.assessment.reason
     if report.richness < NO_RICHNESS and not report.assessment.clean:
         return FAILED, ONE_NOTE
-    if rehearsal and not rehearsal.outcome.nominal.held:
-        return FAILED, _loss(rehearsal)
+    if outcome and not outcome.held:
+        return FAILED, _loss(report, how_lost(outcome.worst))
     if errors is None:
         if report.assessment.clean:
             return "usable", "The data fit exactly, but are too few to hold any out."
         return FAILED, "The data are too few to hold any out. Record several times as much."
     if not errors.inputs_show and not report.better:
-        return FAILED, RECORDED_LATE if report.delay.samples < 0 else NO_EFFECT
+        return FAILED, RECORDED_LATE if report.likely_delay < 0 else NO_EFFECT
     if report.inflation > _INFLATED:
         return FAILED, (
             f"The inputs are too smooth for this lag: their coefficients are "
@@ -71,38 +73,32 @@ def _grade(report: Report) -> tuple[str, str]:
         )
     shares = errors.shares(report.direct)
     worst, share = int(shares.argmax()), float(shares.max())
-    size = "only rounding" if share < Errors.EXACT else f"{100 * share:.3g} % of its spread"
+    size = "only rounding" if share < EXACT else f"{100 * share:.3g} % of its spread"
     reason = f"Over {errors.telling_steps} steps, the held-out error of y{worst} is {size}."
     # A loop that holds on good equations outweighs poor predictions by its own.
-    redeemed = rehearsal and report.better and report.better.share <= USABLE
+    redeemed = outcome and report.better and report.better.share <= USABLE
     if (share > USABLE or not errors.inputs_show) and not redeemed:
-        return FAILED, f"{reason} {RECORDED_LATE}" if report.delay.samples < 0 else reason
+        return FAILED, f"{reason} {RECORDED_LATE}" if report.likely_delay < 0 else reason
     if report.no_preview:
         return "usable", f"{reason} But the loop cannot be previewed. {report.no_preview}"
-    if rehearsal:
+    if outcome:
         reason = f"The loop holds in the preview. {reason}"
     if share <= GOOD and _fragile(report):
         return "usable", f"{reason} But {report.predictor} is fragile on data that are not exact."
-    steady = not rehearsal or all(run.held for run in rehearsal.outcome.upset)
+    steady = not (outcome and any(run.shortfall for run in outcome.upset))
     return "good" if share <= GOOD and steady else "usable", reason
 
 
-def _loss(rehearsal: Rehearsal) -> str:
-    what = f"In the preview, {how_lost(rehearsal.outcome.nominal)}."
-    if not rehearsal.cure:
-        return (
-            f"{what} No other settings were found that hold it. `lpvdpc tune` says what to record."
-        )
-    return f"{what} It holds with {spelt(rehearsal.cure)}."
+def _loss(report: Report, how: str) -> str:
+    if report.cure:
+        return f"In the preview, {how}. It holds with {spelt(report.cure)}."
+    return f"In the preview, {how}, and no other settings hold it. {report.survey.what_to_record}"
 
 
 def _on_loop(report: Report) -> Iterator[str]:
-    if report.rehearsal:
-        course, outcome = report.rehearsal.course, report.rehearsal.outcome
-        yield from thin_margins(outcome)
-        yield from on_haste(course, outcome.nominal, report.settings)
-        yield from course.notes
-        yield from on_sample_time(report.dictionary.dt, course.response)
+    if report.outcome:
+        yield from on_loop(report.outcome, report.settings)
+        yield from on_sample_time(report.outcome.course)
 
 
 def _fragile(report: Report) -> bool:
@@ -125,28 +121,22 @@ def _on_predictions(report: Report) -> Iterator[str]:
         error = f"{better.share:.0%} of the spread"
         yield f"Set {spelt(better.changes)}. That lowers the held-out error to {error}."
     steps = errors.telling_steps
-    if report.baseline and errors.score(steps) > max(Errors.EXACT, report.baseline.score(steps)):
+    if report.baseline and errors.score(steps) > max(EXACT, report.baseline.score(steps)):
         yield "The scheduling predicts no better than an LTI model. Try another map, or none."
     if errors.telling_steps < len(errors.by_step):
         yield (
             f"The plant seems unstable: errors grow {errors.growth:.2f} times a step, whatever the "
             f"predictor. So only the first {errors.telling_steps} steps are judged."
         )
-    elif errors.diverges and not (report.assessment.clean or better or report.delay.samples < 0):
+    elif errors.diverges and not (report.assessment.clean or better or report.likely_delay < 0):
         yield "The free run diverges. If the plant is stable, let `lpvdpc tune` choose the lag."
     if len(errors.by_step) < settings.horizon and not report.assessment.clean:
         yield f"Only {len(errors.by_step)} steps could be held out. Record more, without gaps."
 
 
 def _on_delay(report: Report) -> Iterator[str]:
-    delay = report.delay
-    if delay.error_ratio < _WORTH_IT and delay.samples < 0:
-        yield RECORDED_LATE
-    elif delay.error_ratio < _WORTH_IT:
-        yield (
-            f"Set delay: {delay.samples}. It lowers the one-step error by "
-            f"{1 - delay.error_ratio:.0%}."
-        )
+    if 0 <= report.likely_delay != report.settings.delay:
+        yield f"Set delay: {report.likely_delay}. The equations predict best with that."
 
 
 def _on_coverage(report: Report) -> Iterator[str]:

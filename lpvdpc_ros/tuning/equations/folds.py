@@ -13,7 +13,9 @@ from lpvdpc_ros.dpc.settings import Settings
 
 FOLDS = 4
 MAX_JUDGED = 60_000  # More samples would slow the judging down, and change nothing.
-_STRETCHES = 24
+_STRETCH, _MOST_STRETCHES = 170, 24
+_IDLE_BAND = 0.1  # of a channel's range
+_IDLE_AFTER = 500  # samples
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,49 @@ def samples_for(dictionary: Dictionary, settings: Settings) -> TrainingData:
     return TrainingData(dictionary.for_map(settings.scheduling.map), settings)
 
 
-def thinned(dictionary: Dictionary, limit: int = MAX_JUDGED) -> Dictionary:
+def only(data: Dictionary, kept: Array) -> Dictionary:
+    """Return the samples that are marked as kept, with gaps in place of the others."""
+    fresh = ~np.roll(kept, 1)
+    fresh[list(data.starts)] = True
+    signals = {name: getattr(data, name)[kept] for name in "uyp"}
+    return Dictionary(**vars(data) | signals | {"starts": np.flatnonzero(fresh[kept])})
+
+
+def dealt(data: Dictionary, hands: int) -> Array:
+    """Deal stretches of a recording to some hands in turn, so that each covers its range.
+
+    Return each sample's hand.
+    """
+    rounds = np.clip(len(data) // (_STRETCH * hands), 1, _MOST_STRETCHES // hands)
+    return np.asarray(np.arange(len(data)) * rounds * hands // len(data) % hands)
+
+
+def thinned(data: Dictionary, limit: int = MAX_JUDGED) -> Dictionary:
     """Return at most `limit` samples, in stretches from all over the recording."""
-    if len(dictionary) <= limit:
-        return dictionary
-    length = limit // _STRETCHES
-    starts = np.linspace(0, len(dictionary) - length, _STRETCHES).astype(int)
-    return Dictionary.join([dictionary.rows(start, start + length) for start in starts])
+    if len(data) <= limit:
+        return data
+    length = limit // _MOST_STRETCHES
+    starts = np.linspace(0, len(data) - length, _MOST_STRETCHES).astype(int)
+    return Dictionary.join([data.rows(start, start + length) for start in starts])
+
+
+def awake(data: Dictionary) -> Dictionary:
+    """Leave out all but the ends of each long stretch in which no channel moves.
+
+    It teaches nothing, but would shrink every spread and hide the rest of the recording.
+    """
+    signals, step = np.hstack([data.u, data.y]), _IDLE_AFTER // 10
+    band = _IDLE_BAND * np.ptp(signals, axis=0)
+    firsts = np.arange(0, len(data), step)
+    lows, highs = (each.reduceat(signals, firsts) for each in (np.minimum, np.maximum))
+    kept, since, low, high = np.ones(len(data), bool), 0, lows[0], highs[0]
+    for first, lowest, highest in zip(firsts, lows, highs):
+        low, high = np.minimum(low, lowest), np.maximum(high, highest)
+        if (high - low > band).any():
+            since, low, high = first, lowest, highest
+        elif first - since > _IDLE_AFTER:
+            kept[first - step : first] = False
+    return data if kept.all() else only(data, kept)
 
 
 def cross_folds(dictionary: Dictionary) -> list[Fold]:
@@ -62,29 +100,11 @@ def cross_folds(dictionary: Dictionary) -> list[Fold]:
     data = thinned(dictionary)
     if len(data) < 2 * FOLDS:
         return []
-    edges = np.linspace(0, len(data), FOLDS + 1).astype(int).tolist()
-    folds = []
-    for start, stop in zip(edges, edges[1:]):
-        rest = [data.rows(a, b) for a, b in ((0, start), (stop, len(data))) if a < b]
-        folds.append(Fold(Dictionary.join(rest), data, range(start, stop)))
-    return folds
-
-
-def halves(dictionary: Dictionary) -> tuple[Dictionary, Dictionary]:
-    """Deal stretches of the recording to two dictionaries in turn, so that both cover its range."""
-    count = 2 * min(max(len(dictionary) // 300, 1), _STRETCHES // 2)
-    edges = np.linspace(0, len(dictionary), count + 1).astype(int).tolist()
-    stretches = [dictionary.rows(start, stop) for start, stop in zip(edges, edges[1:])]
-    return Dictionary.join(stretches[::2]), Dictionary.join(stretches[1::2])
-
-
-def half_folds(dictionary: Dictionary) -> list[Fold]:
-    """Fit on either half, and hold out the other. It is a harder test than the quarters."""
-    if len(dictionary) < 2 * FOLDS:
-        return []
-    first, second = halves(dictionary)
-    both = Dictionary.join([first, second])
-    return [Fold(first, both, range(len(first), len(both))), Fold(second, both, range(len(first)))]
+    edges, rows = np.linspace(0, len(data), FOLDS + 1).astype(int).tolist(), np.arange(len(data))
+    return [
+        Fold(only(data, (rows < start) | (rows >= stop)), data, range(start, stop))
+        for start, stop in zip(edges, edges[1:])
+    ]
 
 
 def validation_fold(dictionary: Dictionary, validation: Dictionary) -> Fold:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
@@ -18,11 +18,9 @@ from lpvdpc_ros.tuning.equations.folds import Fold, samples_for
 GOOD, USABLE = 0.1, 0.5  # The RMS error over the horizon, as a share of the output's spread.
 FREE_RUN = 500  # steps from each start
 _WINDOWS = 8000  # over all folds
-_FEW_WINDOWS = 400, 1200  # the least and the most that compare candidates
 _FEWEST_WINDOWS = 4
 _DIVERGED = 5.0  # times the output's range in the data; larger errors are counted as this
 _NO_EFFECT = 0.9  # Knowing the inputs must lower some step's error to this share.
-_OFTEN = 0.25  # of the windows
 _AMPLIFIED = 4.0  # An unstable plant is judged until it has amplified an error this much.
 
 
@@ -36,18 +34,14 @@ class Errors:
         free_run: (n_y,), infinite where a run diverged.
         spread: the outputs' standard deviation, which is the error of predicting their mean.
         growth: by how much the fitted dynamics typically amplify an error per step.
-        flutters: whether they often have an unstable mode with a period of under four samples.
         example: one free run: its rows of the last fold, and the predicted outputs.
     """
-
-    EXACT: ClassVar[float] = 1e-8  # Errors below this share of the spread are rounding.
 
     by_step: Array
     blind: Array
     free_run: Array
     spread: Array
     growth: float
-    flutters: bool
     example: tuple[Array, Array]
 
     def score(self, steps: int) -> float:
@@ -102,30 +96,28 @@ class Tally:
 
 
 def held_out_errors(
-    folds: Sequence[Fold], settings: Settings, free_run: int = FREE_RUN, quick: bool = False
+    folds: Sequence[Fold], settings: Settings, free_run: int = FREE_RUN
 ) -> Errors | None:
     """Fit on each fold and predict its held-out rows. None if the data are too few for that.
 
     A map follows the predicted outputs. Measured scheduling signals are taken as known.
-    `quick` takes just enough windows to compare candidates, and leaves `blind` empty.
     """
     if not folds:
         return None
     samples = samples_for(folds[0].tested, settings)
     steps, blind = Tally(samples, settings.horizon), Tally(samples, settings.horizon)
     free, modes = Tally(samples, free_run), []
-    windows = np.clip(len(samples) // 8, *_FEW_WINDOWS) if quick else _WINDOWS
     for fold in folds:
         rows, held_out = fold.windows(
-            samples, settings.horizon, math.ceil(len(fold.rows) * len(folds) / windows)
+            samples, settings.horizon, math.ceil(len(fold.rows) * len(folds) / _WINDOWS)
         )
-        model = Equations.fit(samples_for(fold.fitted, settings))
+        model = RankCondition(samples_for(fold.fitted, settings)).model
         if not len(rows) or model.spare < 2:
             continue
+        model = replace(model, noise=model.noise.fading_by(settings.noise.pole))
         measured = samples.y[rows[:, samples.lag :]]
         steps.add(_roll_out(model, samples, rows), measured, held_out)
-        if not quick:
-            blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
+        blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
         modes.append(model.modes(samples, rows[:: len(rows) // 8 + 1, : samples.lag]))
         length = min(free_run, max(part.stop - part.start for part in samples.segments))
         rows, held_out = fold.windows(samples, min(length, len(fold.rows)), free_run)
@@ -135,11 +127,9 @@ def held_out_errors(
     if 2 * len(modes) <= len(folds) or not len(steps.by_step()):
         return None
     spread = samples.spread[samples.outputs]
-    factors = np.concatenate(modes)
-    growth = float(np.median(np.abs(factors).max(axis=1)))
-    flutters = bool(np.mean(((np.abs(factors) > 1) & (factors.real < 0)).any(axis=1)) > _OFTEN)
+    growth = float(np.median(np.abs(np.concatenate(modes)).max(axis=1)))
     errors = steps.by_step(), blind.by_step(), free.overall()
-    return Errors(*errors, spread, growth, flutters, example)
+    return Errors(*errors, spread, growth, example)
 
 
 def _roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool = False) -> Array:
@@ -148,4 +138,12 @@ def _roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool 
     if blind:
         u[:, samples.lag - 1 :] = samples.u.mean(axis=0)
     p = samples.p[rows if samples.map is None else past]
-    return model.roll_out(u, samples.y[past], p, samples.measured[ahead], phi=samples.phi[past])
+    order, misses = model.noise.order, np.zeros((*ahead.shape, samples.n_y))
+    if order:
+        innovations = np.zeros(samples.y.shape)
+        known, innovations_there = model.innovations(samples)
+        innovations[known] = innovations_there
+        last = np.maximum(ahead[:, :1] + np.arange(-order, 0), 0)
+        misses[:, :order] = model.noise.expected(innovations[last])[:, : ahead.shape[1]]
+    y, phi = samples.y[past], samples.phi[past]
+    return model.roll_out(u, y, p, samples.measured[ahead], misses, phi)

@@ -1,174 +1,264 @@
-"""Search for the equations that predict best: the lag, the delay, the map's entries, the terms."""
+"""Search for the equations: lag, delay and map, then terms, integrating outputs and the ridge."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+import bisect
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
+from lpvdpc_ros.dpc.sizes import MAX_CHANNELS, MAX_DELAY
 from lpvdpc_ros.tuning.equations.delay import likely_delay
-from lpvdpc_ros.tuning.equations.folds import half_folds, samples_for, thinned
-from lpvdpc_ros.tuning.equations.held_out import Errors, held_out_errors
+from lpvdpc_ros.tuning.equations.direct import choose_regularization
+from lpvdpc_ros.tuning.equations.folds import cross_folds, samples_for, thinned
+from lpvdpc_ros.tuning.equations.library import Term
 from lpvdpc_ros.tuning.equations.selection import Selection
-from lpvdpc_ros.tuning.equations.trials import Candidate, Trial, Trials, most_exact
+from lpvdpc_ros.tuning.equations.trials import EXACT, Form, Trial, Trials
 
 LAGS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
-_COUNTS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
-_TERMS_PER_OUTPUT = 12
-_SMALL_RIDGE = 0.003
-_SELECTION_LAG = 3
-_SELECTION_SAMPLES = 30_000
+_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
+_RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03)
+_AS_GOOD = 1.005  # Errors within this factor are the same, as far as a recording can tell.
+_TERMS_LAG = 3
+_MOST_VALUES = 80_000  # samples times channels
 
 
 class Search:
     """The settings named in `fixed` stay as they are. `entries` may join the map, or be terms.
 
     Attributes:
-        given: the candidate that the search starts from.
-        delays: the likely ones, rising. -1 means that the inputs seem to be recorded too late.
-        gains: for each term found, the share of each output's one-step error that it removed.
+        given: the form that the search starts from.
+        likely_delay: by a linear fit. It may be more than can be set.
+        best: the preferred equations, or None if the data allow none. `trials` then says why.
+        gains: for each of their terms, the share of each output's error that it removed.
     """
 
     def __init__(
         self,
         dictionary: Dictionary,
-        settings: Settings,
+        base: Settings,
         fixed: Collection[str],
-        entries: Sequence[str],
-        progress: Callable[[str], None],
+        entries: Sequence[str] = (),
+        progress: Callable[[str], None] = lambda text: None,
     ) -> None:
-        self.trials = Trials(dictionary, settings, progress)
-        self._settings, self._fixed, self._progress = settings, fixed, progress
-        self._offered, self._plenty = tuple(entries), thinned(dictionary, _SELECTION_SAMPLES)
+        self.base, self.fixed = base, {*fixed, *_ruled_out(base)}
+        self._offered, self._progress = tuple(entries), progress
+        data = thinned(
+            dictionary, _MOST_VALUES // min(dictionary.u.shape[1] + dictionary.y.shape[1], 8)
+        )
         # With the constant, the result is the same wherever a channel has its zero.
-        affine = settings.affine or "affine" not in fixed
-        self.given = replace(Candidate.of(settings, dictionary), affine=affine)
-        given = self.given.map
-        self._lags = (self.given.lag,) if "lag" in fixed or settings.scheme == "ss" else LAGS
-        self._measured = bool(dictionary.p.size) and (not given or reads_measured(given))
-        own = [f"p{i}" for i in range(dictionary.p.shape[1]) if entries and not given]
-        pool = {"".join(text.split()): text for text in (*own, *dictionary.map, *entries, *given)}
-        self._entries = tuple(dict.fromkeys([*given, *pool.values()]))
-        if len(self._entries) > MAX_CHANNELS:
-            raise DpcError(f"There are {len(pool)} candidate entries. The limit is {MAX_CHANNELS}.")
-        samples_for(dictionary, settings.changed({"scheduling.map": self._entries}))
-        self.delays = self._likely_delays()
-        self.gains: dict[tuple[str, ...], Array] = {}
+        given = replace(Form.of(base, data), affine=base.affine or "affine" not in fixed)
+        self.given, self._entries = given, _entries(data, given.map, entries)
+        samples_for(data, base.changed({"scheduling.map": self._entries}))
+        self.likely_delay = likely_delay(data) if base.delay_recorded else 0
+        self._delay = given.delay if "delay" in self.fixed else min(self.likely_delay, MAX_DELAY)
+        longest = max(part.stop - part.start for part in data.segments())
+        reach = max(given.lag + 1, min(LAGS[-1], longest // 8) + 1) + max(given.delay, self._delay)
+        self.trials = Trials(data, base, reach, progress)
+        self.gains: dict[str, Array] = {}
+        self.best = self._run()
 
-    def run(self) -> list[Trial]:
-        """Return the serious candidates' trials, in the order of preference."""
-        candidates = self._without_new_terms(self.given)
-        if not self.trials.ranked(candidates):  # With the constant, an entry may repeat a signal.
-            candidates = self._without_new_terms(replace(self.given, affine=self._settings.affine))
-        if not (ranked := self.trials.ranked(candidates)):
-            return []
-        best = ranked[0].candidate
-        if ranked[0].score > Errors.EXACT and best.affine and "scheduling.terms" not in self._fixed:
-            for base in dict.fromkeys([best, replace(best, map=self.given.map)]):
-                with_terms = self._with_terms(base)
-                if self._holds_up(self.trials.ranked(with_terms), best):
-                    candidates += with_terms
-        ranked = self.trials.ranked(candidates)
-        best = ranked[0].candidate
-        if ranked[0].score <= Errors.EXACT and not best.terms and "affine" not in self._fixed:
-            candidates.append(replace(best, affine=False))  # Exact data can show that it is 0.
-        return self.trials.ranked(candidates)
+    def options(self) -> Iterator[dict[str, Any]]:
+        """Yield the settings of the preferred equations, and then of simpler ones."""
+        assert self.best
+        first, others = self.best.form, [trial.form for trial in self.trials.ranked()]
+        shorter = [each for each in others if min(2, first.lag - 1) <= each.lag < first.lag]
+        plainer = [each for each in others if not each.terms and first.terms != self.given.terms]
+        for form in dict.fromkeys([first, *shorter[:1], *plainer[:1]]):
+            yield self.changes(self.finished_like_the_best(form))
 
-    def _without_new_terms(self, start: Candidate) -> list[Candidate]:
-        """Try the neighbours of the best and of the preferred candidate, until none is new."""
-        starts = [start, replace(start, map=self._entries)]
-        centres = [each for each in starts if self._allowed(each.map)]
-        candidates: list[Candidate] = []
-        while fresh := [
-            each for c in centres for each in self._neighbours(c) if each not in candidates
-        ]:
-            candidates += fresh
-            if ranked := self.trials.ranked(candidates):
-                centres = [ranked[0].candidate, most_exact(ranked).candidate]
-        return candidates
+    def finished_like_the_best(self, form: Form) -> Form:
+        """Give a form the ridge of the best, and its integrating outputs if it has its terms."""
+        assert self.best
+        best = self.best.form
+        integrating = best.integrating if form.terms == best.terms else form.integrating
+        return replace(form, ridge=best.ridge, integrating=integrating)
 
-    def _likely_delays(self) -> list[int]:
-        delays = {self.given.delay}
-        if self._settings.delay_recorded and "delay" not in self._fixed:
-            for entries in dict.fromkeys([self.given.map, self._entries]):
-                changes = {"scheduling.map": entries, "affine": self.given.affine}
-                delays.add(likely_delay(self.trials.data, self._settings.changed(changes)).samples)
-        return sorted(delays)
+    def changes(self, form: Form) -> dict[str, Any]:
+        """Return the dotted settings of a predictor with these equations."""
+        base = self.base
+        changes = {"predictor": base.predictor, **form.changes}
+        if form.delay:
+            changes["reference_on_time"] = True
+        if form.terms or form.map:
+            changes["scheduling.method"] = "linearized"
+        if base.predictor == "regularized":
+            folds, settings = cross_folds(self.trials.data), base.changed(form.changes)
+            changes |= choose_regularization(folds, settings, self._progress) or {}
+        changes = {name: value for name, value in changes.items() if name not in self.fixed}
+        return changes | (self._scheduling_set(form) if form.map != self.given.map else {})
 
-    def _neighbours(self, centre: Candidate) -> Iterator[Candidate]:
-        yield centre
-        yield from (replace(centre, lag=lag) for lag in self._lags)
-        yield from (replace(centre, delay=delay) for delay in self.delays if delay >= 0)
+    def _run(self) -> Trial | None:
+        best = self._without_new_terms(self.given)
+        # With the constant, an entry of the map may repeat a signal.
+        best = best or self._without_new_terms(replace(self.given, affine=self.base.affine))
+        if best is None:
+            return None
+        if best.error > EXACT and best.form.affine and "scheduling.terms" not in self.fixed:
+            starts = dict.fromkeys([best.form, replace(best.form, map=self.given.map)])
+            found = (self._with_terms(start) for start in starts)
+            best = min([best, *filter(None, found)], key=lambda trial: trial.cost)
+        if best.error > EXACT:
+            return self.with_ridge(self._with_integrating(best))
+        if best.form.terms or "affine" in self.fixed:
+            return best
+        return self._if_as_good(replace(best.form, affine=False), best) or best
+
+    def _without_new_terms(self, start: Form) -> Trial | None:
+        maps = [each for each in (start.map, self._entries) if self._allowed(each)]
+        delays = (start.delay, self._delay)
+        return self._descend(replace(start, map=m, delay=d) for m in maps for d in delays)
+
+    def _descend(self, starts: Iterable[Form]) -> Trial | None:
+        """Move to the best neighbour, until there is no better one."""
+
+        def cost(trial: Trial) -> float:
+            return trial.cost * (_AS_GOOD if trial.form.delay != self.given.delay else 1)
+
+        best, forms = None, [self._at(form, form.lag) for form in starts]
+        while (found := min(self.trials.ranked(forms), key=cost, default=None)) is not best:
+            assert found
+            best, forms = found, [self._at(found.form, found.form.lag), *self._around(found.form)]
+        return best
+
+    def _at(self, form: Form, lag: int) -> Form:
+        """The sensors' noise on a window of `lag` samples takes as many past errors to undo."""
+        return replace(
+            form, lag=lag, order=self.given.order if "noise.order" in self.fixed else lag
+        )
+
+    def _around(self, form: Form) -> Iterator[Form]:
+        at = bisect.bisect_left(LAGS, form.lag)
+        lags = (form.lag,) if "lag" in self.fixed else LAGS[max(at - 1, 0) : at + 3]
+        yield from (self._at(form, lag) for lag in lags)
+        if "delay" not in self.fixed:
+            for delay in range(max(form.delay - 2, 0), min(form.delay + 1, self._delay) + 1):
+                # A weak first effect of the inputs hides in the noise, and looks like more delay.
+                for lag in {form.lag, form.lag + form.delay - delay} & {*lags}:
+                    yield self._at(replace(form, delay=delay), lag)
         for toggled in self._entries:
-            entries = tuple(e for e in self._entries if (e in centre.map) != (e == toggled))
+            entries = tuple(e for e in self._entries if (e in form.map) != (e == toggled))
             if self._allowed(entries):
-                yield replace(centre, map=entries)
+                yield self._at(replace(form, map=entries), form.lag)
 
     def _allowed(self, entries: tuple[str, ...]) -> bool:
         """Keep a stated map, and the wiring: the map reads measured signals just if any come."""
-        data = self.trials.data
-        if entries == self.given.map:
+        data, given = self.trials.data, self.given.map
+        if entries == given:
             return True
-        if "scheduling.map" in self._fixed and not set(entries) >= set(self.given.map):
+        if "scheduling.map" in self.fixed and not set(entries) >= set(given):
             return False
         if not entries:
             return not (data.p.size or data.map)
-        return reads_measured(entries) == self._measured
+        measures = bool(data.p.size) and (not given or reads_measured(given))
+        return reads_measured(entries) == measures
 
-    def _with_terms(self, base: Candidate) -> list[Candidate]:
-        """Put the terms in order, choose how many to keep, and return those at several lags."""
-        lag = linear_lag = base.lag
-        if len(self._lags) > 1:
-            lag = min(max(base.lag, 2), _SELECTION_LAG)
-            linear_lag = max(base.lag, lag + 1)
-        linear = self._settings.changed(replace(base, lag=linear_lag).changes)
-        samples = samples_for(self._plenty, linear)
-        selection = Selection(samples, lag, self._offered)
-        ordered = selection.in_order(
-            min(_COUNTS[-1], _TERMS_PER_OUTPUT * samples.n_y), self._progress
-        )
-        prefixes = [(*base.terms, *map(str, ordered[:count])) for count in _COUNTS]
+    def _with_terms(self, start: Form) -> Trial | None:
+        """Add terms until two more counts of them have done no better on the held-out samples."""
+        lag = start.lag if "lag" in self.fixed else min(max(start.lag, 2), _TERMS_LAG)
+        linear = replace(start, lag=max(start.lag, lag + 1))
+        samples = samples_for(self.trials.fitted, self.base.changed(linear.changes | _ANY_LAG))
 
-        def counts_at(lag: int) -> list[Trial]:
-            return self.trials.ranked(replace(base, lag=lag, terms=each) for each in prefixes)
+        def with_these(terms: Sequence[Term]) -> Form:
+            return self._at(replace(start, terms=(*start.terms, *map(str, terms))), lag)
 
-        if not ordered or not (ranked := counts_at(lag)):
-            return []
-        ranked = self.trials.ranked(self._at_longer_lags(most_exact(ranked).candidate))
-        chosen = counts_at(ranked[0].candidate.lag)[0].candidate
-        polished = selection.polished(ordered[: len(chosen.terms) - len(base.terms)])
-        chosen = replace(chosen, terms=(*base.terms, *map(str, polished)))
-        self.gains[chosen.terms] = selection.gains(polished)
-        return self._at_longer_lags(chosen)
-
-    def _holds_up(self, ranked: list[Trial], plain: Candidate) -> bool:
-        """Tell whether terms still help when half of the data must predict the other half.
-
-        On a short recording they can fit its accidents, and yet pass with three quarters.
-        """
-        if not ranked:
-            return False
-        folds = half_folds(self.trials.data)
-        steadied = self._settings.changed({"regularization.ridge": _SMALL_RIDGE})
-        with_terms, without = (
-            held_out_errors(folds, steadied.changed(each.changes), quick=True)
-            for each in (ranked[0].candidate, plain)
-        )
-        if with_terms is None or without is None:
-            return True
-        return with_terms.score(without.telling_steps) < without.score(without.telling_steps)
-
-    def _at_longer_lags(self, centre: Candidate) -> list[Candidate]:
-        """Return the candidate at each lag, until two in a row have done no better."""
-        candidates = []
-        for lag in self._lags:
-            candidates.append(replace(centre, lag=lag))
-            ranked = self.trials.ranked(candidates)
-            if ranked and lag > centre.lag and most_exact(ranked).candidate in candidates[:-2]:
+        if not (best := self.trials(with_these(()))):
+            return None
+        selection, latest = Selection(samples, lag, self._offered), best
+        terms, kept, in_vain = list[Term](), list[Term](), 0
+        for count in _COUNTS:
+            selection.filter_by(latest.model.noise)
+            before, terms = terms, selection.extended(terms, count, self._progress)
+            if terms == before or not (trial := self.trials(with_these(terms))):
                 break
-        return candidates
+            latest, in_vain = trial, in_vain + 1
+            if trial.cost < best.cost:
+                best, kept, in_vain = trial, terms, 0
+            if in_vain == 2 or trial.error <= EXACT:
+                break
+        if not kept:
+            return None
+        selection.filter_by(best.model.noise)
+        kept = selection.polished(kept)
+        self.gains |= zip(map(str, kept), selection.gains(kept))
+        return self._descend([with_these(kept)])
+
+    def _with_integrating(self, best: Trial) -> Trial:
+        """Take out the levels that the data cannot show to act, so that any level will do."""
+        if "integrating" in self.fixed or best.model.stack.samples.n_p:
+            return best
+        samples, found = best.model.stack.samples, best
+        effects = best.model.coefficients[:, 0, samples.outputs].sum(axis=0) - np.eye(samples.n_y)
+        effects *= samples.spread[samples.outputs, None] / best.model.noise.deviation
+        # A level that moves the next output by more than its noise plainly acts.
+        for i in np.flatnonzero(np.abs(effects).max(axis=1) < 1).tolist():
+            form = replace(found.form, integrating=(*found.form.integrating, i))
+            found = self._if_as_good(form, best) or found
+        return found
+
+    def with_ridge(self, best: Trial) -> Trial:
+        """Take the largest ridge that the data cannot tell from none.
+
+        Smooth inputs leave the effect of quick changes open, and a controller would use it.
+        """
+        if "regularization.ridge" in self.fixed:
+            return best
+        forms = [replace(best.form, ridge=ridge) for ridge in _RIDGES]
+        count = bisect.bisect(forms, False, key=lambda form: not self._if_as_good(form, best))
+        return (self.trials(forms[count - 1]) if count else None) or best
+
+    def _if_as_good(self, form: Form, best: Trial) -> Trial | None:
+        trial = self.trials(form)
+        return trial if trial and trial.felt <= _AS_GOOD * best.felt else None
+
+    def _scheduling_set(self, chosen: Form) -> dict[str, Any]:
+        """Return a map that has gained or lost entries, with a stated set made to fit it."""
+        scheduling, given = self.base.scheduling, self.given
+        changes: dict[str, Any] = {"scheduling.map": chosen.map}
+        p = samples_for(self.trials.data, self.base.changed(changes)).p
+        for name, in_data in (("min", p.min(axis=0)), ("max", p.max(axis=0))):
+            if stated := getattr(scheduling, name):
+                kept = dict(zip(given.map, np.resize(stated, len(given.map))))
+                ends = (float(kept.get(entry, end)) for entry, end in zip(chosen.map, in_data))
+                changes[f"scheduling.{name}"] = tuple(ends)
+        if scheduling.vertices:
+            changes["scheduling.vertices"] = ()
+        return changes
+
+
+_ANY_LAG = {"scheme": "io", "terminal.kind": "none", "horizon": 2}
+
+
+def _entries(data: Dictionary, given: tuple[str, ...], offered: Sequence[str]) -> tuple[str, ...]:
+    """Return all that may be in the map."""
+    own = [f"p{i}" for i in range(data.p.shape[1]) if offered and not given]
+    pool = {"".join(text.split()): text for text in (*own, *data.map, *offered, *given)}
+    entries = tuple(dict.fromkeys([*given, *pool.values()]))
+    if len(entries) > MAX_CHANNELS:
+        raise DpcError(f"There are {len(pool)} candidate entries. The limit is {MAX_CHANNELS}.")
+    return entries
+
+
+def _ruled_out(base: Settings) -> Iterator[str]:
+    """Yield the settings that must stay as they are, because the others leave no choice."""
+    recursive = base.predictor in ("auto", "recursive")
+    one_step = recursive and base.block == 1
+    if not recursive:
+        yield "regularization.ridge"
+    if not one_step:
+        yield "integrating"
+    if not one_step or base.online.kind != "none":
+        yield "noise.order"
+    if not one_step or base.terminal.kind not in ("none", "equality"):
+        yield from ("scheduling.terms", "scheduling.method")
+    if base.scheme == "ss":
+        yield "lag"
+    if not base.delay_recorded:
+        yield "delay"

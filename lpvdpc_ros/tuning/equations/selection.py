@@ -1,7 +1,9 @@
 """Put terms in the order of their worth, by orthogonal forward selection on the one-step error.
 
 A term enters at every lag at once. Its worth is the fall in Σ log(squared error) over the
-outputs, which no unit changes. How many of the terms to keep is for the held-out error to say.
+outputs, which no unit changes. Everything first passes through the noise model's filter, or else
+terms would be chosen for undoing the noise. How many of the terms to keep is for the held-out
+error to say.
 """
 
 from __future__ import annotations
@@ -15,12 +17,14 @@ from scipy.optimize import minimize
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.training import TrainingData
+from lpvdpc_ros.dpc.model.noise import Noise, filtered, within
 from lpvdpc_ros.dpc.scheduling.map import Terms
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
 from lpvdpc_ros.tuning.equations.library import Term, library
 
 _MOST_WINDOWS = 12_000
 _BANDS = 16  # from the middle of the outputs' range to its edge
+_POLE = 0.9
 _MOST_VALUES = 10_000_000  # of all candidates at all lags
 _NEGLIGIBLE = 1e-6  # of an output's spread: a one-step error that no term needs to lower
 _LEAST_WORTH = 0.002  # 0.1 % of one output's RMS error
@@ -69,21 +73,32 @@ class Selection:
         y, u, dy, _ = self._signals
         self._library = [*map(Term, extra), *library(u, y, dy)]
         starts = samples.starts(samples.lag + 1)
-        most = min(_MOST_WINDOWS, _MOST_VALUES // (lag * len(self._library)))
-        starts = starts[_spread_out(y[starts + samples.lag], most)]
         window = starts + np.arange(samples.lag)[:, None]
-        self._rows = window[-lag:]
-        linear = np.hstack([samples.lifted(rows) for rows in window])
-        targets = _standardised(y[starts + samples.lag].T).T
-        self._linear = _Fit(np.empty((len(starts), 0)), targets).adding(linear / len(starts) ** 0.5)
+        self._rows, self._targets = window[-lag:], y[starts + samples.lag].T
+        self._regressors = np.hstack([samples.lifted(rows) for rows in window]).T
+        most = min(_MOST_WINDOWS, _MOST_VALUES // (lag * len(self._library)))
+        self._kept = _spread_out(self._targets.T, most)
         # Schwarz's criterion: a smaller gain may be chance, among so many candidates.
-        chance = (lag * samples.n_y + 2) * math.log(len(starts)) + 2 * math.log(len(self._library))
-        self._least_worth = max(_LEAST_WORTH, chance / len(starts))
+        count = len(self._kept)
+        chance = (lag * samples.n_y + 2) * math.log(count) + 2 * math.log(len(self._library))
+        self._least_worth = max(_LEAST_WORTH, chance / count)
+        self._values = [self._evaluated(term) for term in self._library]
+        self.filter_by(Noise.white(np.eye(samples.n_y)))
 
-    def in_order(self, most: int, progress: Callable[[str], None]) -> list[Term]:
-        """Return up to `most` terms. Each is the best one to add to those before it."""
-        columns = np.stack([self._columns(term) for term in self._library])
-        fit, chosen = self._linear, list[Term]()
+    def filter_by(self, noise: Noise) -> None:
+        """Use one filter for all outputs: the mean of their own."""
+        own = np.einsum("kii->k", noise.coefficients) / len(noise.covariance)
+        self._taps = within(own[:, None, None], _POLE).ravel()
+        targets = _unit(self._filtered(self._targets - self._targets.mean(axis=1, keepdims=True)))
+        linear = _unit(self._filtered(self._regressors))
+        self._linear = _Fit(np.empty((len(self._kept), 0)), targets.T).adding(linear.T)
+
+    def extended(
+        self, terms: Sequence[Term], most: int, progress: Callable[[str], None]
+    ) -> list[Term]:
+        """Return up to `most` terms. Each new one is the best to add to those before it."""
+        columns = np.stack([_unit(self._filtered(each[self._rows])) for each in self._values])
+        fit, chosen = self._with(terms), list(terms)
         gram = _gram(columns) - _gram(_along(columns, fit.basis))
         while len(chosen) < most:
             worth = fit.worth(columns, gram)
@@ -115,7 +130,7 @@ class Selection:
         for i, term in enumerate(kept):
             if term.plainer:
                 kept[i] = self._plainest(term, self._with(kept[:i] + kept[i + 1 :]))
-        return kept
+        return list({str(term): term for term in kept}.values())
 
     def gains(self, terms: Sequence[Term]) -> Array:
         """Return the share of each output's RMS error that each term removes, taken in order."""
@@ -165,13 +180,18 @@ class Selection:
         return float(fit.worth(columns, _gram(columns) - _gram(_along(columns, fit.basis)))[0])
 
     def _columns(self, term: Term) -> Array:
-        """Return the term at each lag, (lags, windows). It is zero if it is not always finite."""
+        """Return the term at each lag, (lags, windows)."""
+        return _unit(self._filtered(self._evaluated(term)[self._rows]))
+
+    def _evaluated(self, term: Term) -> Array:
+        """Return the term less its mean, or zeros if it is not always finite."""
         y, u, _, measured = self._signals
         function = Terms([str(term)], u.shape[1], y.shape[1], measured.shape[1])
         values = function.unchecked(*self._signals)[:, 0]
-        if not np.abs(values).max() <= MAX_MAGNITUDE:
-            return np.zeros(self._rows.shape)
-        return _standardised(values[self._rows])
+        return values - values.mean() if np.abs(values).max() <= MAX_MAGNITUDE else np.zeros(len(y))
+
+    def _filtered(self, rows: Array) -> Array:
+        return np.asarray(filtered(self._taps, rows.T).T[:, self._kept])
 
 
 def _spread_out(y: Array, most: int) -> Array:
@@ -190,10 +210,8 @@ def _spread_out(y: Array, most: int) -> Array:
     return np.flatnonzero(np.diff(kept, prepend=0))
 
 
-def _standardised(rows: Array) -> Array:
-    """Give each row zero mean and unit length."""
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300))
+def _unit(rows: Array) -> Array:
+    return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300))
 
 
 def _along(columns: Array, basis: Array) -> Array:

@@ -1,61 +1,77 @@
-"""Score candidate equations on held-out data, and rank them: the simplest of the best first."""
+"""Fit a form of the equations on two thirds of a recording, and score it on the other third.
+
+The score is the size of the innovations. Unlike the error over many steps, it means the same for an
+unstable plant, and does not reward equations for learning the feedback that made the recording.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.hankel_stack import row_count
-from lpvdpc_ros.dpc.data.rank_condition import assess
+from lpvdpc_ros.dpc.data.rank_condition import RankCondition, assess
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.equations.folds import cross_folds, half_folds, samples_for, thinned
-from lpvdpc_ros.tuning.equations.held_out import Errors, held_out_errors
+from lpvdpc_ros.tuning.equations.folds import dealt, only, samples_for
 
-_MOST_VALUES = 60_000  # samples times channels
-_ENOUGH_SAMPLES = 8_000
-_PLENTY = 10_000  # samples
-_MOST_UNKNOWNS = 320  # per output, past the lag that the settings give
-_SHARP = 1e-4  # of the spread: an error that no controller feels, and so not worth an unknown
-_RIVAL = 1.5  # A candidate with more than this times the best error is no rival.
-_CALM_RIVAL = 5.0  # the same for one without flutter, which hardly any machine has
-_AS_GOOD = 0.01
+EXACT = 1e-8  # Errors below this share of the spread are rounding.
+_PER_DOUBLING = 1.02  # how many times smaller the error must get, for twice the unknowns
+_MOST_UNKNOWNS = 150  # per output, where they are more than the settings ask for
+_FEWEST_HELD_OUT = 4
+_UNFELT = 1e-4, 0.02  # of the output's spread, and of what the inputs do to it in one step
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Form:
     """The form of the equations. An empty map leaves the scheduling to the dictionary."""
 
     lag: int
+    order: int
+    delay: int
     affine: bool
     map: tuple[str, ...]
-    delay: int
     terms: tuple[str, ...]
+    integrating: tuple[int, ...]
+    ridge: float
 
     @classmethod
-    def of(cls, settings: Settings, dictionary: Dictionary) -> Candidate:
+    def of(cls, settings: Settings, dictionary: Dictionary) -> Form:
         """Return the form that a controller with these settings has."""
-        lag, scheduling = 1 if settings.scheme == "ss" else settings.lag, settings.scheduling
-        entries = tuple(scheduling.map or dictionary.map)
-        return cls(lag, settings.affine, entries, settings.delay, scheduling.terms)
+        return cls(
+            lag=1 if settings.scheme == "ss" else settings.lag,
+            order=settings.noise.order,
+            delay=settings.delay,
+            affine=settings.affine,
+            map=tuple(settings.scheduling.map or dictionary.map),
+            terms=settings.scheduling.terms,
+            integrating=settings.integrating,
+            ridge=settings.regularization.ridge,
+        )
 
     @property
     def changes(self) -> dict[str, Any]:
         return {
             "lag": self.lag,
-            "affine": self.affine,
+            "noise.order": self.order,
             "delay": self.delay,
+            "affine": self.affine,
             "scheduling.map": self.map,
             "scheduling.terms": self.terms,
+            "integrating": self.integrating,
+            "regularization.ridge": self.ridge,
         }
 
     def __str__(self) -> str:
         words = [
             f"lag {self.lag}",
-            "affine" * self.affine,
+            f"noise order {self.order}" * bool(self.order),
             f"delay {self.delay}" * bool(self.delay),
             f"{len(self.terms)} term(s)" * bool(self.terms),
         ]
@@ -64,130 +80,89 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Trial:
-    """A candidate's errors, and once it is ranked among others, its score."""
+    """A form, and its fit.
 
-    candidate: Candidate
-    unknowns: int
-    errors: Errors
-    score: float = math.inf
-    rejected: str = ""
+    Attributes:
+        error: a share of the spread, in the geometric mean over the outputs.
+        felt: the same, but never far below what a controller can feel. On a recording without
+            noise, spare lags would otherwise buy such digits with false unstable modes.
+    """
 
+    form: Form
+    model: Equations
+    error: float
+    felt: float
 
-def most_exact(trials: Iterable[Trial]) -> Trial:
-    """Return the trial with the best score, however many unknowns it has."""
-    return min(trials, key=lambda trial: (bool(trial.rejected), trial.score))
+    @property
+    def cost(self) -> float:
+        """The error, made dearer by the unknowns. The lowest is preferred."""
+        unknowns = len(self.model.regression) + self.form.order * self.model.regression.shape[1]
+        return float(self.felt * _PER_DOUBLING ** np.log2(unknowns))
 
 
 class Trials:
-    """Tries each candidate once.
+    """Tries each form once. None may reach back more than `reach` samples.
 
     Attributes:
-        data: the part of the dictionary that is judged.
-        refusal: why the first candidate that could not be tried could not.
+        fitted: the two thirds, from which the terms are chosen too.
+        refusal: why the first form that could not be tried could not.
     """
 
     def __init__(
-        self, dictionary: Dictionary, settings: Settings, progress: Callable[[str], None]
+        self, data: Dictionary, settings: Settings, reach: int, progress: Callable[[str], None]
     ) -> None:
-        channels = dictionary.u.shape[1] + dictionary.y.shape[1]
-        self.data = thinned(dictionary, max(_MOST_VALUES // channels, _ENOUGH_SAMPLES))
-        # With plenty of data, halves tell as much as quarters, in a third of the time.
-        self.folds = (half_folds if len(self.data) > _PLENTY else cross_folds)(self.data)
+        self.data, self._settings, self._progress = data, settings, progress
+        held_out = dealt(data, 3) == 1
+        self.fitted = only(data, ~held_out)
+        for start in data.starts:
+            held_out[start : start + reach] = False
+        self._held_out = held_out
         self.refusal = ""
-        self._settings, self._progress = settings, progress
-        self._tried: dict[Candidate, Trial | None] = {}
+        self._tried: dict[Form, Trial | None] = {}
 
-    def ranked(self, candidates: Iterable[Candidate]) -> list[Trial]:
-        """Return the trials in the order of preference, less those that the data do not allow."""
-        trials = []
-        for candidate in dict.fromkeys(candidates):
-            if candidate not in self._tried:
-                self._tried[candidate] = self._try(candidate)
-            if trial := self._tried[candidate]:
-                trials.append(trial)
-        if not trials:
-            return []
-        # Between gaps, a long lag leaves few steps to judge it by.
-        longest = max(len(trial.errors.by_step) for trial in trials)
-        trials = [trial for trial in trials if 2 * len(trial.errors.by_step) > longest]
-        steps = min(self._telling_steps(), *(len(trial.errors.by_step) for trial in trials))
-        trials = [
-            replace(trial, score=max(trial.errors.score(steps), Errors.EXACT)) for trial in trials
-        ]
-        trials = _with_rejections(trials)
-        least = most_exact(trials).score
-        # Fewer independent windows make the scores less certain.
-        equal = least * (1 + max(_AS_GOOD, 0.25 * (steps / len(self.data)) ** 0.5))
-        if least > Errors.EXACT:
-            equal = max(equal, least + _SHARP)
-        return sorted(
-            trials,
-            key=lambda t: (
-                bool(t.rejected),
-                max(t.score, equal),
-                len(t.candidate.terms),
-                t.unknowns,
-                t.candidate.delay != self._settings.delay,
-            ),
-        )
+    def __call__(self, form: Form) -> Trial | None:
+        """Return the form's trial, unless the data do not allow it."""
+        if form not in self._tried:
+            try:
+                self._tried[form] = self._try(form)
+            except DpcError as error:
+                self._tried[form], self.refusal = None, self.refusal or str(error)
+        return self._tried[form]
 
-    def _telling_steps(self) -> int:
-        """Return how many steps to judge by. They are few if the plant is unstable.
+    def ranked(self, forms: Iterable[Form] | None = None) -> list[Trial]:
+        """Return the trials of some forms, or all so far, in the order of preference."""
+        trials = map(self, list(self._tried if forms is None else forms))
+        return sorted(filter(None, trials), key=lambda trial: trial.cost)
 
-        Many terms, or a long lag on data with hardly any noise, can give equations a false unstable
-        mode. So ask those with the fewest terms, and of the sharpest of them the least unstable.
-        """
-        trials = [trial for trial in self._tried.values() if trial]
-        fewest = min(len(trial.candidate.terms) for trial in trials)
-        plain = [trial.errors for trial in trials if len(trial.candidate.terms) == fewest]
-        sharp = max(_SHARP, min(errors.score(1) for errors in plain))
-        return max(errors.telling_steps for errors in plain if errors.score(1) <= sharp)
-
-    def _try(self, candidate: Candidate) -> Trial | None:
-        try:
-            settings = self._settings.changed(candidate.changes)
-            samples = samples_for(self.data, settings)
-            unknowns = row_count(samples, samples.lag)
-            optional = candidate.lag > self._settings.lag or (
-                candidate.terms != self._settings.scheduling.terms
-            )
-            if optional and unknowns > min(_MOST_UNKNOWNS, len(samples) / 4):
-                return None
-            self._progress(str(candidate))
-            # `auto` falls back on the recursive predictor, so that one's needs decide.
-            needs = settings.changed({"predictor": settings.predictor.replace("auto", "recursive")})
-            assessment = assess(self.data.for_map(candidate.map), needs)
-            if not assessment.enough:
-                raise DpcError(assessment.reason)
-            if candidate.lag > self._settings.lag and _cramped(settings, assessment.clean):
-                return None
-            errors = held_out_errors(self.folds, settings, quick=True)
-        except DpcError as error:
-            self.refusal = self.refusal or str(error)
+    def _try(self, form: Form) -> Trial | None:
+        stated, settings = self._settings, self._settings.changed(form.changes)
+        whole = samples_for(self.data, settings)
+        optional = form.lag > stated.lag or form.terms != stated.scheduling.terms
+        if optional and row_count(whole, whole.lag) > min(_MOST_UNKNOWNS, len(whole) / 6):
             return None
-        return None if errors is None else Trial(candidate, unknowns, errors)
+        self._progress(str(form))
+        # `auto` falls back on the recursive predictor, so that one's needs decide.
+        needs = settings.changed({"predictor": settings.predictor.replace("auto", "recursive")})
+        assessment = assess(self.data.for_map(form.map), needs)
+        if not assessment.enough:
+            raise DpcError(assessment.reason)
+        if form.lag > stated.lag and _cramped(settings, assessment.clean):
+            return None
+        model = RankCondition(samples_for(self.fitted, settings)).model
+        rows, innovations = model.innovations(whole)
+        errors = innovations[self._held_out[rows]] / whole.spread[whole.outputs]
+        if model.spare < 2 or len(errors) < max(self._held_out.sum(), _FEWEST_HELD_OUT):
+            return None
+        sizes = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), EXACT)
+        pushes = model.coefficients[:, 0, whole.inputs] * whole.spread[whole.inputs, None]
+        push = np.linalg.norm(pushes, axis=(0, 1)) / whole.spread[whole.outputs]
+        unfelt = np.minimum(_UNFELT[0], _UNFELT[1] * push) * (sizes > EXACT)
+        form = replace(form, order=model.noise.order)
+        return Trial(form, model, _mean(sizes), _mean(np.hypot(sizes, unfelt)))
 
 
-def _with_rejections(trials: list[Trial]) -> list[Trial]:
-    """Reject the candidates with an unstable mode that a serious rival does without.
-
-    On data with hardly any noise, spare lags buy a little accuracy with a mode that flutters. The
-    smooth recording does not excite it, but a controller does.
-    """
-    best = min(trial.score for trial in trials)
-    # The plant counts as stable if a serious candidate follows it in a free run.
-    stable = any(
-        trial.score <= _RIVAL * best and (trial.errors.free_run < trial.errors.spread).all()
-        for trial in trials
-    )
-    calm = any(trial.score <= _CALM_RIVAL * best and not trial.errors.flutters for trial in trials)
-
-    def judged(trial: Trial) -> Trial:
-        if stable and trial.errors.diverges:
-            return replace(trial, rejected="diverges")
-        return replace(trial, rejected="flutters") if calm and trial.errors.flutters else trial
-
-    return [judged(trial) for trial in trials]
+def _mean(sizes: Array) -> float:
+    return float(np.exp(np.log(sizes / EXACT).mean()) * EXACT)
 
 
 def _cramped(settings: Settings, exact: bool) -> bool:

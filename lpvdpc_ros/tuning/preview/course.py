@@ -1,30 +1,31 @@
-"""The course of a preview: a stand-in for the machine, and the rests to take it through."""
+"""The course of a preview: stand-ins for the machine, and the steps and the path to follow."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.arrays import Array, filled
+from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
+from lpvdpc_ros.dpc.problem.equilibrium import Equilibria
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.dpc.settings import Settings
-from lpvdpc_ros.tuning.advice.mishaps import find_mishaps
-from lpvdpc_ros.tuning.equations.folds import halves, thinned
+from lpvdpc_ros.tuning.equations.folds import dealt, only, samples_for
+from lpvdpc_ros.tuning.equations.trials import Form
+from lpvdpc_ros.tuning.preview.rests import find_rests
 from lpvdpc_ros.tuning.preview.stand_in import StandIn
 
-_RESTS = 3
-_SMALL_MOVE = 0.25  # of the move before it
-_EDGE = 0.08  # the share of each output's samples, at either end, that no rest is taken from
-_ROOM = 0.75  # of the way to a recorded extreme, which may be a stop that many samples lie at
-_FURTHEST = 2.0  # spreads from the middle, over all outputs together
-_SAME = 0.1  # of their range: rests as near as this count as one
+SETTLED = 0.03  # of a move: the RMS error that a held output may keep
+UNSTEERED = 0.3
 _HEADROOM = 0.7  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
-_MOST_SAMPLES = 20_000
+_SPELLS = 20, 100  # samples: the shortest and the longest
+_PATH, _LONGEST_PATH = 200, 600  # samples: from the recording, and of a given one
 
 
 class NoCourse(DpcError):
@@ -32,57 +33,146 @@ class NoCourse(DpcError):
 
 
 @dataclass(frozen=True)
+class Path:
+    """Rows of a reference and of the measured signals, and the samples (u, y, p) before them."""
+
+    y: Array
+    p: Array
+    past: tuple[Array, Array, Array]
+
+
+@dataclass(frozen=True)
 class Course:
     """What all previews of one recording share.
 
     Attributes:
-        data: what the previewed controllers learn from. `plant` has not seen it.
-        whole: the recording, or parts from all over a very long one.
-        u, y: (rests, channels), the plant's equilibria. A preview starts at the first.
+        dictionary: what the previewed controllers learn from, as the node will.
+        data: its telling part.
+        plants: two stand-ins, each from one half of that.
+        rests: the outputs to step through, (rests, n_y). None if the machine cannot park.
+        starts: each stand-in's own (u, y) at the first of them.
         u_middle, u_range: the middle and the width of the inputs' working range.
         u_spread, y_spread: the channels' standard deviations.
-        y_step: each output's largest change per sample, less the rare jumps at gaps.
         move: per output, the size of a typical move. Errors are shares of it.
         steered: per output, from 1 if it differs from rest to rest, to 0 if it does not, as a
             speed or the angle of a balanced pole.
-        response: the samples in which a typical change of the inputs makes itself felt.
-        exact: whether the equations fit the recording to rounding.
-        notes: on mishaps in the recording.
+        tolerance: the RMS error that each output may keep at rest.
+        responses: the outputs after a step of each input, (n_u, samples, n_y), in spreads.
+        spell: the samples over which a preview judges whether the plant is at rest.
     """
 
-    plant: StandIn
+    dictionary: Dictionary
     data: Dictionary
-    whole: Dictionary
-    u: Array
-    y: Array
+    plants: list[StandIn]
+    rests: Array | None
+    starts: list[tuple[Array, Array]]
+    path: Path
     u_middle: Array
     u_range: Array
     u_spread: Array
     y_spread: Array
-    y_step: Array
     move: Array
     steered: Array
-    response: float
-    exact: bool
-    notes: list[str]
+    tolerance: Array
+    responses: Array
+    spell: int
+    _fits: dict[object, RankCondition] = field(default_factory=dict)
+
+    def controller(self, settings: Settings) -> Controller:
+        """Build a controller. Its equations are fitted only the first time."""
+        key = Form.of(settings, self.dictionary), settings.scheme, settings.scheduling.method
+        if key not in self._fits:
+            self._fits[key] = RankCondition(samples_for(self.dictionary, settings))
+        return _Prefitted(self._fits[key], settings)
 
 
-def lay_course(dictionary: Dictionary, best: Settings, exact: bool) -> Course:
-    """Fit the stand-in with the equations that `best` describes, and find rests within its limits.
+class _Prefitted(Controller):
+    def __init__(self, condition: RankCondition, settings: Settings) -> None:
+        self._set_up(condition, settings)
 
-    `exact` data are not split, since any part of them gives the same equations.
+
+def lay_course(
+    dictionary: Dictionary, data: Dictionary, equations: list[Settings], path: Array | None
+) -> Course:
+    """Fit a stand-in with each of two `equations`, and find rests and a path within the limits.
+
+    Fits to half of the data differ from the whole's as much as that one does from the truth.
     """
-    whole = thinned(dictionary, _MOST_SAMPLES)
-    fitted, other = (whole, whole) if exact else halves(whole)
-    mishaps = find_mishaps(whole, StandIn(whole, whole, best))
-    # The machine is to keep off its stops. But the controller learns from those samples too.
-    plant = StandIn(mishaps.off_stops(fitted), mishaps.off_stops(other), best)
-    u_spread, y_spread = whole.u.std(axis=0), whole.y.std(axis=0)
-    limits = ChannelLimits(best.limits, u_spread, y_spread)
+    settings, plant = equations[0], StandIn(data, equations[0])
+    plants = [_on_half(data, hand, each) or plant for hand, each in enumerate(equations)]
+    u_spread, y_spread = data.u.std(axis=0), data.y.std(axis=0)
+    limits = ChannelLimits(settings.limits, u_spread, y_spread)
     y_spread = np.minimum(y_spread, (limits.y_max - limits.y_min) / 2)
+    middle, roomy = _working_range(data, limits)
 
-    low = np.maximum(limits.u_min, whole.u.min(axis=0))
-    high = np.minimum(limits.u_max, whole.u.max(axis=0))
+    near, anywhere = plant.equilibria(*roomy), plant.equilibria(limits.u_min, limits.u_max)
+
+    def stillest(y: Array) -> tuple[Array, Array]:
+        return anywhere.stillest(y, plant.measured, 0 * y)[: len(middle)], y
+
+    start, rests = stillest(data.y.mean(axis=0)), None
+    moves, starts = np.full(len(y_spread), 2.0), list[tuple[Array, Array]]()
+    if anywhere.parks:
+        rests = find_rests(plant, near, data.y, limits, settings)
+        if len(rests) < 2 or np.max(moves := 0.7 * np.ptp(rests, axis=0) / y_spread) < 0.01:
+            raise NoCourse(
+                "The recording shows no two outputs at which inputs within the limits keep the "
+                "plant at rest. Check the limits, and record slower moves between such outputs."
+            )
+        start = plant.rest_near(rests[0], anywhere) or start
+        own = (each.rest_near(rests[0], each.equilibria(*roomy)) for each in plants)
+        starts = [
+            each if each and (abs(each[1] - start[1]) < y_spread).all() else start for each in own
+        ]
+    typical = np.sort(moves)[-len(middle) :].mean()
+    steered = np.minimum(2 * moves / typical, 1.0)
+    # An output that is not steered has to move, so that the others can be held.
+    settled = SETTLED * typical * y_spread / np.maximum(steered, 0.25)
+
+    pushes = np.diag(np.where(start[0] > middle, -u_spread, u_spread))
+    responses = plant.responses(*start, pushes, np.zeros((len(pushes), len(y_spread)))) / y_spread
+    spell = round(np.clip(1.3 * (_travel(responses[:, :, steered > 0.5]) + plant.delay), *_SPELLS))
+    length = plants[1].window_length + settings.lag + settings.delay
+    if path is None:
+        route = _recorded_path(plant, data, limits, length)
+        # Users know where the steered outputs are to go, and ask the others to stay at rest.
+        route = replace(route, y=np.where(steered < UNSTEERED, start[1], route.y))
+    else:
+        path = _liveliest(path, y_spread, _LONGEST_PATH)
+        u, y = stillest(path[0])
+        past = filled(u, length), filled(y, length), filled(plant.measured, length)
+        route = Path(path, filled(plant.measured, len(path)), past)
+    return Course(
+        dictionary=dictionary,
+        data=data,
+        plants=plants,
+        rests=rests,
+        starts=starts,
+        path=route,
+        u_middle=middle,
+        u_range=np.minimum(limits.u_max - limits.u_min, _WIDEST_RANGE * u_spread),
+        u_spread=u_spread,
+        y_spread=y_spread,
+        move=typical * y_spread,
+        steered=steered,
+        tolerance=np.maximum(settled, 2 * _unforeseeable(plant, *start)),
+        responses=responses,
+        spell=spell,
+    )
+
+
+def _on_half(data: Dictionary, hand: int, settings: Settings) -> StandIn | None:
+    """Return a stand-in from one half of the data, if that is enough to fit one."""
+    half = only(data, dealt(data, 2) == hand)
+    condition = RankCondition(samples_for(half, settings))
+    enough = condition.for_one_step().enough and condition.plain.spare >= len(half) / 4
+    return StandIn(half, settings) if enough else None
+
+
+def _working_range(data: Dictionary, limits: ChannelLimits) -> tuple[Array, tuple[Array, Array]]:
+    """Return the middle of the recorded inputs, and bounds that leave room to the limits."""
+    low = np.maximum(limits.u_min, data.u.min(axis=0))
+    high = np.minimum(limits.u_max, data.u.max(axis=0))
     if (low >= high).any():
         raise NoCourse(
             f"u{np.argmax(low >= high)} never moves between its limits in the recording. "
@@ -90,116 +180,40 @@ def lay_course(dictionary: Dictionary, best: Settings, exact: bool) -> Course:
         )
     middle = (low + high) / 2
     low = np.maximum(low, middle + _HEADROOM * (limits.u_min - middle))
-    high = np.minimum(high, middle + _HEADROOM * (limits.u_max - middle))
-
-    u, y = np.split(
-        _rests(plant, whole.y, y_spread, (low, high), limits, best), [len(middle)], axis=1
-    )
-    moves = 0.7 * np.ptp(y, axis=0) / y_spread if len(y) else np.zeros(1)
-    typical = np.sort(moves)[-len(middle) :].mean()
-    if typical < 0.01:
-        raise NoCourse(
-            "The recording shows no two outputs at which inputs within the limits keep the plant "
-            "at rest. Check the limits, and record slower moves between the outputs to be held."
-        )
-    responses = plant.step_responses(u[0], y[0], np.where(u[0] > middle, -u_spread, u_spread))
-    steered = np.minimum(2 * moves / typical, 1.0)
-    return Course(
-        plant=plant,
-        data=other,
-        whole=whole,
-        u=u,
-        y=y,
-        u_middle=middle,
-        u_range=np.minimum(limits.u_max - limits.u_min, _WIDEST_RANGE * u_spread),
-        u_spread=u_spread,
-        y_spread=y_spread,
-        y_step=largest_step(whole.y),
-        move=typical * y_spread,
-        steered=steered,
-        response=_response_time(responses[:, :, steered > 0.5], y_spread[steered > 0.5]),
-        exact=exact,
-        notes=mishaps.notes,
-    )
+    return middle, (low, np.minimum(high, middle + _HEADROOM * (limits.u_max - middle)))
 
 
-def largest_step(recorded: Array) -> Array:
-    """Return each channel's largest change per sample, less the rare jumps at gaps."""
-    steps = np.abs(np.diff(recorded, axis=0))
-    return np.asarray(np.maximum(np.quantile(steps, 0.998, axis=0), 1e-300))
-
-
-def _rests(
-    plant: StandIn,
-    recorded: Array,
-    spread: Array,
-    inputs: tuple[Array, Array],
-    limits: ChannelLimits,
-    settings: Settings,
-) -> Array:
-    """Return equilibria (u, y) near recorded outputs, and the one at a stated reference."""
-    middle, n_u = (inputs[0] + inputs[1]) / 2, len(inputs[0])
-
-    def near(y: Array, bounds: tuple[Array, Array] = inputs) -> list[Array]:
-        """Return the rest nearest to y, or none if the limits or the recording rule it out."""
-        rest = plant.rest_near(middle, y, *bounds)
-        if rest is None or not _within(rest[n_u:], recorded):
-            return []
-        return [rest] * (limits.inputs.holds(rest[:n_u]) and limits.outputs.holds(rest[n_u:]))
-
-    rests = [rest for y in _visited(recorded, spread, limits) for rest in near(y)]
-    if rests:
-        rests = [rests[i] for i in _far_apart(np.array(rests)[:, n_u:] / spread, 0, _RESTS)]
-    reference = per_channel("reference", settings.reference, len(spread), np.nan)
-    if _within(reference, recorded) and (own := near(reference, (limits.u_min, limits.u_max))):
-        rests = rests[-2:] + own
-    if settings.u_reference:  # It is right for the stated reference alone.
-        rests = rests[-2:]
-    elif len(rests) > 1:
-        # Large moves are as quick as the limits allow. A small one shows how tight the loop is.
-        before, last = np.array(rests[-2:])[:, n_u:]
-        rests += near(last + _SMALL_MOVE * (before - last))
-    return np.array(rests).reshape(-1, n_u + len(spread))
-
-
-def _visited(y: Array, spread: Array, limits: ChannelLimits) -> Array:
-    """Return recorded outputs: a central one, and then others from all over the range."""
-    allowed = ((y >= limits.y_min) & (y <= limits.y_max)).all(axis=1)
-    y = y[allowed] if allowed.any() else y
-    low, middle, high = np.quantile(y, [_EDGE, 0.5, 1 - _EDGE], axis=0)
-    lowest, highest = (middle + _ROOM * (end - middle) for end in (y.min(axis=0), y.max(axis=0)))
-    y = np.clip(y, np.maximum(low, lowest), np.minimum(high, highest))
-    # Many outputs are seldom all far out at once, so the stand-in knows little of such a place.
-    distance = np.linalg.norm((y - middle) / spread, axis=1, keepdims=True)
-    y = middle + (y - middle) / np.maximum(1.0, distance / _FURTHEST)
-    return np.asarray(y[_far_apart(y / spread, int(distance.argmin()), 3 * _RESTS)])
-
-
-def _far_apart(points: Array, first: int, count: int) -> list[int]:
-    """Return up to `count` rows: `first`, and then each time the furthest from all so far."""
-    chosen = [first]
-    while len(chosen) < count:
-        distances = np.min([np.linalg.norm(points - points[i], axis=1) for i in chosen], axis=0)
-        if distances.max() <= _SAME * np.ptp(points, axis=0).max():
-            break
-        chosen.append(int(distances.round(6).argmax()))  # Rounding must not break a tie.
-    return chosen
-
-
-def _within(y: Array, recorded: Array) -> bool:
-    return bool(((y >= recorded.min(axis=0)) & (y <= recorded.max(axis=0))).all())
-
-
-@np.errstate(over="ignore")
-def _response_time(responses: Array, spread: Array) -> float:
-    """Return when the slowest output has gone 63 % of its way, or of its spread if that is less.
-
-    `responses` is (inputs, samples, outputs). A first-order plant's time constant
-    comes out, even where it is shorter than a sample.
-    """
-    sizes = np.nan_to_num(np.abs(responses) / spread, nan=np.inf).max(axis=0)
+def _travel(responses: Array) -> int:
+    """Return when the slowest output has gone 63 % of its way, or of its spread if that is less."""
+    sizes = np.nan_to_num(np.abs(responses), nan=np.inf, posinf=1e30).max(axis=0)
     gone = sizes / np.clip(sizes.max(axis=0), 1e-12, 1.0)
-    samples = int((gone >= 0.63).argmax(axis=0).max()) + 1
-    if samples > 1:
-        return samples
-    return -1 / math.log(max(1 - gone[0].min(), 0.01))
+    return int((gone >= 0.63).argmax(axis=0).max()) + 1
+
+
+def _unforeseeable(plant: StandIn, u: Array, y: Array) -> Array:
+    """Return the RMS error that noise causes before any command can answer it."""
+    kicks = np.diag(plant.noise.deviation)
+    runs = plant.responses(u, y, np.zeros((len(y), len(u))), kicks)[:, : plant.delay + 3]
+    return np.asarray(np.sqrt(np.nansum(runs**2, axis=(0, 1))))
+
+
+def _liveliest(path: Array, spread: Array, length: int) -> Array:
+    """Return the stretch of a long path that travels furthest."""
+    if len(path) <= length:
+        return path
+    travel = np.cumsum(np.abs(np.diff(path, axis=0, prepend=path[:1]) / spread).sum(axis=1))
+    first = int(np.argmax(travel[length - 1 :] - travel[: 1 - length]))
+    return path[first : first + length]
+
+
+def _recorded_path(plant: StandIn, data: Dictionary, limits: ChannelLimits, before: int) -> Path:
+    """Return a lively stretch of the recording, which the machine has shown it can follow."""
+    longest = max(part.stop - part.start for part in data.segments())
+    length = min(before + _PATH, longest)
+    firsts = [k for s in data.segments() for k in range(s.start, s.stop - length + 1, _PATH // 2)]
+    firsts.sort(key=lambda k: (data.y[k : k + length] / data.y.std(axis=0)).var(axis=0).sum())
+    rows = np.minimum(np.arange(max(length, before + 2)), length - 1) + firsts[3 * len(firsts) // 4]
+    y = gaussian_filter1d(data.y[rows], 2.0, axis=0, mode="nearest")
+    p = data.p[rows, : len(plant.measured)]
+    past = data.u[rows[:before]], y[:before], p[:before]
+    return Path(np.clip(y[before:], limits.y_min, limits.y_max), p[before:], past)

@@ -1,22 +1,17 @@
-"""Judge one controller: on the stand-in as recorded, and on upset ones."""
+"""Judge one controller, by its runs on both stand-ins: as recorded, and upset."""
 
 from __future__ import annotations
 
-import copy
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
-from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.preview.course import Course
-from lpvdpc_ros.tuning.preview.run import Preview, Upset, preview
-
-_SHARES = (1.0, 0.5, 0.25)  # of an upset
-_TRUSTED_REACH = 1.5
-_NO_MARGIN = 4  # halvings
+from lpvdpc_ros.tuning.preview.run import Preview, Upset, on_path, on_steps
 
 
 @dataclass(frozen=True)
@@ -24,47 +19,27 @@ class Pace:
     """How hard a controller may drive.
 
     Attributes:
-        upsets: what it should hold through.
-        chatter: the most that its inputs may change per sample at rest, of their range.
-        overshoot: the share of a move that it may overshoot by, free of charge.
-        price: by how much it must be quicker, to be worth a weight three times lighter.
-        caution: how many times quicker it must be, to be let off with half of an upset. A
-            quarter takes the fourth power of that.
-        wariness: how many times quicker it must be, to be let off with one more unit of haste.
+        upsets: what it must hold through.
+        chatter: the most that noise may change its inputs per sample, of their range.
+        overshoot: the most, as a share of a move.
+        speed: the most, in times the recording's.
+        worth: how many times smaller the error must get, for a keener or a dearer setting.
     """
 
     upsets: tuple[Upset, ...]
     chatter: float
     overshoot: float
-    price: float
-    caution: float
-    wariness: float
+    speed: float
+    worth: float
 
 
 PACES = {
-    "slow": Pace(
-        upsets=(Upset(gain=1.5, delay=1), Upset(gain=0.7, load=0.1)),
-        chatter=0.005,
-        overshoot=0.0,
-        price=0.25,
-        caution=2.0,
-        wariness=2.0,
-    ),
+    "slow": Pace((Upset(1.5, delay=1), Upset(0.7, 0.1)), 0.005, 0.1, 2.0, 1.25),
     "normal": Pace(
-        upsets=(Upset(delay=1), Upset(gain=1.25, load=-0.1), Upset(gain=0.8, load=0.1)),
-        chatter=0.015,
-        overshoot=0.05,
-        price=0.03,
-        caution=1.2,
-        wariness=1.2,
+        (Upset(delay=0.5), Upset(1.25, -0.1), Upset(0.8, 0.1)), 0.015, 0.2, math.inf, 1.04
     ),
     "fast": Pace(
-        upsets=(Upset(delay=0.5), Upset(gain=1.1, load=-0.05), Upset(gain=0.9, load=0.05)),
-        chatter=0.022,
-        overshoot=0.25,
-        price=0.01,
-        caution=1.1,
-        wariness=1.0,
+        (Upset(delay=0.25), Upset(1.1, -0.05), Upset(0.9, 0.05)), 0.022, 0.4, math.inf, 1.02
     ),
 }
 AS_RECORDED = replace(PACES["fast"], upsets=())
@@ -72,88 +47,91 @@ AS_RECORDED = replace(PACES["fast"], upsets=())
 
 @dataclass(frozen=True)
 class Outcome:
-    """The previews of one controller.
+    """The runs of one controller. Those after a lost one, as recorded, are left off.
 
     Attributes:
-        nominal: on the stand-in as recorded.
-        upset: for each of the pace's upsets, the run with the largest share of it that held, or
-            the run that failed with the least. Empty if `nominal` failed.
-        runs: all previews that it took.
+        recorded: the steps on each stand-in, and the path.
+        upset: the steps under each of the pace's upsets, and the path under the last.
     """
 
+    course: Course
     pace: Pace
-    nominal: Preview
-    upset: tuple[Preview, ...]
-    runs: tuple[Preview, ...]
+    recorded: tuple[Preview, ...] = ()
+    upset: tuple[Preview, ...] = ()
 
     @property
-    def has_margin(self) -> bool:
-        return self.nominal.held and not any(self._halvings())
+    def worst(self) -> Preview:
+        """The run as recorded that is furthest from holding, or else the first."""
+        return max(self.recorded, key=lambda run: run.shortfall)
 
     @property
-    def is_quiet(self) -> bool:
-        return self.nominal.chatter <= self.pace.chatter
+    def held(self) -> bool:
+        return not self.worst.shortfall
 
     @property
-    def cost(self) -> float:
-        """The slowness, made dearer by chatter, overshoot, and each halving of an upset.
+    def chatter(self) -> float:
+        return max(run.chatter for run in self.recorded)
 
-        So it is by leaving the recorded range or speed, where the machine may be another one.
-        The run as recorded counts for half, and for the upsets that are yet to be tried.
+    @property
+    def overshoot(self) -> float:
+        return max(run.overshoot for run in self.recorded)
+
+    @property
+    def speed(self) -> float:
+        """How many times faster than in the recording an output moved, at most."""
+        fastest = [np.abs(np.diff(run.y, axis=0)).max(axis=0, initial=0) for run in self.recorded]
+        return float((fastest / largest_step(self.course.data.y)).max())
+
+    @property
+    def faults(self) -> tuple[float, ...]:
+        """What outranks the error, the gravest first. All are zero if the pace is kept.
+
+        Of two runaways, the later is the better. More runs can only add to the faults.
         """
-        slowness = [run.slowness if run.held else self.nominal.slowness for run in self.upset]
-        slowness += [self.nominal.slowness] * (max(2 * len(self.pace.upsets), 1) - len(slowness))
-        noise = max(1.0, self.nominal.chatter / self.pace.chatter)
-        overshoot = 1 + max(0.0, self.nominal.overshoot - self.pace.overshoot)
-        risk = self.pace.caution ** sum(n**2 for n in self._halvings())
-        guesswork = max(1.0, self.nominal.reach / _TRUSTED_REACH)
-        guesswork *= self.pace.wariness**self.nominal.haste
-        return float(np.mean(slowness) * noise * overshoot * risk * guesswork)
+        pace, worst = self.pace, self.worst
+        if not self.held:
+            return worst.shortfall, -len(worst.y), 0.0, 0.0
+        shares = (
+            self.chatter / pace.chatter,
+            self.overshoot / pace.overshoot,
+            self.speed / pace.speed,
+        )
+        lost = sum(bool(run.shortfall) for run in self.upset)
+        return 0.0, 0.0, lost, max(*shares, 1.0) - 1
 
-    def _halvings(self) -> list[int]:
-        return [
-            [asked.scaled(share) for share in _SHARES].index(run.upset) if run.held else _NO_MARGIN
-            for asked, run in zip(self.pace.upsets, self.upset)
-        ]
-
-
-def build(course: Course, settings: Settings) -> Controller:
-    """Build a controller from the data that the stand-in has not seen, if those are enough."""
-    try:
-        return Controller(course.data.for_map(settings.scheduling.map), settings)
-    except DpcError:
-        return Controller(course.whole.for_map(settings.scheduling.map), settings)
+    def error(self, runs: int | None = None) -> float:
+        """Return the geometric mean of the errors on steps and on the path, in the first runs."""
+        held = [run for run in (*self.recorded, *self.upset)[:runs] if not run.shortfall]
+        kinds = ([run.error for run in held if bool(run.moves) == kind] for kind in (True, False))
+        means = [np.mean(errors) + 1e-9 for errors in kinds if errors]
+        return float(np.exp(np.log(means).mean())) if means else math.inf
 
 
-def try_out(
-    course: Course, controller: Controller, pace: Pace, to_beat: float = math.inf
-) -> Outcome:
-    """Preview a controller. The rest is left off as soon as it costs more than `to_beat`.
+def outcomes(course: Course, controller: Controller, pace: Pace) -> Iterator[Outcome]:
+    """Yield the outcome so far, after each run."""
+    run = on_path if course.rests is None else on_steps
+    outcome = Outcome(course, pace)
+    for kind, plant in dict.fromkeys([(run, 0), (on_path, 1), (run, 1)]):
+        outcome = replace(
+            outcome, recorded=(*outcome.recorded, kind(course, controller, plant, Upset()))
+        )
+        yield outcome
+        if not outcome.held:
+            return
+    upsets = [(run, upset) for upset in pace.upsets] + [
+        (on_path, upset) for upset in pace.upsets[-1:]
+    ]
+    for i, (kind, upset) in enumerate(dict.fromkeys(upsets)):
+        outcome = replace(outcome, upset=(*outcome.upset, kind(course, controller, i % 2, upset)))
+        yield outcome
 
-    The last run is of the same settings on all the data, as the node will have them. A mishap in
-    the stand-in's half of the recording shows only there.
-    """
 
-    def run(upset: Upset) -> Preview:
-        # A copy, since a controller that learns online would carry one run into the next.
-        return preview(course, copy.deepcopy(controller), upset)
+def try_out(course: Course, controller: Controller, pace: Pace) -> Outcome:
+    *_, last = outcomes(course, controller, pace)
+    return last
 
-    nominal = run(Upset())
-    outcome = Outcome(pace, nominal, (), (nominal,))
-    if not nominal.held:
-        return outcome
-    for upset in pace.upsets:
-        before = outcome
-        for halvings, share in enumerate(_SHARES):
-            if before.cost * pace.caution ** (halvings**2) > to_beat:
-                return outcome
-            latest = run(upset.scaled(share))
-            outcome = Outcome(pace, nominal, (*before.upset, latest), (*outcome.runs, latest))
-            if latest.held:
-                break
-    if course.exact or outcome.cost > to_beat:
-        return outcome
-    settings = controller.settings
-    whole = preview(course, Controller(course.whole.for_map(settings.scheduling.map), settings))
-    runs = (*outcome.runs, whole)
-    return replace(outcome, runs=runs) if whole.held else Outcome(pace, whole, (), runs)
+
+def largest_step(recorded: Array) -> Array:
+    """Return each channel's largest change per sample, less the rare jumps at gaps."""
+    steps = np.abs(np.diff(recorded, axis=0))
+    return np.asarray(np.maximum(np.quantile(steps, 0.998, axis=0), 1e-300))

@@ -1,25 +1,23 @@
-"""Run a controller on the stand-in for the machine, and measure how it went."""
+"""Run a controller on a stand-in for the machine, and measure how it went."""
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.arrays import Array, filled
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.tuning.preview.course import Course
 
-SETTLED = 0.03  # of a move: the RMS error that a held output may keep
-QUIET = 0.03  # of an input's range: its RMS change per sample at rest
-_TRUSTED_SPEED = 2.0  # times the recording's
+QUIET = 0.03  # of an input's range: the RMS change per sample that noise may cause
 _RUNAWAY = 6.0  # moves
-_FAR = 0.2  # of a move
-_MOST_CORNERED = 2  # spells. Such ticks are slow, and so many mean that the limits are not kept.
-_SHORTEST_SPELL, _LONGEST_SPELL, _MOST_SPELLS = 20, 100, 12
+_MOST_SPELLS = 12
+_OFF_PATH = 3.0  # tolerances
 
 
 @dataclass(frozen=True)
@@ -30,9 +28,6 @@ class Upset:
     load: float = 0.0  # added to each input, in spreads
     delay: float = 0.0  # samples, up to 1
 
-    def scaled(self, share: float) -> Upset:
-        return Upset(1 + share * (self.gain - 1), share * self.load, share * self.delay)
-
     def __str__(self) -> str:
         words = [f"{self.gain:.3g} times the gain"] * (self.gain != 1)
         words += ["a load"] * (self.load != 0)
@@ -42,21 +37,20 @@ class Upset:
 
 @dataclass(frozen=True)
 class Preview:
-    """One run through the course. It ends early at a rest that is not reached.
+    """One run through the steps, or along the path. It ends early where the loop is lost.
 
     Attributes:
         u, y, reference: (samples, channels).
-        moves: the samples of each move, up to the next one.
-        error: the largest RMS error at rest, as a share of what is allowed. Infinite if the
-            plant ran away.
-        chatter: the inputs' largest RMS change per sample at rest, as a share of their range.
-        slowness: the area under the error, over the size of the move: a time, in samples.
+        moves: the samples of each step, up to the next one. A path has none.
+        miss: the largest RMS error at rest or on the path, as a share of what is allowed.
+            Infinite if the plant ran away.
+        input_noise: each input's RMS change per sample that noise causes.
+        chatter: the largest of those, as a share of its input's range.
+        error: on steps, the area under the error over the size of the move, which is a time in
+            samples. On a path, the mean error as a share of a move.
         overshoot: the largest of a steered output, as a share of its move.
-        reach: how far from the middle of its recorded range an output went. 1 is the range's end.
-        speed: how many times faster than in the recording an output moved, at most.
-        cornered: the ticks, far from the reference, at which no plan kept the output limits.
-        searches: the ticks at which no input held the reference. They are slow too.
         step_time: the median duration of the controller's step, in seconds.
+        work: how many plain ticks the run was worth.
     """
 
     upset: Upset
@@ -64,170 +58,169 @@ class Preview:
     y: Array
     reference: Array
     moves: list[slice]
-    error: float
+    miss: float
+    input_noise: Array
     chatter: float
-    slowness: float
+    error: float
     overshoot: float
-    reach: float
-    speed: float
-    cornered: int
-    searches: int
     step_time: float
+    work: int
 
     @property
-    def held(self) -> bool:
-        return self.error <= 1 and self.chatter <= QUIET
-
-    @property
-    def haste(self) -> float:
-        """The doublings of speed past what the data vouch for. A drive may give out there."""
-        return math.log2(max(1.0, self.speed / _TRUSTED_SPEED))
-
-    @property
-    def shortfall(self) -> tuple[float, float]:
-        """How far it is from holding, for sorting. Of two runaways, the later is the better."""
-        if self.held:
-            return 0.0, 0.0
-        return max(self.error, self.chatter / QUIET), -len(self.y)
+    def shortfall(self) -> float:
+        """How many times too large the miss or the chatter is, or 0 if the loop holds."""
+        worst = max(self.miss, self.chatter / QUIET)
+        return worst if worst > 1 else 0.0
 
 
-def spell(course: Course) -> int:
-    """Return the samples over which a preview judges whether the plant is at rest."""
-    samples = 1.3 * (course.response + course.plant.delay)
-    return round(min(max(samples, _SHORTEST_SPELL), _LONGEST_SPELL))
-
-
-def tolerance(course: Course) -> Array:
-    """Return the RMS error that each output may keep at rest."""
-    return np.asarray(np.maximum(SETTLED * course.move, course.plant.noise))
-
-
-def preview(course: Course, controller: Controller, upset: Upset = Upset()) -> Preview:
+def on_steps(course: Course, controller: Controller, plant: int, upset: Upset) -> Preview:
     """Steer to each rest in turn. Once the plant has settled, stay for one more spell."""
-    loop, length = _Loop(course, controller, upset), spell(course)
-    allowed = np.where(_weighted(controller), tolerance(course), np.inf)
-    # Without offset_free another gain or a load leaves an offset, which is no loss of the loop.
-    offset_expected = (upset.gain, upset.load) != (1, 0) and not controller.settings.offset_free
-    moves, errors, changes = [], [], []
-    for reference in course.y[1:]:
-        start, by_spell = len(loop.references), list[float]()
-        while not _over(by_spell):
-            if loop.run(reference, length):
-                misses = np.array(loop.y[-length - 1 : -1]) - reference
-                size = misses.std(axis=0) if offset_expected else _rms(misses)
-                by_spell.append((size / allowed).max())
-            else:
-                by_spell.append(np.inf)
-        error = by_spell[-1]
-        moves.append(slice(start, len(loop.references)))
-        errors.append(error)
-        changes.append(_rms(np.diff(loop.commands[-length - 1 :], axis=0)) / course.u_range)
-        if error > 1:
-            break
-    count = len(loop.references)
-    u, y = np.array(loop.commands[-count:]), np.array(loop.y[-count - 1 : -1])
-    references = np.array(loop.references)
-    misses = np.abs(y - references) / course.move @ course.steered
-    sizes = np.abs(np.diff(course.y, axis=0)) / course.move @ course.steered
-    sizes = np.maximum(sizes, 0.2 * course.steered.sum())
-    low, high = course.whole.y.min(axis=0), course.whole.y.max(axis=0)
-    return Preview(
-        upset=upset,
-        u=u,
-        y=y,
-        reference=references,
-        moves=moves,
-        error=float(max(errors)),
-        chatter=float(_rms(np.array(changes)).max()),
-        slowness=float(np.mean([misses[move].sum() / size for move, size in zip(moves, sizes)])),
-        overshoot=_overshoot(course, y - references, moves),
-        reach=float((np.abs(2 * y - low - high) / (high - low)).max()),
-        speed=float((np.abs(np.diff(y, axis=0)) / course.y_step).max(initial=0.0)),
-        cornered=loop.cornered,
-        searches=loop.searches,
-        step_time=float(np.median(loop.durations)),
-    )
-
-
-def _overshoot(course: Course, errors: Array, moves: list[slice]) -> float:
-    ways = np.diff(course.y, axis=0)
+    assert course.rests is not None
+    stand_in, length = course.plants[plant], course.spell
     past = [
+        filled(each, stand_in.window_length) for each in (*course.starts[plant], stand_in.measured)
+    ]
+    loop = _Loop(course, controller, plant, upset, past, len(course.rests) * _MOST_SPELLS * length)
+    allowed = np.where(_weighted(controller), course.tolerance, np.inf)
+    # Without offset_free a machine that differs leaves an offset, which is no loss of the loop.
+    size = _rms if controller.settings.offset_free or upset == Upset() else _deviation
+    moves, misses, changes = [], [], []
+    for reference in course.rests[1:]:
+        start, by_spell = len(loop.y), list[float]()
+        while not _over(by_spell):
+            near = all(loop.tick(reference, stand_in.measured) for _ in range(length))
+            errors = np.array(loop.y[-length:]) - reference
+            by_spell.append((size(errors) / allowed).max() if near else math.inf)
+        moves.append(slice(start, len(loop.y)))
+        misses.append(by_spell[-1])
+        changes.append(np.diff(loop.commands[-length - 1 :], axis=0))
+        if by_spell[-1] > 1:
+            break
+    errors, ways = np.array(loop.y) - loop.references, np.diff(course.rests, axis=0)
+    sizes = np.maximum(np.abs(ways) / course.move @ course.steered, 0.2 * course.steered.sum())
+    areas = [(np.abs(errors[move]) / course.move @ course.steered).sum() for move in moves]
+    beyond = [
         (errors[move] * np.sign(way)).max(axis=0) / np.maximum(np.abs(way), course.move)
         for move, way in zip(moves, ways)
     ]
-    return float(np.array(past)[:, course.steered > 0.5].max(initial=0.0))
+    overshoot = np.array(beyond)[:, course.steered > 0.5].max(initial=0.0)
+    error = np.mean(areas / sizes[: len(areas)])
+    return loop.measured(moves, max(misses), np.vstack(changes), error, overshoot)
 
 
-def _over(errors: list[float]) -> bool:
-    """Tell from the errors of its spells whether a move has settled, or never will."""
-    if len(errors) < 2:
-        return errors == [np.inf]
-    stuck = len(errors) > 4 and errors[-1] > max(2.0, 0.8 * max(errors[-5:-3]))
-    return max(errors[-2:]) <= 1 or stuck or errors[-1] == np.inf or len(errors) == _MOST_SPELLS
+def on_path(course: Course, controller: Controller, plant: int, upset: Upset) -> Preview:
+    """Follow the path, which is known ahead. The first spell is for getting onto it.
+
+    Where there are no rests to judge by, a second run without noise shows what the noise does.
+    """
+    path, settings = course.path, controller.settings
+    ahead, judged = settings.horizon + settings.delay, course.rests is None
+
+    def follow(noisy: bool) -> tuple[_Loop, bool]:
+        u, y, p = path.past
+        past = [u, y + judged * course.tolerance, p]
+        loop = _Loop(course, controller, plant, upset, past, noisy * len(path.y))
+        rows = (slice(k, k + ahead) for k in range(len(path.y)))
+        return loop, all(loop.tick(path.y[each], path.p[each]) for each in rows)
+
+    loop, near = follow(noisy=True)
+    errors = (np.array(loop.y) - loop.references)[min(course.spell, len(loop.y) // 4) :]
+    miss, changes = 0.0 if near else math.inf, np.zeros((1, controller.n_u))
+    if judged and near:
+        miss = (_rms(errors) / (_OFF_PATH * course.tolerance))[_weighted(controller)].max()
+    if judged and near and upset == Upset():
+        calm, near = follow(noisy=False)
+        if near:
+            changes = np.diff(np.subtract(loop.commands, calm.commands), axis=0)
+    error = np.mean(np.abs(errors) / course.move @ course.steered) / course.steered.sum()
+    return loop.measured([], miss, changes, error, 0.0)
+
+
+def _over(misses: list[float]) -> bool:
+    """Tell from the misses of its spells whether a move has settled, or never will."""
+    if len(misses) < 2:
+        return misses == [math.inf]
+    stuck = len(misses) > 4 and misses[-1] > max(2.0, 0.8 * max(misses[-5:-3]))
+    return max(misses[-2:]) <= 1 or stuck or misses[-1] == math.inf or len(misses) == _MOST_SPELLS
 
 
 class _Loop:
-    """The controller and the stand-in, from the course's first rest on."""
+    """A controller and a stand-in, after the samples `past`, with noise for some samples."""
 
-    def __init__(self, course: Course, controller: Controller, upset: Upset) -> None:
-        self._course, self._controller, self._upset = course, controller, upset
-        plant = course.plant
-        past = max(plant.depth + plant.delay + 1, controller.window_length)
-        self.commands, self._applied = [course.u[0]] * past, [course.u[0]] * past
-        self.y = [course.y[0]] * (past + 1)  # It ends with the measurement yet to be answered.
+    def __init__(
+        self,
+        course: Course,
+        controller: Controller,
+        plant: int,
+        upset: Upset,
+        past: list[Array],
+        noisy: int,
+    ) -> None:
+        self._course, self._plant, self._upset = course, course.plants[plant], upset
+        # A copy, since a controller that learns online would carry one run into the next.
+        self._controller = controller = copy.deepcopy(controller)
+        self._window = self._plant.start(*past)
+        self._noise = zip(*self._plant.draw_noise(noisy, seed=plant))
+        self._runaway = _RUNAWAY * np.maximum(course.move, course.y_spread)
+        self._known = controller.settings.scheduling.method == "known"
+        short = max(controller.window_length - len(past[0]), 0)
+        u, y, p = (np.pad(each, ((short, 0), (0, 0)), mode="edge") for each in past)
+        u, y, p = (each[-controller.window_length :] for each in (u, y, p))
+        controller.reset(u, y, p if controller.n_measured else None)
+        self.commands = [u[-1]]
+        self.y: list[Array] = []
         self.references: list[Array] = []
-        self.durations: list[float] = []
-        self.cornered = self.searches = 0
-        self._random = np.random.default_rng(0)
-        self._p, before = None, None
-        if controller.n_measured:
-            self._p = plant.measured
-            before = np.tile(plant.measured, (past, 1))
-            if controller.settings.scheduling.method == "known":
-                self._p = np.tile(plant.measured, (controller.settings.horizon, 1))
-        controller.reset(u=self.commands, y=self.y[1:], p=before)
+        self._durations: list[float] = []
+        self._work = 0
 
     @np.errstate(all="ignore")
-    def run(self, reference: Array, samples: int) -> bool:
-        """Go on for some samples. Return False once the plant runs away, or stays cornered."""
-        course, upset, plant = self._course, self._upset, self._course.plant
-        runaway = _RUNAWAY * np.maximum(course.move, course.y_spread)
-        for _ in range(samples):
-            measured = self.y[-1] + plant.noise * self._random.normal(size=len(reference))
-            command = self._command(measured, reference)
-            late = command + upset.delay * (self.commands[-1] - command)
-            self.commands.append(command)
-            pushed = course.u_middle + upset.gain * (late - course.u_middle)
-            self._applied.append(pushed + upset.load * course.u_spread)
-            end = len(self._applied) - plant.delay
-            u = np.array(self._applied[end - plant.depth : end])
-            self.y.append(plant.next(u, np.array(self.y[-plant.depth :])))
-            self.references.append(reference)
-            near = np.abs(self.y[-1] - reference) < runaway
-            if not near.all() or self.cornered > _MOST_CORNERED * samples:
-                return False
-        return True
-
-    def _command(self, measured: Array, reference: Array) -> Array:
-        """Take a step of the controller, and keep its counts."""
+    def tick(self, reference: Array, p: Array) -> bool:
+        """Take a sample, for one row of each or rows ahead. Return False if the plant is lost."""
+        course, upset, controller = self._course, self._upset, self._controller
+        innovation, added = next(self._noise, (0.0, 0.0))
+        measured = self._plant.next(self._window) + added
+        now = p if p.ndim == 1 else p[0]
+        given = filled(p, controller.settings.horizon) if self._known else now
+        self.y.append(measured - innovation)
+        self.references.append(reference if reference.ndim == 1 else reference[0])
         started = time.perf_counter()
         try:
-            plan = self._controller.step(measured, reference, self._p)
-        except DpcError:  # The plant has left the map's domain.
-            return np.full(len(self._course.u_middle), np.nan)
-        finally:
-            self.durations.append(time.perf_counter() - started)
-        self.searches += plan.status == "unreachable"
-        if plan.status == "softened" and self._controller.settings.terminal.kind == "none":
-            self.cornered += bool((np.abs(measured - reference) > _FAR * self._course.move).any())
-        return np.asarray(plan.u[0])
+            plan = controller.step(measured, reference, given if now.size else None)
+            self._durations.append(time.perf_counter() - started)
+            self._work += plan.work
+            applied = command = plan.u[0]
+            if upset.gain != 1 or upset.load or upset.delay:
+                late = command + upset.delay * (self.commands[-1] - command) - course.u_middle
+                applied = course.u_middle + upset.gain * late + upset.load * course.u_spread
+            self._window = self._plant.push(self._window, measured, applied, now)
+        except DpcError:  # The plant has left the map's domain, or all bounds.
+            self.commands.append(self.commands[-1])
+            return False
+        self.commands.append(command)
+        return bool((np.abs(self.y[-1] - self.references[-1]) < self._runaway).all())
+
+    def measured(
+        self, moves: list[slice], miss: float, changes: Array, error: float, overshoot: float
+    ) -> Preview:
+        """Return the run so far. `changes` are those of the inputs that noise has caused."""
+        signals = (np.array(each) for each in (self.commands[1:], self.y, self.references))
+        u, y, reference = signals
+        chatter = float((_rms(changes) / self._course.u_range).max())
+        step_time = float(np.median(self._durations or [0.0]))
+        figures = float(miss), _rms(changes), chatter, float(error), float(overshoot), step_time
+        return Preview(self._upset, u, y, reference, moves, *figures, self._work)
 
 
 def _weighted(controller: Controller) -> Array:
     """Tell which outputs the cost cares about."""
     weights, n_y = np.array(controller.settings.weights.y or 1.0), controller.n_y
-    return np.asarray((weights[:: n_y + 1] if weights.size == n_y**2 > 1 else weights) > 0)
+    diagonal = weights[:: n_y + 1] if weights.size == n_y**2 > 1 else weights
+    return np.broadcast_to(diagonal > 0, n_y)
 
 
 def _rms(rows: Array) -> Array:
     return np.asarray(np.sqrt(np.mean(rows**2, axis=0)))
+
+
+def _deviation(rows: Array) -> Array:
+    return np.asarray(rows.std(axis=0))
