@@ -131,7 +131,7 @@ class Controller:
         window, expected = self._windows.start(u, y, p), self._planner.filter.nothing
         if self._planner.filter.order:
             for before, measured in self._windows.past(u, y, p):
-                expected = self._after(expected, before, measured)
+                expected = self._observed(expected, before, measured)
         self._window, self._expected = window, expected
         self._previous = self._target = None
 
@@ -162,7 +162,7 @@ class Controller:
 
         expected = self._expected
         if planner.filter.active and self._window is not None:
-            expected = self._after(expected, window, y)
+            expected = planner.filter.after(expected, y - model.next(window.w, window.q), True)
 
         start, y_start, misses = window, y, expected.misses
         offset = misses[-self.n_y :]
@@ -206,7 +206,7 @@ class Controller:
         given = np.atleast_2d(self._windows.read_p(p, self.settings.horizon))[0]
         window, expected = self._current(applied, y, given), self._expected
         if self._planner.filter.order and self._window is not None:
-            expected = self._after(expected, window, y)
+            expected = self._observed(expected, window, y)
         self._window, self._expected = self._windows.push(window, y, u, given), expected
         if self._previous is not None:
             self._previous = np.vstack([self._previous[1:], self._previous[-1:]])
@@ -273,10 +273,10 @@ class Controller:
                 tick = Tick(window, y, ahead, None, None, none, none, self.lookahead)
                 self._planner.plan(tick, None)
 
-    def _after(self, expected: Expected, window: Window, y: Array) -> Expected:
-        """Return what is expected once the output y has followed this window."""
-        planner = self._planner
-        return planner.filter.after(expected, y - planner.model.next(window.w, window.q))
+    def _observed(self, expected: Expected, window: Window, y: Array) -> Expected:
+        """Return what is expected once the output y has followed this window, without a plan."""
+        miss = y - self._planner.model.next(window.w, window.q)
+        return self._planner.filter.after(expected, miss, in_control=False)
 
     def _past_delay(self, name: str, value: Any, channels: int) -> Array | None:
         """Return a trajectory from the first sample that a command can reach."""

@@ -78,8 +78,9 @@ class Survey:
         return [*late, *self._outliers, *self._stops[1], *doubts.on_edges(self.search)]
 
     @property
-    def what_to_record(self) -> str:
-        return self._loop.what_to_record()
+    def what_to_record(self) -> list[str]:
+        """Advice for when nothing holds, unless the cause is known and has its own cure."""
+        return [] if self.refusal or self.recorded_late else [self._loop.what_to_record()]
 
     @cached_property
     def _stops(self) -> tuple[Dictionary, list[str]]:
@@ -95,12 +96,12 @@ class Survey:
         search, best = self.search, self.search.best
         assert best
         stated = replace(Form.of(own, self.data), affine=True)
-        if stated.terms and (trial := search.trials(stated)) and trial.felt * _RIVAL < best.felt:
+        if stated.terms and (trial := search.trials(stated)) and trial.error * _RIVAL < best.error:
             best = trial
         rivals = (
             search.finished_like_the_best(each.form)
-            for each in sorted(search.trials.ranked(), key=lambda each: each.felt)
-            if each.form.lag != best.form.lag and EXACT < each.felt < _RIVAL * best.felt
+            for each in sorted(search.trials.ranked(), key=lambda each: each.error)
+            if each.form.lag != best.form.lag and EXACT < each.error < _RIVAL * best.error
         )
         equations = [self._settings_of(form) for form in (best.form, next(rivals, best.form))]
         return lay_course(self._dictionary, self._stops[0], equations, path)

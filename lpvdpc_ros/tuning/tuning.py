@@ -63,7 +63,7 @@ def tune(
     try:
         course = survey.course(base, path)
     except NoCourse as error:
-        return Tuned([str(error), *survey.notes])
+        return Tuned([str(error), *survey.notes, *survey.what_to_record])
 
     search = survey.search
     if any(name.startswith(_ON_EQUATIONS) for name in fixed):
@@ -95,7 +95,7 @@ def tune(
             )
             return Tuned([warning, *advice], search, outcome, changes)
     notes = [f"No controller holds in the preview. With the best, {loss}.", *advice]
-    notes += [survey.what_to_record, f"That best one has {spelt(changes, whole=True)}."]
+    notes += [*survey.what_to_record, f"That best one has {spelt(changes, whole=True)}."]
     return Tuned(notes, search, outcome)
 
 

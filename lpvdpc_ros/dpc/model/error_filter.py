@@ -46,7 +46,7 @@ class ErrorFilter:
         taps = np.zeros((ahead + 1, n_y, n_y))
         taps[0], taps[1 : 1 + self.order] = np.eye(n_y), noise.coefficients
         level = settings.offset_gain * settings.offset_free * np.cumsum(taps[:-1], axis=0)
-        self._gain = (taps[1:] + level).reshape(-1, n_y)
+        self._gains = taps[1:].reshape(-1, n_y), (taps[1:] + level).reshape(-1, n_y)
         places = np.arange(ahead * n_y)
         self._later = np.concatenate([places[n_y:], places[-n_y:]])
         self._next = slice(0, n_y)
@@ -54,12 +54,12 @@ class ErrorFilter:
         self._wait = samples.lag + ("dy" in samples.uses) if self.order else 0
         self.nothing = Expected(np.zeros(ahead * n_y))
 
-    def after(self, expected: Expected, miss: Array) -> Expected:
-        """Take what the equations missed of the newest sample."""
+    def after(self, expected: Expected, miss: Array, in_control: bool) -> Expected:
+        """Take what the equations missed of the newest sample. Only control moves the level."""
         innovation = miss - expected.misses[self._next]
         later = expected.misses.take(self._later)
         if not largest(innovation, self._per_glitch) <= 1.0:
             return Expected(later, self._wait)
         if expected.wait:
             return Expected(later, expected.wait - 1)
-        return Expected(later + self._gain.dot(innovation))
+        return Expected(later + self._gains[in_control].dot(innovation))

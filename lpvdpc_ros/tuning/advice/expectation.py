@@ -141,7 +141,7 @@ def on_sample_time(course: Course) -> list[str]:
     early = np.abs(responses[:, :_TOO_MANY]).max(axis=1)
     times = [_response_time(each) for each in responses[early >= 0.3 * early.max()]]
     dt = course.data.dt
-    if all(_TOO_MANY <= each < math.inf for each in times):
+    if early.max() < 0.63 and all(_TOO_MANY <= each < math.inf for each in times):
         return [
             f"The sample time is too short: the plant takes about {min(times):.0f} samples to "
             f"respond. Record and control with dt near {dt * min(times) / _GOOD_RESPONSE:.2g} s."

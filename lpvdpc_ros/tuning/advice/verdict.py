@@ -92,7 +92,8 @@ def _grade(report: Report) -> tuple[str, str]:
 def _loss(report: Report, how: str) -> str:
     if report.cure:
         return f"In the preview, {how}. It holds with {spelt(report.cure)}."
-    return f"In the preview, {how}, and no other settings hold it. {report.survey.what_to_record}"
+    lost = f"In the preview, {how}, and no other settings were found that hold it."
+    return " ".join([lost, *report.survey.what_to_record])
 
 
 def _on_loop(report: Report) -> Iterator[str]:

@@ -59,12 +59,13 @@ def only(data: Dictionary, kept: Array) -> Dictionary:
 
 
 def dealt(data: Dictionary, hands: int) -> Array:
-    """Deal stretches of a recording to some hands in turn, so that each covers its range.
+    """Deal stretches of a recording to some hands, so that each covers its range.
 
-    Return each sample's hand.
+    Return each sample's hand. Each round has another order, since a recording may repeat itself.
     """
     rounds = np.clip(len(data) // (_STRETCH * hands), 1, _MOST_STRETCHES // hands)
-    return np.asarray(np.arange(len(data)) * rounds * hands // len(data) % hands)
+    order = np.random.default_rng(0).permuted(np.tile(np.arange(hands), (rounds, 1)), axis=1)
+    return np.asarray(order.ravel()[np.arange(len(data)) * order.size // len(data)])
 
 
 def thinned(data: Dictionary, limit: int = MAX_JUDGED) -> Dictionary:

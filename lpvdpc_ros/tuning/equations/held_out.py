@@ -116,12 +116,12 @@ def held_out_errors(
             continue
         model = replace(model, noise=model.noise.fading_by(settings.noise.pole))
         measured = samples.y[rows[:, samples.lag :]]
-        steps.add(_roll_out(model, samples, rows), measured, held_out)
-        blind.add(_roll_out(model, samples, rows, blind=True), measured, held_out)
+        steps.add(roll_out(model, samples, rows), measured, held_out)
+        blind.add(roll_out(model, samples, rows, blind=True), measured, held_out)
         modes.append(model.modes(samples, rows[:: len(rows) // 8 + 1, : samples.lag]))
         length = min(free_run, max(part.stop - part.start for part in samples.segments))
         rows, held_out = fold.windows(samples, min(length, len(fold.rows)), free_run)
-        run = _roll_out(model, samples, rows)
+        run = roll_out(model, samples, rows)
         free.add(run, samples.y[rows[:, samples.lag :]], held_out)
         example = rows[0, samples.lag :][held_out[0]], run[0][held_out[0]]
     if 2 * len(modes) <= len(folds) or not len(steps.by_step()):
@@ -132,7 +132,8 @@ def held_out_errors(
     return Errors(*errors, spread, growth, example)
 
 
-def _roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool = False) -> Array:
+def roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool = False) -> Array:
+    """Predict each row of `rows` after its first `lag`. If `blind`, the inputs ahead are unknown."""
     past, ahead = rows[:, : samples.lag], rows[:, samples.lag :]
     u = samples.u[rows]
     if blind:

@@ -24,11 +24,20 @@ _LEAST_SWING = 0.25  # radians of spread. Over less, a sine is better written as
 
 @dataclass(frozen=True)
 class Number:
-    """A number in a term. A change by `step` changes the term's shape markedly."""
+    """A number in a term. A change by `step` changes the term's shape markedly.
+
+    A `width` moves by factors, so that it stays positive.
+    """
 
     value: float
     step: float
     fitted: bool = True
+    width: bool = False
+
+    def moved(self, steps: float) -> Number:
+        if self.width:
+            return replace(self, value=self.value * 2**steps, step=self.step * 2**steps)
+        return replace(self, value=self.value + steps * self.step)
 
     def __str__(self) -> str:
         decimals = 3 - math.floor(math.log10(self.step))
@@ -58,12 +67,7 @@ class Term:
     def moved(self, steps: Sequence[float] | Array) -> Term:
         """Return the term with each number that is to be fitted moved by so many of its steps."""
         remaining = iter(steps)
-        numbers = (
-            replace(number, value=number.value + next(remaining) * number.step)
-            if number.fitted
-            else number
-            for number in self.numbers
-        )
+        numbers = (each.moved(next(remaining)) if each.fitted else each for each in self.numbers)
         return replace(self, numbers=tuple(numbers))
 
     def times(self, other: Term) -> Term:
@@ -167,7 +171,7 @@ def _of_a_speed(dy: _Signal) -> Iterator[Term]:
     """Dry friction and drag."""
     for share in (0.03, 0.1, 0.4):
         width = share * dy.spread
-        yield Term(f"tanh({dy.name} / {{}})", (Number(width, width / 2),))
+        yield Term(f"tanh({dy.name} / {{}})", (Number(width, width / 2, width=True),))
     yield Term(f"abs({dy.name}) * {dy.name}")
 
 
@@ -177,7 +181,7 @@ def _of_an_input(u: _Signal) -> Iterator[Term]:
     yield u.around("X**3", u.at())
     for share in (0.3, 1.2):
         width = share * u.spread
-        yield u.around("tanh(X / {})", u.at(), Number(width, width / 2))
+        yield u.around("tanh(X / {})", u.at(), Number(width, width / 2, width=True))
 
 
 def _products(

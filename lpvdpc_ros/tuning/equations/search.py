@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,18 @@ from lpvdpc_ros.tuning.equations.library import Term
 from lpvdpc_ros.tuning.equations.selection import Selection
 from lpvdpc_ros.tuning.equations.trials import EXACT, Form, Trial, Trials
 
-LAGS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
+LAGS = (1, 2, 3, 4, 5, 6, 8)
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
 _RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03)
 _AS_GOOD = 1.005  # Errors within this factor are the same, as far as a recording can tell.
-_TERMS_LAG = 3
-_MOST_VALUES = 80_000  # samples times channels
+_ANY_LAG = {"scheme": "io", "terminal.kind": "none", "horizon": 2}
+_MOST_SAMPLES = 20_000  # for one output
+
+
+class _Rung(NamedTuple):
+    selection: Selection
+    terms: list[Term]
+    trial: Trial
 
 
 class Search:
@@ -50,9 +56,7 @@ class Search:
     ) -> None:
         self.base, self.fixed = base, {*fixed, *_ruled_out(base)}
         self._offered, self._progress = tuple(entries), progress
-        data = thinned(
-            dictionary, _MOST_VALUES // min(dictionary.u.shape[1] + dictionary.y.shape[1], 8)
-        )
+        data = thinned(dictionary, _MOST_SAMPLES // min(dictionary.y.shape[1], 2))
         # With the constant, the result is the same wherever a channel has its zero.
         given = replace(Form.of(base, data), affine=base.affine or "affine" not in fixed)
         self.given, self._entries = given, _entries(data, given.map, entries)
@@ -161,34 +165,37 @@ class Search:
         return reads_measured(entries) == measures
 
     def _with_terms(self, start: Form) -> Trial | None:
-        """Add terms until two more counts of them have done no better on the held-out samples."""
-        lag = start.lag if "lag" in self.fixed else min(max(start.lag, 2), _TERMS_LAG)
+        """Add terms until two more counts of them have done no better on the held-out samples.
+
+        Linear equations make up for missing terms by a long lag, so the terms start at a short one.
+        """
+        lags = {start.lag} if "lag" in self.fixed else {2, min(max(start.lag, 2), 3)}
+        ladders = [self._ever_more_terms(start, lag) for lag in sorted(lags)]
+        firsts = [(first, ladder) for ladder in ladders if (first := next(ladder, None))]
+        if not firsts:
+            return None
+        best, ladder = min(firsts, key=lambda pair: pair[0].trial.cost)
+        in_vain = 0
+        while in_vain < 2 and best.trial.error > EXACT and (rung := next(ladder, None)):
+            best, in_vain = (rung, 0) if rung.trial.cost < best.trial.cost else (best, in_vain + 1)
+        best.selection.filter_by(best.trial.model.noise)
+        kept = best.selection.polished(best.terms)
+        self.gains |= zip(map(str, kept), best.selection.gains(kept))
+        return self._descend([replace(best.trial.form, terms=(*start.terms, *map(str, kept)))])
+
+    def _ever_more_terms(self, start: Form, lag: int) -> Iterator[_Rung]:
         linear = replace(start, lag=max(start.lag, lag + 1))
         samples = samples_for(self.trials.fitted, self.base.changed(linear.changes | _ANY_LAG))
-
-        def with_these(terms: Sequence[Term]) -> Form:
-            return self._at(replace(start, terms=(*start.terms, *map(str, terms))), lag)
-
-        if not (best := self.trials(with_these(()))):
-            return None
-        selection, latest = Selection(samples, lag, self._offered), best
-        terms, kept, in_vain = list[Term](), list[Term](), 0
+        selection, terms = Selection(samples, lag, self._offered), list[Term]()
+        trial = self.trials(self._at(start, lag))
         for count in _COUNTS:
-            selection.filter_by(latest.model.noise)
+            if trial:
+                selection.filter_by(trial.model.noise)
             before, terms = terms, selection.extended(terms, count, self._progress)
-            if terms == before or not (trial := self.trials(with_these(terms))):
-                break
-            latest, in_vain = trial, in_vain + 1
-            if trial.cost < best.cost:
-                best, kept, in_vain = trial, terms, 0
-            if in_vain == 2 or trial.error <= EXACT:
-                break
-        if not kept:
-            return None
-        selection.filter_by(best.model.noise)
-        kept = selection.polished(kept)
-        self.gains |= zip(map(str, kept), selection.gains(kept))
-        return self._descend([with_these(kept)])
+            form = self._at(replace(start, terms=(*start.terms, *map(str, terms))), lag)
+            if terms == before or not (trial := self.trials(form)):
+                return
+            yield _Rung(selection, terms, trial)
 
     def _with_integrating(self, best: Trial) -> Trial:
         """Take out the levels that the data cannot show to act, so that any level will do."""
@@ -216,7 +223,7 @@ class Search:
 
     def _if_as_good(self, form: Form, best: Trial) -> Trial | None:
         trial = self.trials(form)
-        return trial if trial and trial.felt <= _AS_GOOD * best.felt else None
+        return trial if trial and trial.error <= _AS_GOOD * best.error else None
 
     def _scheduling_set(self, chosen: Form) -> dict[str, Any]:
         """Return a map that has gained or lost entries, with a stated set made to fit it."""
@@ -231,9 +238,6 @@ class Search:
         if scheduling.vertices:
             changes["scheduling.vertices"] = ()
         return changes
-
-
-_ANY_LAG = {"scheme": "io", "terminal.kind": "none", "horizon": 2}
 
 
 def _entries(data: Dictionary, given: tuple[str, ...], offered: Sequence[str]) -> tuple[str, ...]:

@@ -29,7 +29,7 @@ _MOST_VALUES = 10_000_000  # of all candidates at all lags
 _NEGLIGIBLE = 1e-6  # of an output's spread: a one-step error that no term needs to lower
 _LEAST_WORTH = 0.002  # 0.1 % of one output's RMS error
 _RIVALS = 3  # The best candidates of so many forms get their numbers fitted.
-_FURTHEST = 1.9  # steps that a number may move: a width stays positive
+_FURTHEST = 2.0  # steps that a number may move
 
 
 @dataclass(frozen=True)

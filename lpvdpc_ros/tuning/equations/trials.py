@@ -2,6 +2,8 @@
 
 The score is the size of the innovations. Unlike the error over many steps, it means the same for an
 unstable plant, and does not reward equations for learning the feedback that made the recording.
+Only where the innovations are too small for any controller to feel does a free run decide. Spare
+lags would otherwise buy such digits with false modes.
 """
 
 from __future__ import annotations
@@ -12,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.hankel_stack import row_count
 from lpvdpc_ros.dpc.data.rank_condition import RankCondition, assess
@@ -20,12 +21,14 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.model.equations import Equations
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.equations.folds import dealt, only, samples_for
+from lpvdpc_ros.tuning.equations.held_out import roll_out
 
 EXACT = 1e-8  # Errors below this share of the spread are rounding.
 _PER_DOUBLING = 1.02  # how many times smaller the error must get, for twice the unknowns
 _MOST_UNKNOWNS = 150  # per output, where they are more than the settings ask for
 _FEWEST_HELD_OUT = 4
-_UNFELT = 1e-4, 0.02  # of the output's spread, and of what the inputs do to it in one step
+_UNFELT = 1e-4  # of the free run's error
+_FREE_RUNS, _STEPS = 20, 1000
 
 
 @dataclass(frozen=True)
@@ -80,24 +83,17 @@ class Form:
 
 @dataclass(frozen=True)
 class Trial:
-    """A form, and its fit.
-
-    Attributes:
-        error: a share of the spread, in the geometric mean over the outputs.
-        felt: the same, but never far below what a controller can feel. On a recording without
-            noise, spare lags would otherwise buy such digits with false unstable modes.
-    """
+    """A form, and its fit. `error` is a share of the spread, in the geometric mean over outputs."""
 
     form: Form
     model: Equations
     error: float
-    felt: float
 
     @property
     def cost(self) -> float:
         """The error, made dearer by the unknowns. The lowest is preferred."""
         unknowns = len(self.model.regression) + self.form.order * self.model.regression.shape[1]
-        return float(self.felt * _PER_DOUBLING ** np.log2(unknowns))
+        return float(self.error * _PER_DOUBLING ** np.log2(unknowns))
 
 
 class Trials:
@@ -117,6 +113,11 @@ class Trials:
         for start in data.starts:
             held_out[start : start + reach] = False
         self._held_out = held_out
+        # The rows of some free runs from held-out samples on. At a gap they stay on their last row.
+        firsts = np.flatnonzero(held_out)[:: held_out.sum() // _FREE_RUNS + 1, None]
+        ends = np.append(data.starts, len(data))[np.searchsorted(data.starts, firsts, "right")]
+        rows = firsts + np.arange(min(_STEPS, (ends - firsts).max(initial=1)))
+        self._runs, self._before_gap = np.minimum(rows, ends - 1), rows < ends
         self.refusal = ""
         self._tried: dict[Form, Trial | None] = {}
 
@@ -150,19 +151,17 @@ class Trials:
             return None
         model = RankCondition(samples_for(self.fitted, settings)).model
         rows, innovations = model.innovations(whole)
-        errors = innovations[self._held_out[rows]] / whole.spread[whole.outputs]
-        if model.spare < 2 or len(errors) < max(self._held_out.sum(), _FEWEST_HELD_OUT):
+        judged, spread = self._held_out[rows], whole.spread[whole.outputs]
+        if model.spare < 2 or judged.sum() < max(self._held_out.sum(), _FEWEST_HELD_OUT):
             return None
-        sizes = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), EXACT)
-        pushes = model.coefficients[:, 0, whole.inputs] * whole.spread[whole.inputs, None]
-        push = np.linalg.norm(pushes, axis=(0, 1)) / whole.spread[whole.outputs]
-        unfelt = np.minimum(_UNFELT[0], _UNFELT[1] * push) * (sizes > EXACT)
-        form = replace(form, order=model.noise.order)
-        return Trial(form, model, _mean(sizes), _mean(np.hypot(sizes, unfelt)))
-
-
-def _mean(sizes: Array) -> float:
-    return float(np.exp(np.log(sizes / EXACT).mean()) * EXACT)
+        one_step = np.sqrt(np.mean(innovations[judged] ** 2, axis=0)) / spread
+        past = self._runs[:, :1] + np.arange(-form.lag, 0)
+        misses = roll_out(model, whole, np.hstack([past, self._runs])) - whole.y[self._runs]
+        # Past the spread an error says nothing. An unstable plant's gets there soon.
+        free_run = np.sqrt(np.mean(np.fmin(np.abs(misses[self._before_gap]), spread) ** 2, axis=0))
+        errors = np.where(one_step > EXACT, np.hypot(one_step, _UNFELT * free_run / spread), EXACT)
+        error = float(np.exp(np.log(errors / EXACT).mean()) * EXACT)
+        return Trial(replace(form, order=model.noise.order), model, error)
 
 
 def _cramped(settings: Settings, exact: bool) -> bool:

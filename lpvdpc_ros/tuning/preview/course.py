@@ -12,7 +12,6 @@ from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.equilibrium import Equilibria
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.equations.folds import dealt, only, samples_for
@@ -24,6 +23,7 @@ SETTLED = 0.03  # of a move: the RMS error that a held output may keep
 UNSTEERED = 0.3
 _HEADROOM = 0.7  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
+_DROWNED = 0.4  # of a move
 _SPELLS = 20, 100  # samples: the shortest and the longest
 _PATH, _LONGEST_PATH = 200, 600  # samples: from the recording, and of a given one
 
@@ -132,6 +132,12 @@ def lay_course(
     pushes = np.diag(np.where(start[0] > middle, -u_spread, u_spread))
     responses = plant.responses(*start, pushes, np.zeros((len(pushes), len(y_spread)))) / y_spread
     spell = round(np.clip(1.3 * (_travel(responses[:, :, steered > 0.5]) + plant.delay), *_SPELLS))
+    noise = 2 * _unavoidable(plant, *start, responses * y_spread)
+    if (drowned := (noise > _DROWNED * typical * y_spread) & (steered > 0.5)).any():
+        raise NoCourse(
+            f"The noise on y{drowned.argmax()} is nearly as large as the moves between its rests, "
+            "so a preview cannot tell a loop that holds from one that does not."
+        )
     length = plants[1].window_length + settings.lag + settings.delay
     if path is None:
         route = _recorded_path(plant, data, limits, length)
@@ -155,7 +161,7 @@ def lay_course(
         y_spread=y_spread,
         move=typical * y_spread,
         steered=steered,
-        tolerance=np.maximum(settled, 2 * _unforeseeable(plant, *start)),
+        tolerance=np.maximum(settled, noise),
         responses=responses,
         spell=spell,
     )
@@ -190,11 +196,14 @@ def _travel(responses: Array) -> int:
     return int((gone >= 0.63).argmax(axis=0).max()) + 1
 
 
-def _unforeseeable(plant: StandIn, u: Array, y: Array) -> Array:
-    """Return the RMS error that noise causes before any command can answer it."""
-    kicks = np.diag(plant.noise.deviation)
-    runs = plant.responses(u, y, np.zeros((len(y), len(u))), kicks)[:, : plant.delay + 3]
-    return np.asarray(np.sqrt(np.nansum(runs**2, axis=(0, 1))))
+@np.errstate(all="ignore")
+def _unavoidable(plant: StandIn, u: Array, y: Array, responses: Array) -> Array:
+    """Return the RMS error that noise causes, before the inputs' `responses` can outweigh it."""
+    runs = plant.responses(u, y, np.zeros((len(y), len(u))), np.diag(plant.noise.deviation))
+    drift = np.sqrt(np.cumsum(np.sum(runs**2, axis=0), axis=0))
+    outweighs = np.linalg.norm(responses, axis=0) > drift
+    samples = np.clip(outweighs.argmax(axis=0), 2, _SPELLS[0]) + plant.delay
+    return np.asarray(np.nan_to_num(drift[samples, range(len(y))]))
 
 
 def _liveliest(path: Array, spread: Array, length: int) -> Array:
