@@ -8,6 +8,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from lpvdpc_ros.files.notices import plain_warnings, printable
+
 COMMANDS = {
     "sim": "Collect, then control, on a simulated plant",
     "run": "Run one node",
@@ -53,7 +55,8 @@ def _run(name: str, parser: argparse.ArgumentParser, argv: list[str]) -> int:
     from lpvdpc_ros.dpc.errors import DpcError
 
     try:
-        return int(command.run(args))
+        with plain_warnings():
+            return int(command.run(args))
     except (DpcError, OSError) as error:
-        print(f"lpvdpc {name}: {error}", file=sys.stderr)
+        print(f"lpvdpc {name}: {printable(error)}", file=sys.stderr)
         return 2

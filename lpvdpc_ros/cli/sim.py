@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from lpvdpc_ros.cli.arguments import add_config
+from lpvdpc_ros.files import notices
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         problem = _simulate(wiring.prepare(args.config, args.overrides, args.out), args, console)
     if problem:
-        print(f"lpvdpc sim: {problem}", file=sys.stderr)
+        print(f"lpvdpc sim: {notices.printable(problem)}", file=sys.stderr)
     return 1 if problem else 0
 
 
@@ -124,5 +125,7 @@ def _relay(nodes: dict[str, Any], say: Say, progress: Say) -> tuple[str, dict[st
                         progress(text)
                     elif level == "ERROR" or text.startswith("lpvdpc run: "):
                         errors[name] = text.removeprefix("lpvdpc run: ")
+                    elif text.startswith(notices.PREFIX):  # Each node reads the same files.
+                        notices.warn(text.removeprefix(notices.PREFIX))
                     elif not text.startswith(_ROUTINE):
-                        say(f"{name}: {text}")
+                        say(f"{name}: {notices.printable(text)}")

@@ -170,7 +170,7 @@ def unknown_name(name: str, known: Iterable[str]) -> DpcError:
     if members := [other for other in names if other.startswith(name + ".")]:
         return DpcError(f"{name} is a group, not a value. Set {', '.join(members)}.")
     near = [other for other in names if other.endswith("." + name)]
-    near = near or difflib.get_close_matches(name[:100], names, n=1, cutoff=0.5)
+    near = near or difflib.get_close_matches(name[:100].lower(), names, n=1, cutoff=0.5)
     hint = f"Did you mean {near[0]}?" if near else f"The settings are {', '.join(names)}."
     return DpcError(f"There is no setting {name:.100}. {hint}")
 

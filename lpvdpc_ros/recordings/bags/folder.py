@@ -6,12 +6,14 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
-import yaml
+from yaml.constructor import SafeConstructor
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.yaml_tree import compose
 from lpvdpc_ros.recordings.bags.storage import is_storage
 
 _SUFFIXES = (".mcap", ".db3", ".bag", ".zstd")
+_MAX_VALUES = 1_000_000  # in metadata.yaml
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ def find_contents(path: Path) -> Contents:
 
 
 def _by_metadata(folder: Path) -> Contents:
-    metadata = yaml.safe_load((folder / "metadata.yaml").read_bytes())
+    root = compose((folder / "metadata.yaml").read_bytes(), "metadata.yaml", _MAX_VALUES)
+    metadata = root and SafeConstructor().construct_document(root)
     if not isinstance(metadata, dict) or "rosbag2_bagfile_information" not in metadata:
         raise ValueError("metadata.yaml describes no bag")
     metadata = metadata["rosbag2_bagfile_information"]

@@ -8,12 +8,14 @@ from typing import Any
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe, unknown_name
 from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.files.notices import warn
 from lpvdpc_ros.runtime.config import parameter_file
 from lpvdpc_ros.runtime.config.parameter_file import Entry, config_folder
 from lpvdpc_ros.runtime.config.parameters import NODES, has_parameter, names, parse_node
 
 Values = dict[str, Any]
-_NEAR = 0.85  # the likeness at which a node's name counts as misspelt
+_NEAR = 0.85  # the likeness at which a name counts as misspelt
+_MAX_FOREIGN = 1000  # parameters of other packages, under a wildcard
 
 
 def find(config: str | Path) -> Path:
@@ -50,6 +52,8 @@ def load(config: str | Path | None, overrides: Sequence[str] = ()) -> dict[str, 
         for entry in parameter_file.parse_override(text):
             if not entry.shared and entry.node not in NODES:
                 raise _unknown_node(entry.node, f"-p {text}")
+            if entry.shared and not _is_ours(entry.name):
+                raise unknown_name(entry.name, _all_names())
             entries.append(entry)
     return {
         node: values_for(node, (entry for entry in entries if entry.shared or entry.node == node))
@@ -82,7 +86,7 @@ def node_values(node: str, full_name: str, entries: Sequence[Entry]) -> Values:
 
 def values_for(node: str, entries: Iterable[Entry]) -> Values:
     """Merge a node's entries. Under a wildcard, what is meant for another node is passed over."""
-    values = {}
+    values, foreign = {}, []
     for entry in entries:
         if has_parameter(node, entry.name):
             values[entry.name] = entry.value
@@ -90,8 +94,10 @@ def values_for(node: str, entries: Iterable[Entry]) -> Values:
             if not names(node):
                 raise DpcError(f"{node} has no parameters, but it is given {entry.name}.")
             raise DpcError(f"{node}: {unknown_name(entry.name, names(node))}")
-        elif not any(has_parameter(other, entry.name) for other in NODES):
-            raise unknown_name(entry.name, {name: 0 for other in NODES for name in names(other)})
+        elif not _is_ours(entry.name):
+            foreign.append(entry.name)
+    if foreign:
+        _pass_over(foreign)
     return values
 
 
@@ -103,6 +109,30 @@ def inherited(controller: Values) -> Values:
         for name, value in controller.items()
         if name in shared and (name != "dictionary" or value)
     }
+
+
+def _is_ours(name: str) -> bool:
+    return any(has_parameter(node, name) for node in NODES)
+
+
+def _all_names() -> list[str]:
+    return list(dict.fromkeys(name for node in NODES for name in names(node)))
+
+
+def _pass_over(foreign: Sequence[str]) -> None:
+    """Warn of other packages' parameters under a wildcard. Refuse a near miss of one of ours."""
+    if len(foreign) > _MAX_FOREIGN:
+        raise DpcError(
+            f"Over {_MAX_FOREIGN} parameters under a wildcard are not this package's. "
+            "Put them under their own node."
+        )
+    ours = _all_names()
+    for name in foreign:
+        # A limit that has slipped out of its group would be missed most.
+        if f"limits.{name}" in ours or difflib.get_close_matches(name.lower(), ours, cutoff=_NEAR):
+            raise unknown_name(name, ours)
+    listed = ", ".join(dict.fromkeys(foreign))
+    warn(f"No node of this package has these parameters, so they are passed over: {listed:.500}.")
 
 
 def _unknown_node(node: str, source: str) -> DpcError:

@@ -6,7 +6,7 @@ ROS's own reader refuses `[1, 0.5]` and `[]`. This one leaves the types to the s
 import codecs
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,10 +14,9 @@ import yaml
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.plants.catalog import is_model
+from lpvdpc_ros.runtime.config import yaml_values
 
 MAX_BYTES = 1_000_000
-MAX_ENTRIES = 100_000
-MAX_DEPTH = 12
 EVERY_NODE = "/**"
 _MARK = "ros__parameters"
 
@@ -66,7 +65,7 @@ def read(path: str | Path) -> list[Entry]:
         raise DpcError(f"The parameter file {path} cannot be read: {error.strerror}.") from None
     if len(text) > MAX_BYTES:
         raise DpcError(f"{path} is too large for a parameter file. The limit is {MAX_BYTES} bytes.")
-    leaves = _leaves(_decoded(text, path), str(path))
+    leaves = yaml_values.leaves(_decoded(text, path), str(path))
     if leaves == [((), None)]:
         raise DpcError(f"The parameter file {path} is empty.")
     entries = []
@@ -95,7 +94,7 @@ def parse_override(text: str) -> list[Entry]:
     pattern = f"{EVERY_NODE}/{node.strip('/')}" if node else EVERY_NODE
     return [
         Entry(pattern, ".".join((name, *keys)), leaf)
-        for keys, leaf in _leaves(value, f"The value of {name}")
+        for keys, leaf in yaml_values.leaves(value, f"The value of {name}")
     ]
 
 
@@ -161,43 +160,3 @@ def _with_model_found(entry: Entry, folder: Path) -> Entry:
             if place.is_file():
                 return entry._replace(value=str(place.absolute()))
     return entry
-
-
-def _leaves(text: str, source: str) -> list[tuple[tuple[str, ...], Any]]:
-    """Flatten YAML. Keys stay text, and a group that stands twice is merged, as in ROS."""
-    budget = iter(range(MAX_ENTRIES))
-
-    def visit(depth: int) -> None:
-        if depth > MAX_DEPTH or next(budget, None) is None:
-            raise DpcError(f"{source} has over {MAX_ENTRIES} values or {MAX_DEPTH} levels.")
-
-    def value(node: Any, depth: int) -> Any:
-        visit(depth)
-        if isinstance(node, yaml.SequenceNode):  # Whatever its tag: launch writes tuples.
-            return [value(item, depth + 1) for item in node.value]
-        if isinstance(node, yaml.MappingNode):
-            return {str(key.value): value(item, depth + 1) for key, item in node.value}
-        return None if node is None else loader.construct_object(node)
-
-    def walk(node: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-        visit(len(keys))
-        if isinstance(node, yaml.MappingNode):
-            loader.flatten_mapping(node)
-            for key, item in node.value:
-                yield from walk(item, (*keys, str(key.value)))
-        else:
-            yield keys, value(node, len(keys))
-
-    try:
-        loader = yaml.SafeLoader(text)
-        return list(walk(loader.get_single_node(), ()))
-    except DpcError:
-        raise
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        line = f" in line {mark.line + 1}" if mark else ""
-        problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
-        raise DpcError(
-            f"{source} is not valid YAML{line}: {problem}. "
-            "Indent with spaces, and put quotes around signals and expressions."
-        ) from None

@@ -1,0 +1,1 @@
+"""What all who read or write users' files share."""
