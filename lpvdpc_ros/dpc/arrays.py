@@ -41,6 +41,7 @@ def _is_ready(value: Any, shape: tuple[int, ...]) -> bool:
         type(value) is np.ndarray
         and value.shape == shape
         and value.dtype is _FLOAT
+        and value.flags.aligned  # A view into a packet may not be.
         and largest(value) <= MAX_MAGNITUDE
     )
 
