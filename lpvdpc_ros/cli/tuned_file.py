@@ -9,22 +9,24 @@ from typing import Any
 
 import yaml
 
-from lpvdpc_ros.runtime.config.parameter_file import Entry
+from lpvdpc_ros.files.writing import writing
+from lpvdpc_ros.runtime.config.parameter_file import Entry, config_folder, model_places
 
 
-def relative_name(dictionary: Path, file: Path) -> str:
-    """Return the name under which a parameter file finds a dictionary wherever both move."""
-    folder = dictionary.parent.resolve()
-    return "./" + os.path.relpath(folder / dictionary.name, file.parent.resolve())
+def relative_name(target: Path, file: Path) -> str:
+    """Return the name under which a parameter file finds another file wherever both move."""
+    return "./" + os.path.relpath(target.parent.resolve() / target.name, file.parent.resolve())
 
 
 def write_tuned(
     path: Path, entries: Sequence[Entry], changes: Mapping[str, Any], notes: Sequence[str]
 ) -> None:
     """Keep every section of the `entries`, other packages' too. An empty change unsets its key."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     sections: dict[str, dict[str, Any]] = {}
     for entry in entries:
-        sections.setdefault(entry.pattern, {})[entry.name] = entry.value
+        value = _portable(Path(entry.value), path) if entry.names_a_model else entry.value
+        sections.setdefault(entry.pattern, {})[entry.name] = value
     shared = {entry.name for entry in entries if entry.shared}
     own = {entry.pattern for entry in entries if entry.node == "controller"} or {"/controller"}
     for values in (sections.setdefault(pattern, {}) for pattern in own):
@@ -38,15 +40,29 @@ def write_tuned(
         for pattern, values in sections.items()
     }
     text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        partial.write_text(
-            "".join(f"# {' '.join(n.split())}\n" for n in notes) + text, encoding="utf-8"
-        )
+        with writing(path):
+            partial.write_text(
+                "".join(f"# {' '.join(n.split())}\n" for n in notes) + text, encoding="utf-8"
+            )
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _portable(model: Path, file: Path) -> str:
+    """Name a model so that a parameter file finds it on another computer too, if that can be."""
+    if not model.is_absolute():
+        return str(model)
+    folder, own, working = model.parent.resolve(), file.parent.resolve(), Path.cwd()
+    if folder == config_folder().resolve():
+        name = model.name
+    elif folder.is_relative_to(own) or all(f.is_relative_to(working) for f in (folder, own)):
+        name = relative_name(model, file)
+    else:
+        return str(model)
+    return name if model_places(name, file.parent)[:1] == [folder / model.name] else str(model)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import yaml
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.notices import warn
+from lpvdpc_ros.files.writing import write_text
 from lpvdpc_ros.plants.catalog import is_model
 from lpvdpc_ros.runtime.config import yaml_values
 
@@ -36,6 +38,10 @@ class Entry(NamedTuple):
     @property
     def shared(self) -> bool:
         return "*" in self.node
+
+    @property
+    def names_a_model(self) -> bool:
+        return self.name == "plant" and isinstance(self.value, str) and is_model(self.value)
 
     def applies_to(self, full_name: str) -> bool:
         parts = self.pattern.strip("/").split("/")
@@ -126,7 +132,20 @@ def write(path: str | Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
         if values
     }
     text = yaml.safe_dump(sections, default_flow_style=None, sort_keys=False, allow_unicode=True)
-    Path(path).write_text(text, encoding="utf-8")
+    write_text(path, text)
+
+
+def model_places(name: str, folder: Path) -> list[Path]:
+    """Return the files that a model's name may stand for, best first.
+
+    They lie in the working directory, in the parameter file's `folder`, and in `config/`. A model
+    named ./PATH may also have been put into that folder itself.
+    """
+    places = [Path(name), folder / name, config_folder() / name]
+    found = [place for place in places if os.path.isfile(place)]
+    if not found and name.startswith("./") and os.path.isfile(moved := folder / Path(name).name):
+        found = [moved]
+    return list(dict.fromkeys(place.parent.resolve() / place.name for place in found))
 
 
 def _beside(file: Path, dictionary: Any) -> Any:
@@ -154,9 +173,7 @@ def _decoded(data: bytes, path: str | Path) -> str:
 
 
 def _with_model_found(entry: Entry, folder: Path) -> Entry:
-    """Look for a robot's model in the working directory, the file's folder, and `config/`."""
-    if entry.name == "plant" and isinstance(entry.value, str) and is_model(entry.value):
-        for place in (Path(entry.value), folder / entry.value, config_folder() / entry.value):
-            if place.is_file():
-                return entry._replace(value=str(place.absolute()))
-    return entry
+    places = model_places(entry.value, folder) if entry.names_a_model else []
+    if len(places) > 1 and places[1].parent != config_folder().resolve():
+        warn(f"The plant {entry.value} is taken to be {places[0]}, and not {places[1]}.")
+    return entry._replace(value=str(places[0])) if places else entry
