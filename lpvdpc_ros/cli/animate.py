@@ -10,7 +10,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from lpvdpc_ros.cli.plot_file import keep_names_as_text
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.writing import writing
 from lpvdpc_ros.plants.drawing import on_page, reach, tip_path
 from lpvdpc_ros.plants.plant import Array, Channel, Plant
 
@@ -38,6 +40,7 @@ def write_gif(
     axes = figure.subplot_mosaic([["plant", "y"], ["plant", "u"]] if drawn else [["y"], ["u"]])
     movers = [_plant_panel(axes["plant"], plant, y, reference, predictions)] if drawn else []
     movers += [_signal_panels(axes["y"], axes["u"], plant, t, u, y, reference)]
+    keep_names_as_text(figure)
 
     # What stands still is rendered once. Each frame pastes it back and adds what moves.
     canvas: Any = FigureCanvasAgg(figure)
@@ -54,7 +57,10 @@ def write_gif(
         palette = frames[0] if frames else frame.quantize(128, Image.Quantize.FASTOCTREE)
         frames.append(frame.quantize(palette=palette, dither=Image.Dither.NONE))
     duration = int(np.clip(1000 * stride * plant.dt, *FRAME_MILLISECONDS))
-    frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0)
+    with writing(path):
+        frames[0].save(
+            path, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0
+        )
 
 
 def _plant_panel(

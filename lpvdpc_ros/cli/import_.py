@@ -10,6 +10,8 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lpvdpc_ros.files.notices import PREFIX, printable
+
 if TYPE_CHECKING:
     from lpvdpc_ros.recordings.request import Request
 
@@ -85,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _warn(text: str) -> None:
-    print(f"Warning: {text}", file=sys.stderr)
+    print(PREFIX + printable(text), file=sys.stderr)
 
 
 def _list_signals(paths: list[Path], request: Request) -> None:
@@ -95,7 +97,7 @@ def _list_signals(paths: list[Path], request: Request) -> None:
     counts = Counter(each.name for _, each in listed)
     rows = [("Signal", "Samples", "Rate", "From", "To")]
     for path, each in listed:
-        name = each.name if counts[each.name] == 1 else f"{path}:{each.name}"
+        name = printable(each.name if counts[each.name] == 1 else f"{path}:{each.name}")
         rate = "?" if each.rate is None else f"{each.rate:.6g} Hz"
         rows.append((shlex.quote(name), f"{each.count:,}", rate, f"{each.low:g}", f"{each.high:g}"))
     width = max(len(row[0]) for row in rows)
@@ -116,7 +118,7 @@ def _write_dictionary(paths: list[Path], request: Request, out: Path) -> None:
     assessment = assess(dictionary, Settings())
     out.parent.mkdir(parents=True, exist_ok=True)
     dictionary.save(out)
-    print(*sources, sep="\n")
+    print(*map(printable, sources), sep="\n")
     parts = f" in {len(dictionary.starts)} unbroken parts" if len(dictionary.starts) > 1 else ""
     print(f"Wrote {out}: {len(dictionary):,} samples{parts}, every {dictionary.dt:g} s.")
     if not assessment.enough:

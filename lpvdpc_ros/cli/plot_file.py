@@ -1,4 +1,4 @@
-"""Save the plot of a command whose result matters more than its picture."""
+"""Save a command's plot, with the user's names in it as they are spelt."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.notices import printable
+from lpvdpc_ros.files.writing import writing
 
 _FORMATS = (".png", ".svg", ".pdf")
 
@@ -22,10 +24,27 @@ def save(figure: Any, chosen: Path | None, default: Path) -> str | None:
     path = chosen or default
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=110)
+        write_figure(figure, path, dpi=110)
     except OSError as error:
         if chosen:
             raise
         print(f"Warning: no plot, as {path}: {error.strerror}. Use --plot.", file=sys.stderr)
         return None
     return str(path)
+
+
+def write_figure(figure: Any, path: Path, **options: Any) -> None:
+    keep_names_as_text(figure)
+    with writing(path):
+        figure.savefig(path, **options)
+
+
+def keep_names_as_text(figure: Any) -> None:
+    """Keep matplotlib from taking a $ for the start of a formula. Call it before any drawing."""
+    from matplotlib.axis import Tick
+    from matplotlib.text import Text
+
+    # The powers of ten along a logarithmic axis are formulas.
+    numbers = {label for tick in figure.findobj(Tick) for label in (tick.label1, tick.label2)}
+    for text in set(figure.findobj(Text)) - numbers:
+        text.set(text=printable(text.get_text()), parse_math=False)

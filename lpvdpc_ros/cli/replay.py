@@ -14,6 +14,7 @@ from rich.progress import Progress
 from lpvdpc_ros.cli import plot_file
 from lpvdpc_ros.cli.arguments import add_config
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.notices import printable
 from lpvdpc_ros.replay.comparison import compare
 from lpvdpc_ros.replay.script import prepare
 from lpvdpc_ros.runtime import config, processes
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     recorded = [tick for run in script.recording.runs for tick in run]
     print(f"Replaying {len(recorded):,} samples from {script.recording.source}.", flush=True)
     for note in script.recording.notes:
-        print(note)
+        print(printable(note))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

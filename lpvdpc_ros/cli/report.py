@@ -12,6 +12,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
+from lpvdpc_ros.files.writing import write_text
 from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.control.supervisor import build_controller
@@ -69,7 +70,7 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
         "step_time_median": float(np.nanmedian(run.step_time)),
         "step_time_max": float(np.nanmax(run.step_time)),
     }
-    (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+    write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     typical = dictionary.p.mean(axis=0)
     draw_run(out / "run.png", run, simulation.plant, controller, typical, _title(summary))
     if animate:

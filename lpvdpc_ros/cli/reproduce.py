@@ -41,7 +41,9 @@ def run(args: argparse.Namespace) -> int:
     from rich.progress import Progress
     from threadpoolctl import threadpool_limits
 
+    from lpvdpc_ros.cli.plot_file import write_figure
     from lpvdpc_ros.dpc.errors import DpcError
+    from lpvdpc_ros.files.writing import write_text
     from lpvdpc_ros.study.report import claims_table
 
     if not 1 <= args.seeds <= MAX_SEEDS:
@@ -56,11 +58,11 @@ def run(args: argparse.Namespace) -> int:
                 log.print(title)
             outcomes.append(experiment(partial(progress.track, description=title)))
             if outcomes[-1].figure is not None:
-                outcomes[-1].figure.savefig(args.out / f"{name}.png")
+                write_figure(outcomes[-1].figure, args.out / f"{name}.png")
 
     tables = [*(outcome.table for outcome in outcomes), claims_table(outcomes)]
     text = "\n\n".join(table.markdown() for table in tables)
-    (args.out / "study.md").write_text(f"# The study\n\n{text}\n", encoding="utf-8")
+    write_text(args.out / "study.md", f"# The study\n\n{text}\n")
     _show(tables)
     print(f"The figures and study.md are in {args.out}.")
     return 0

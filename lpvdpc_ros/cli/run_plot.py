@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from lpvdpc_ros.cli.plot_file import write_figure
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
@@ -89,7 +90,7 @@ def _save(figure: Figure, axes: Any, title: str, path: Path) -> None:
     axes["legend"].axis("off")
     axes["legend"].legend(entries.values(), entries.keys(), loc="center", ncols=len(entries))
     figure.suptitle(title)
-    figure.savefig(path, bbox_inches="tight")
+    write_figure(figure, path, bbox_inches="tight")
 
 
 def _output_labels(plant: Plant, count: int) -> list[str]:

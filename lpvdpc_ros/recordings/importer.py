@@ -15,6 +15,7 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.scheduling.map import reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS, MAX_SAMPLES
+from lpvdpc_ros.files.notices import printable
 from lpvdpc_ros.recordings.channels import Channel
 from lpvdpc_ros.recordings.grid.resample import resample
 from lpvdpc_ros.recordings.grid.series import Series, to_series
@@ -152,8 +153,8 @@ def _dictionary(series: Sequence[Series], dt: float, warn: Warn) -> Dictionary:
         table[:, p] if p else None,
         dt=dt,
         starts=starts,
-        u_names=[series[i].name for i in u],
-        y_names=[series[i].name for i in y],
+        u_names=[printable(series[i].name) for i in u],
+        y_names=[printable(series[i].name) for i in y],
     )
 
 

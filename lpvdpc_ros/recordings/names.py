@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.notices import printable
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -31,9 +32,12 @@ _BARE = re.compile(r"(.+?)(?: in | ?/ ?|, ?|[ _])([^ _]+)")
 
 
 def fold(name: str) -> str:
-    """Return a name without its letter case, odd spaces and invisible characters."""
+    """Return a name without its letter case, odd spaces and invisible characters.
+
+    Control characters are spelt out, as in a listing, so that the listed name finds its column.
+    """
     plain = unicodedata.normalize("NFKC", name).casefold()
-    return " ".join("".join(c for c in plain if unicodedata.category(c) != "Cf").split())
+    return printable(" ".join("".join(c for c in plain if unicodedata.category(c) != "Cf").split()))
 
 
 def split_unit(name: str) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_VALUES
+from lpvdpc_ros.files.writing import is_full_disk
 from lpvdpc_ros.recordings.arrays import mat_to_npz
 
 _MAX_VALUES = 2 * MAX_VALUES  # with the arrays that are not used
@@ -39,6 +41,8 @@ def load(path: Path) -> tuple[dict[str, Array], list[str]]:
     except DpcError:
         raise
     except Exception as error:  # A damaged file fails in zipfile, zlib, NumPy or SciPy.
+        if is_full_disk(error):
+            raise
         raise DpcError(f"The file is cut off or corrupt ({error}). Copy it again.") from None
 
 
@@ -66,6 +70,9 @@ def _mat(path: Path) -> tuple[dict[str, Array], list[str]]:
         child = subprocess.run(line, capture_output=True, text=True, errors="replace", check=False)
         if child.returncode == mat_to_npz.TOO_LARGE:
             raise DpcError(_TOO_LARGE)
+        if child.returncode == mat_to_npz.NOT_WRITTEN:
+            number = int(child.stdout)
+            raise OSError(number, os.strerror(number), str(copy))
         if child.returncode:
             raise ValueError(child.stderr.strip().rpartition("\n")[2] or "it crashed the reader")
         return _npz(copy), child.stdout.splitlines()

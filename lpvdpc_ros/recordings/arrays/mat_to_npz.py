@@ -18,6 +18,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 TOO_LARGE = 3  # the exit status past LIMIT numbers, or MAX_ARRAYS
+NOT_WRITTEN = 4  # the exit status if NPZ cannot be written. It then prints the errno.
 MAX_ARRAYS = 100_000
 OBJECT = "object"
 _MANY = 16  # A longer list of like elements has one element per sample.
@@ -165,10 +166,14 @@ def _convert(source: str, target: str, limit: int) -> None:
     arrays = {name: leaf for name, leaf in leaves.items() if leaf is not OBJECT}
     if len(arrays) > MAX_ARRAYS or sum(values.size for values in arrays.values()) > limit:
         raise TooLarge
-    with zipfile.ZipFile(target, "w") as archive:
-        for name, values in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, values, allow_pickle=False)
+    try:
+        with zipfile.ZipFile(target, "w") as archive:
+            for name, values in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, values, allow_pickle=False)
+    except OSError as error:
+        print(error.errno)
+        sys.exit(NOT_WRITTEN)
     for name in sorted(leaves.keys() - arrays.keys()):
         print(name)
 

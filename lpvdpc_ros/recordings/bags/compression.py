@@ -9,6 +9,7 @@ from pathlib import Path
 import lz4.frame
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.writing import writing
 from lpvdpc_ros.recordings.request import MAX_FILE_BYTES
 
 if sys.version_info >= (3, 14):
@@ -46,7 +47,7 @@ def expanded_file(path: Path, copy: Path) -> Path:
         if file.read(len(ZSTD)) != ZSTD:
             return path
     limit = max(MAX_FILE_BYTES, _MAX_RATIO * path.stat().st_size)
-    with zstd.open(path) as source, copy.open("wb") as target:
+    with zstd.open(path) as source, writing(copy), copy.open("wb") as target:
         while block := source.read(_BLOCK):
             if target.tell() + len(block) > limit:
                 raise DpcError(

@@ -15,6 +15,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
+from lpvdpc_ros.files.writing import is_full_disk
 from lpvdpc_ros.recordings.bags.compression import expanded_file
 from lpvdpc_ros.recordings.bags.folder import find_contents
 from lpvdpc_ros.recordings.bags.storage import Storage, Topic, open_storage
@@ -137,6 +138,8 @@ def _damage_reported() -> Iterator[None]:
     except (DpcError, PermissionError):
         raise
     except Exception as error:  # A damaged bag fails in rosbags, sqlite, YAML, zstd or struct.
+        if is_full_disk(error):
+            raise
         raise DpcError(
             f"The bag is cut off or corrupt: {str(error).rstrip('.') or type(error).__name__}. "
             "Copy it again, or mend it with `mcap recover` or `ros2 bag reindex`."

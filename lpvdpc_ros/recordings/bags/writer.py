@@ -21,6 +21,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.writing import writing
 
 _DTYPES = {"byte": "int8", "char": "uint8"}
 _METADATA_VERSION: Final = 8  # Jazzy and every later distribution read it.
@@ -33,12 +34,13 @@ class BagWriter:
     """
 
     def __init__(self, path: str | Path) -> None:
-        path = Path(path)
+        self._path = path = Path(path)
         _clear(path)
         self._types = get_typestore(Stores.ROS2_JAZZY)
         self._topics: dict[str, Connection] = {}
         self._writer = Writer(path, version=_METADATA_VERSION, storage_plugin=StoragePlugin.MCAP)
-        self._writer.open()
+        with writing(path):
+            self._writer.open()
         self._open = True
 
     def define(self, name: str, text: str) -> None:
@@ -67,13 +69,16 @@ class BagWriter:
         """Add one message at a bag time in nanoseconds. Nested messages are nested mappings."""
         connection = self._topics[topic]
         message = self._message(connection.msgtype, values)
-        self._writer.write(connection, time, self._types.serialize_cdr(message, connection.msgtype))
+        data = self._types.serialize_cdr(message, connection.msgtype)
+        with writing(self._path):
+            self._writer.write(connection, time, data)
 
     def close(self) -> None:
         """Write the index and `metadata.yaml`. A second call does nothing."""
         if self._open:
             self._open = False
-            self._writer.close()
+            with writing(self._path):
+                self._writer.close()
 
     def __enter__(self) -> BagWriter:
         return self

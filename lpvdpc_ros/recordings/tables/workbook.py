@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.writing import is_full_disk, writing
 from lpvdpc_ros.recordings.channels import Channel
 from lpvdpc_ros.recordings.reporting import blamed_on
 from lpvdpc_ros.recordings.request import MAX_FILE_BYTES, Request, Wanted, Warn
@@ -118,10 +119,13 @@ def _write_sheets(path: Path, folder: Path) -> dict[str, Path]:
                 for i, sheet in enumerate(book.worksheets):
                     if sheet.sheet_state == "visible":
                         files[sheet.title] = folder / f"{i}.csv"
-                        room -= _write_sheet(sheet, files[sheet.title], room)
+                        with writing(files[sheet.title]):
+                            room -= _write_sheet(sheet, files[sheet.title], room)
     except (DpcError, PermissionError):
         raise
     except Exception as error:  # A damaged file fails in zipfile, zlib, the XML parser or openpyxl.
+        if is_full_disk(error):
+            raise
         raise DpcError(f"The workbook is cut off or corrupt ({error}). Copy it again.") from None
     return files
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from lpvdpc_ros.files.writing import write_text, writing
 from lpvdpc_ros.recordings.bags.writer import BagWriter
 from lpvdpc_ros.runtime.config import config_folder
 from lpvdpc_ros.runtime.records import SECOND, Sample, Tick
@@ -63,18 +64,18 @@ class Recorder:
         if not self._widths:
             self._widths = {name: len(values) for name, values in groups.items()}
             names = [f"{name}{i}" for name, count in self._widths.items() for i in range(count)]
-            self._table.writerow(["t", *names, "status", "step_time"])
+            self._write_row(["t", *names, "status", "step_time"])
         status = tick.status if tick else "missed"
         row = [round(self._statuses.total() * self._dt, 9)]
         for name, count in self._widths.items():
             row += (groups[name] + [math.nan] * count)[:count]
-        self._table.writerow([*row, status, tick.step_time if tick else math.nan])
+        self._write_row([*row, status, tick.step_time if tick else math.nan])
         self._statuses[status] += 1
         self._served += bool(tick and tick.served)
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
-        self._bag.close()
+        with self._bag, writing(self._file.name):
+            self._file.close()
         summary = {
             "completed": not self.problem,
             "problem": self.problem,
@@ -83,7 +84,11 @@ class Recorder:
             "statuses": dict(self._statuses),
             "ticks_served": self._served,
         }
-        (self._folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+        write_text(self._folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+
+    def _write_row(self, cells: list[Any]) -> None:
+        with writing(self._file.name):
+            self._table.writerow(cells)
 
     def _add_answer(self, tick: Tick) -> None:
         stamp, index = tick.sample.stamp, tick.sample.index

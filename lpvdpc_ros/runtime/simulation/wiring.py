@@ -12,6 +12,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.dpc.settings import Limits
+from lpvdpc_ros.files.writing import writing
 from lpvdpc_ros.plants import Plant
 from lpvdpc_ros.plants.catalog import is_model
 from lpvdpc_ros.plants.robot.robot import Robot
@@ -202,7 +203,8 @@ def _clear(folder: Path, source: str) -> None:
         set_aside(target)
         (folder / "recording.png").unlink(missing_ok=True)
         if source:
-            shutil.copyfile(source, target)
+            with writing(target):
+                shutil.copyfile(source, target)
     for name in _RESULTS:
         (folder / name).unlink(missing_ok=True)
 
