@@ -11,6 +11,7 @@ from lpvdpc_ros.plants import make_plant
 from support.models import ARM6, LEG, joint, rod, shared_robot, urdf, written
 
 pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
+pytestmark = pytest.mark.filterwarnings("ignore::lpvdpc_ros.files.notices.FileWarning")
 
 CART = """<mujoco>
   <asset><mesh file="gone.stl"/><texture name="t" type="2d" file="gone.png"/>

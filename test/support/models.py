@@ -1,10 +1,13 @@
 """Small robot models, written for each test."""
 
+from pathlib import Path
+
 import pytest
 
 from lpvdpc_ros.runtime.config import config_folder
 
 ARM6 = str(config_folder() / "arm6.urdf")
+FILES = Path(__file__).parents[1] / "cases/files"
 MASS, LENGTH, INERTIA = 2.0, 0.5, 0.04  # of a rod, with the inertia about its middle
 
 

@@ -7,11 +7,12 @@ import mujoco
 import numpy as np
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.plants.robot.inertia import NO_MASS
 from lpvdpc_ros.plants.robot.joints import Joint, couplings
-from lpvdpc_ros.plants.robot.model_file import NO_MASS
 
 TIP = "lpvdpc_tip"
 LONGEST_STEP = 0.001  # seconds, of the integrator
+_MOST_ITERATIONS = 100  # of the solver in one step, as is MuJoCo's default
 _STIFF = (0.999, 0.9999)  # MuJoCo's impedance, for stops, couplings and dry friction
 
 
@@ -36,10 +37,19 @@ def lock_other_joints(spec: Any, model: Any, moving: list[str]) -> list[str]:
     return followers
 
 
+def from_world(model: Any, body: int) -> list[int]:
+    """List the bodies from the one that stands on the world down to this one."""
+    chain = []
+    while body:
+        chain.append(int(body))
+        body = model.body_parentid[body]
+    return chain[::-1]
+
+
 def _refuse_closed_loops(model: Any, moving: list[str]) -> None:
     def joints_above(body: int) -> set[str]:
-        own = {name for name in moving if model.joint(name).bodyid[0] == body}
-        return own | joints_above(model.body_parentid[body]) if body else set()
+        bodies = from_world(model, body)
+        return {name for name in moving if model.joint(name).bodyid[0] in bodies}
 
     for n in np.flatnonzero(model.eq_active0):
         if model.eq_type[n] in (int(mujoco.mjtEq.mjEQ_CONNECT), int(mujoco.mjtEq.mjEQ_WELD)):
@@ -71,13 +81,10 @@ def add_tip(spec: Any, model: Any, joints: list[str]) -> None:
 
     It lies at the frame, site or centre of mass on that link that is farthest from the joint.
     """
-
-    def depth(body: int) -> int:
-        return 1 + depth(model.body_parentid[body]) if body else 0
-
     data = mujoco.MjData(model)
     mujoco.mj_kinematics(model, data)
-    last = max(map(model.joint, reversed(joints)), key=lambda joint: depth(joint.bodyid[0]))
+    candidates = map(model.joint, reversed(joints))
+    last = max(candidates, key=lambda joint: len(from_world(model, joint.bodyid[0])))
     link = last.bodyid[0]
     fixed = model.body_weldid == link
     sites, centres = fixed[model.site_bodyid], fixed & (model.body_mass > NO_MASS)
@@ -86,7 +93,6 @@ def add_tip(spec: Any, model: Any, joints: list[str]) -> None:
     position = data.xmat[link].reshape(3, 3).T @ (tip - data.xpos[link])
     body = spec.joint(last.name).parent.add_body(name=TIP, pos=position, ipos=np.zeros(3))
     body.explicitinertial = True
-    spec.compiler.fusestatic = False
 
 
 def add_motors(spec: Any, driven: list[Joint]) -> None:
@@ -96,10 +102,10 @@ def add_motors(spec: Any, driven: list[Joint]) -> None:
         motor.set_to_motor()
         motor.biastype, motor.biasprm = mujoco.mjtBias.mjBIAS_AFFINE, np.zeros_like(motor.biasprm)
         motor.gear = [1, 0, 0, 0, 0, 0]
-        limited = all(map(math.isfinite, joint.effort_limits))
+        limited = all(map(math.isfinite, joint.strength))
         motor.ctrllimited, motor.forcelimited = False, limited
         if limited:
-            motor.forcerange = joint.effort_limits
+            motor.forcerange = joint.strength
 
 
 def set_physics(model: Any, dt: float) -> int:
@@ -107,6 +113,8 @@ def set_physics(model: Any, dt: float) -> int:
     steps = math.ceil(dt / min(model.opt.timestep, LONGEST_STEP) - 1e-9)
     model.opt.timestep = dt / steps
     model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+    for name in ("iterations", "ls_iterations", "noslip_iterations"):
+        setattr(model.opt, name, min(getattr(model.opt, name), _MOST_ITERATIONS))
     off = mujoco.mjtDisableBit
     # Without a warm start, the next state depends on the state and the input alone.
     model.opt.disableflags |= off.mjDSBL_CONTACT | off.mjDSBL_WARMSTART | off.mjDSBL_AUTORESET

@@ -1,6 +1,5 @@
 """What a model says about its joints, and which of them are to move."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.plants.robot.options import RobotOptions
+from lpvdpc_ros.plants.robot.ranges import UNLIMITED, Range, Ratings, inside, overlap
 
 _FREE, _SLIDE, _HINGE = (
     int(kind)
@@ -19,34 +19,36 @@ _FREE, _SLIDE, _HINGE = (
         mujoco.mjtJoint.mjJNT_HINGE,
     )
 )
-_UNLIMITED = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
 class Joint:
-    """A hinge or a slider. Each limit is (low, high), and infinite where the file has none."""
+    """A hinge or a slider."""
 
     name: str
     slides: bool
     mechanism: int  # the same for all joints that hang on one base
     home: float
-    position_limits: tuple[float, float]
-    speed_limits: tuple[float, float]
-    effort_limits: tuple[float, float]
+    stops: Range
+    strength: Range  # the efforts that its drive can give
+    #: What a controller is to keep within. None is wider than the two above.
+    position_limits: Range
+    speed_limits: Range
+    effort_limits: Range
     actuated: bool
     #: The stiffness and the damping of the file's own servos, by interface.
     servos: dict[str, tuple[float, float]]
 
-    def limits(self, interface: str) -> tuple[float, float]:
+    def limits(self, interface: str) -> Range:
         """Return the range of a command."""
         ranges = {"position": self.position_limits, "velocity": self.speed_limits}
         return ranges.get(interface, self.effort_limits)
 
 
-def read_joints(model: Any, speed_limits: dict[str, float]) -> dict[str, Joint]:
+def read_joints(model: Any, ratings: dict[str, Ratings]) -> dict[str, Joint]:
     """Return the hinges and sliders of a compiled model, by name and in the file's order."""
     joints = {
-        joint.name: _read_joint(model, joint, speed_limits.get(joint.name, math.inf))
+        joint.name: _read_joint(model, joint, ratings.get(joint.name, Ratings()))
         for joint in map(model.joint, range(model.njnt))
         if joint.type[0] in (_SLIDE, _HINGE)
     }
@@ -98,11 +100,12 @@ def choose_joints(
     return driven, passive
 
 
-def _read_joint(model: Any, joint: Any, speed_limit: float) -> Joint:
+def _read_joint(model: Any, joint: Any, ratings: Ratings) -> Joint:
     n = joint.id
-    positions = _limits(joint.range, joint.limited[0])
+    stops = _limits(joint.range, joint.limited[0])
+    positions = overlap(stops, ratings.position)
     efforts = [_limits(model.jnt_actfrcrange[n], model.jnt_actfrclimited[n])]
-    speeds = (-speed_limit, speed_limit)
+    speeds = ratings.velocity
     servos = {}
     on_a_joint = model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_JOINT)
     actuators = np.flatnonzero(on_a_joint & (model.actuator_trnid[:, 0] == n))
@@ -119,27 +122,22 @@ def _read_joint(model: Any, joint: Any, speed_limit: float) -> Joint:
             speeds = _limits(actuator.ctrlrange * gain / (gear * damping), actuator.ctrllimited[0])
         elif len(actuators) == 1:
             efforts.append(_limits(gear * gain * actuator.ctrlrange, actuator.ctrllimited[0]))
-    lows, highs = zip(*efforts)
+    pose = model.key_qpos[0] if model.nkey else model.qpos0
     return Joint(
         name=joint.name,
         slides=bool(joint.type[0] == _SLIDE),
         mechanism=int(model.body_rootid[joint.bodyid[0]]),
-        home=_home(model, joint, *positions),
+        home=inside(float(pose[joint.qposadr[0]]), positions),
+        stops=stops,
+        strength=overlap(*efforts),
         position_limits=positions,
         speed_limits=speeds,
-        effort_limits=(max(lows), min(highs)),
+        effort_limits=overlap(*efforts, ratings.effort),
         actuated=bool(len(actuators)),
         servos=servos,
     )
 
 
-def _limits(pair: Any, limited: bool) -> tuple[float, float]:
+def _limits(pair: Any, limited: bool) -> Range:
     low, high = sorted(map(float, pair))
-    return (low, high) if limited and low < high else _UNLIMITED
-
-
-def _home(model: Any, joint: Any, low: float, high: float) -> float:
-    """Return the first keyframe's position, or else the file's zero, or else the range's middle."""
-    pose = model.key_qpos[0] if model.nkey else model.qpos0
-    position = float(pose[joint.qposadr[0]])
-    return position if low <= position <= high else (low + high) / 2
+    return (low, high) if limited and low < high else UNLIMITED

@@ -9,8 +9,11 @@ from numpy.polynomial import Polynomial
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.plants.plant import Array
 from lpvdpc_ros.plants.robot import assembly
-from lpvdpc_ros.plants.robot.joints import choose_joints, couplings, read_joints
-from lpvdpc_ros.plants.robot.model_file import NO_INERTIA, read_model
+from lpvdpc_ros.plants.robot.followers import narrowed
+from lpvdpc_ros.plants.robot.inertia import NO_INERTIA, restore_moments
+from lpvdpc_ros.plants.robot.joints import Joint, choose_joints, couplings, read_joints
+from lpvdpc_ros.plants.robot.model_file import read_model
+from lpvdpc_ros.plants.robot.notes import Notes
 from lpvdpc_ros.plants.robot.options import RobotOptions, per_joint
 
 
@@ -23,23 +26,26 @@ class Mechanism:
     def __init__(self, path: Path, options: RobotOptions) -> None:
         # MuJoCo would print its warnings, and write them to a file in the working directory.
         mujoco.set_mju_user_warning(lambda _: None)
-        spec, speed_limits = read_model(path)
+        self.notes = Notes()
+        spec, ratings, moments = read_model(path, self.notes)
         whole = spec.compile()
-        found = read_joints(whole, speed_limits)
+        found = read_joints(whole, ratings)
         driven, passive = choose_joints(whole, found, options)
         names = driven + passive
-        self.driven = [found[name] for name in driven]
-        self.joints = [found[name] for name in names]
-        self.home = np.array([joint.home for joint in self.joints])
         followers = assembly.lock_other_joints(spec, whole, names)
         self.locked = [name for name in found if name not in names + followers]
         assembly.add_tip(spec, spec.compile(), names + followers)
-        assembly.add_motors(spec, self.driven)
+        assembly.add_motors(spec, [found[name] for name in driven])
         self._model = model = spec.compile()
+        restore_moments(model, moments)
         self._data = mujoco.MjData(model)
         # Only hinges and sliders are left, so a joint's number is also its place in qpos and qvel.
         self._measured = [model.joint(name).id for name in names]
         self._followers = [self._coupling(name) for name in followers]
+        self._narrow_leaders(found)
+        self.driven = [found[name] for name in driven]
+        self.joints = [found[name] for name in names]
+        self.home = np.array([joint.home for joint in self.joints])
         self._steps = assembly.set_physics(model, options.dt)
         self._apply(options)
         self._check_inertias()
@@ -119,6 +125,21 @@ class Mechanism:
         leader, number = couplings(model)[name]
         return model.joint(name).id, model.joint(leader).id, Polynomial(model.eq_data[number, :5])
 
+    def _narrow_leaders(self, joints: dict[str, Joint]) -> None:
+        """Give each leader its followers' limits, and so on up a chain of followers."""
+        model, zero = self._model, self._model.qpos0
+        for follower, leader, law in reversed(self._followers):
+            follows, leads = model.joint(follower).name, model.joint(leader).name
+            absolute = (zero[follower] + law(Polynomial([-zero[leader], 1.0]))).trim()
+            if joint := narrowed(joints[leads], joints[follows], absolute):
+                joints[leads] = joint
+            else:
+                model.jnt_limited[follower] = False
+                self.notes.add(
+                    f"joint {follows}",
+                    f"The range would keep its leader, {leads}, from moving, and is passed over.",
+                )
+
     def _apply(self, options: RobotOptions) -> None:
         model = self._model
         for name, values in (
@@ -135,7 +156,7 @@ class Mechanism:
     def _check_inertias(self) -> None:
         inertias = np.diag(self.inertia(self.home))
         for joint, inertia in zip(self.joints, inertias):
-            if inertia <= self._model.nbody * NO_INERTIA:
+            if not inertia > self._model.nbody * NO_INERTIA:
                 raise DpcError(
                     f"Its joint {joint.name} moves no inertia. Fill in its link's <inertial>, or "
                     "set options.rotor_inertia."
@@ -144,14 +165,12 @@ class Mechanism:
     def _drawing_order(self) -> list[int]:
         """List the bodies along a walk from the base, through each branch, to the tip."""
         model = self._model
-
-        def from_world(body: int) -> list[int]:
-            return [*from_world(model.body_parentid[body]), body] if body else []
-
         walk: list[int] = []
         here: list[int] = []
-        trunk = from_world(model.body(assembly.TIP).id)
-        branches = [from_world(body) for body in model.jnt_bodyid if body not in trunk]
+        trunk = assembly.from_world(model, model.body(assembly.TIP).id)
+        branches = [
+            assembly.from_world(model, body) for body in model.jnt_bodyid if body not in trunk
+        ]
         for there in (*branches, trunk):
             shared = sum(a == b for a, b in zip(here, there))
             walk += here[max(shared - 1, 0) : -1][::-1] + there[shared:]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.files.notices import warn
 from lpvdpc_ros.plants.plant import Array, Channel, Plant
 from lpvdpc_ros.plants.robot.gains import servo_gains
 from lpvdpc_ros.plants.robot.options import RobotOptions, per_joint
@@ -31,15 +32,19 @@ class Robot(Plant):
                 f"The plant {path.name} needs MuJoCo, which is an optional extra. Install it with "
                 "`python3 -m pip install mujoco`."
             )
+        from mujoco import FatalError
+
         from lpvdpc_ros.plants.robot.mechanism import Mechanism
 
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # They are about the file's style, and repeat.
                 self.mechanism = Mechanism(path, options)
-        except ValueError as error:  # MuJoCo's complaints, and ours
+        except (ValueError, FatalError) as error:  # MuJoCo's complaints, and ours
             cause = " ".join(str(error).removeprefix("Error: ").split())
             raise DpcError(f"The model {path} cannot be simulated. {cause}") from None
+        for note in self.mechanism.notes.lines():
+            warn(f"{path.name}, {note}")
         joints, driven, interface = self.mechanism.joints, self.mechanism.driven, options.interface
         self.dt = options.dt
         self.joints = tuple(joint.name for joint in joints)
@@ -76,6 +81,11 @@ class Robot(Plant):
     def holding_input(self) -> Array:
         return self._holding_at(self.state[: self.n_y])
 
+    def servo_efforts(self, q: Array, speeds: Array, u: Array) -> Array:
+        """Return what the driven joints would get, if their drives had no limits."""
+        held_back = self._stiffness * q[: self.n_u] + self._damping * speeds[: self.n_u]
+        return self._scale * u + self._carried(q) - held_back
+
     def place(self, state: ArrayLike) -> None:
         """Put the robot in a state. Given positions alone, it has been resting there."""
         given = np.atleast_1d(np.asarray(state, dtype=float))
@@ -84,11 +94,12 @@ class Robot(Plant):
                 f"start has {given.size} value(s). Give the position of each joint: "
                 f"{', '.join(self.joints)}."
             )
-        for channel, position in zip(self.outputs, given):
-            if not channel.low - 1e-3 <= position <= channel.high + 1e-3:
+        for joint, position in zip(self.mechanism.joints, given):
+            low, high = joint.stops
+            if not low - 1e-3 <= position <= high + 1e-3:
                 raise DpcError(
-                    f"start puts {channel.name} at {position:g}, outside its range of "
-                    f"{channel.low:g} to {channel.high:g}."
+                    f"start puts {joint.name} at {position:g}, outside its range of "
+                    f"{low:g} to {high:g}."
                 )
         super().place(np.concatenate([given, self._at_rest(given[: self.n_y])[given.size :]]))
 
@@ -104,7 +115,8 @@ class Robot(Plant):
 
     def _fit_servos(self) -> None:
         interface, driven = self.options.interface, self.mechanism.driven
-        self._stiffness, self._scale = np.zeros(self.n_u), np.ones(self.n_u)
+        self._stiffness, self._damping = np.zeros((2, self.n_u))
+        self._scale = np.ones(self.n_u)
         self._carries = np.zeros(self.n_u, dtype=bool)
         if interface == "effort":
             return
@@ -116,6 +128,7 @@ class Robot(Plant):
             self._stiffness = self._scale = stiffness
         else:
             self._scale = damping
+        self._damping = damping
         self.mechanism.set_servos(self._stiffness, damping)
 
     def _carried(self, q: Array) -> Array:

@@ -153,7 +153,7 @@ def _latency(robot: Robot) -> float:
 
 
 def _rated_speeds(robot: Robot) -> Array:
-    return np.array([joint.speed_limits[1] for joint in robot.mechanism.joints])
+    return np.array([max(map(abs, joint.speed_limits)) for joint in robot.mechanism.joints])
 
 
 def _output_limits(robot: Robot, collector: CollectorParameters) -> tuple[Array, Array]:

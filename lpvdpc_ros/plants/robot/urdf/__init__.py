@@ -1,0 +1,1 @@
+"""URDF, read as urdfdom and ros2_control read it, and translated to MJCF."""
