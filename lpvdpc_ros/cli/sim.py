@@ -65,6 +65,7 @@ def _simulate(simulation: Simulation, args: argparse.Namespace, console: Console
     from lpvdpc_ros.cli.report import draw_recording_of, write_report
     from lpvdpc_ros.runtime import processes
     from lpvdpc_ros.runtime.simulation import local_loop
+    from lpvdpc_ros.runtime.simulation.weak_drives import blame_weak_drive
 
     no_ros = "" if args.no_ros else processes.why_no_ros()
     if no_ros:
@@ -77,7 +78,7 @@ def _simulate(simulation: Simulation, args: argparse.Namespace, console: Console
         draw_recording_of(simulation)
         if (simulation.out / "summary.json").exists():
             console.print(write_report(simulation, ros, args.animate))
-    return problem
+    return blame_weak_drive(simulation, problem) or problem
 
 
 def _through_nodes(simulation: Simulation, say: Say, progress: Say) -> str:

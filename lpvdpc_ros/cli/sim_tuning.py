@@ -13,6 +13,7 @@ from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.simulation import local_loop, wiring
 from lpvdpc_ros.runtime.simulation.robot_defaults import advice_after_stop, advice_after_tuning
+from lpvdpc_ros.runtime.simulation.weak_drives import blame_weak_drive
 
 
 def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: Console) -> str:
@@ -30,7 +31,9 @@ def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: 
         problem = local_loop.collect(simulation, console.print, status.update)
         draw_recording_of(simulation)
     if problem:
-        return problem + advice_after_stop(simulation.plant, simulation.nodes["data_collector"])
+        return blame_weak_drive(simulation, problem) or problem + advice_after_stop(
+            simulation.plant, simulation.nodes["data_collector"]
+        )
     entries = [
         Entry(f"/{node}", *item) for node, values in nodes.items() for item in values.items()
     ]

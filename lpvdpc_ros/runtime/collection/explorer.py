@@ -15,9 +15,11 @@ from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Numbers
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
 
+AT_ITS_LIMIT = "is at its limit"
 _CROSSING = 100  # beats for the setpoint to cross the range, at the default speed
 _FADE_IN = 50  # beats for the dither to reach its size
 _DITHER_SHARE = 0.03  # of the input range, at most
+_LEFT_BEHIND = 0.25  # of the range: an output this far from its position command does not follow it
 _CROSSINGS, _SAMPLES_PER_INPUT = 20, 1000  # the least that a recording of the default length has
 
 
@@ -57,6 +59,7 @@ class Explorer:
         """Take the first output, and the input that keeps the plant there."""
         parameters, region = self._parameters, self._rules.limits.outputs
         start = np.array(pose)
+        self._asked = np.array(rest_input)  # the last command, before the limits
         if not parameters.excitation.offset:
             self._offset = np.array(rest_input)
         margin = parameters.margin * self._widths
@@ -91,13 +94,7 @@ class Explorer:
         if not len(passed):
             return ""
         output = int(np.abs(rules.limits.outputs.rows[passed[0]]).argmax())
-        cure = "Lower excitation.speed, or raise margin."
-        if not self._direct:
-            cure += (
-                " If it sags under its weight, raise its feedback.gain; if that makes it ring, "
-                "shorten the sample time."
-            )
-        return f"{self._name(output)} is at its limit, at {y[output]:.4g}. {cure}"
+        return f"{self._name(output)} {AT_ITS_LIMIT}, at {y[output]:.4g}. {self._cure(output, y)}"
 
     def command(self, y: Numbers, speed: Numbers) -> Numbers:
         """Return the input for this sample, before the limits."""
@@ -109,7 +106,8 @@ class Explorer:
             u = self._offset + self._rules.pd(
                 setpoint.position, np.array(y), speed - setpoint.speed
             )
-        command: Numbers = (u + self._amplitude * next(self._dither)).tolist()
+        self._asked = u + self._amplitude * next(self._dither)
+        command: Numbers = self._asked.tolist()
         return command
 
     def coverage(self, y: Array, complete: bool) -> str:
@@ -152,6 +150,30 @@ class Explorer:
         size = (np.abs(rules.pd.gain) * rules.dt + np.abs(rules.pd.damping)) @ speed
         return np.asarray(
             np.minimum(size, _DITHER_SHARE * (rules.limits.u_max - rules.limits.u_min))
+        )
+
+    def _cure(self, output: int, y: Numbers) -> str:
+        """Say what to do about an output at its limit. No gain helps a drive that is at its own."""
+        slower = "Lower excitation.speed, or raise margin."
+        weak = "narrow limits.y_min and limits.y_max, or lighten the load."
+        if self._direct:
+            behind = abs(y[output] - self._setpoint.position[output])
+            if behind <= _LEFT_BEHIND * self._widths[output]:
+                return slower
+            return (
+                f"It is {behind:.2g} from its command. If its drive is at its effort limit, {weak}"
+            )
+        limits = self._rules.limits
+        given = np.clip(self._asked, limits.u_min, limits.u_max)
+        (spent,) = np.nonzero((given != self._asked) & (self._rules.pd.gain[:, output] != 0))
+        if len(spent):
+            return (
+                f"Input {spent[0]} is at its limit too, at {given[spent[0]]:.4g}. Widen "
+                f"limits.u_min and limits.u_max, or if that is the drive's effort limit, {weak}"
+            )
+        return (
+            f"{slower} If it sags under its weight, raise its feedback.gain; if that makes it "
+            "ring, shorten the sample time."
         )
 
     def _advice(self, ring: Ring) -> str:
