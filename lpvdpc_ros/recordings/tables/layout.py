@@ -12,6 +12,7 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings import names
 from lpvdpc_ros.recordings.grid.time_columns import has_usual_name
 from lpvdpc_ros.recordings.tables.cells import is_missing, is_value, proven_marks
+from lpvdpc_ros.recordings.tables.one_column import one_column_delimiter
 from lpvdpc_ros.recordings.tables.text import Row, Text, split
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # of two that fit, the first: 1,5;2,5 has two cells
@@ -44,11 +45,15 @@ def header_cells(cells: Sequence[str]) -> list[str]:
     return [cell[sign.end() :].strip('"') if sign else cell for cell, sign in zip(cells, signs)]
 
 
-def find_layout(text: Text, wanted: Sequence[str]) -> Layout:
+def find_layout(text: Text, wanted: Sequence[str], decimal: str | None) -> Layout:
     """Read the top of a table. The `wanted` names help to tell the header from a title."""
     lines = text.head()
-    delimiters = (text.delimiter,) if text.delimiter else _DELIMITERS
-    delimiter, rows, numeric, width = _split_best(lines, delimiters)
+    if delimiter := one_column_delimiter(lines, decimal):
+        rows = [(at, cells) for at, cells in split(lines, delimiter) if any(cells)]
+        numeric, width = [0], 1
+    else:
+        delimiters = (text.delimiter,) if text.delimiter else _DELIMITERS
+        delimiter, rows, numeric, width = _split_best(lines, delimiters)
     notes = []
 
     def kind(cells: list[str]) -> str:
@@ -172,7 +177,7 @@ def _split_best(
             raise DpcError("The file is empty. Check how it was saved.")
         raise DpcError(
             f"There are no rows of numbers in the first {len(lines)} line(s), which start with "
-            f"{filled[0]!r:.60}. A table needs one sample per line, in two or more columns."
+            f"{filled[0]!r:.60}. A table needs one sample per line."
         )
     return best
 
@@ -220,7 +225,7 @@ def _header(
         full = full or (len(numeric) < 2 and len(cells) >= width and all(cells[:width]))
         named = not all(names.is_unit(cell) or cell == "Value" for cell in cells)
         fits = at < first and full and not any(map(is_value, cells))
-        return found * (len(cells) > 1), fits, named, at if at < first else -at
+        return found * (len(cells) > 1 or width == 1), fits, named, at if at < first else -at
 
     best = max(texts, key=merit, default=None)
     return best if best is not None and any(merit(best)[:2]) else (0, [])

@@ -28,7 +28,7 @@ class Table:
 
     def __init__(self, text: Text, wanted: Sequence[str], request: Request, warn: Warn) -> None:
         self._text, self._request, self._warn = text, request, warn
-        self._layout = find_layout(text, wanted)
+        self._layout = find_layout(text, wanted, request.decimal)
         self._names = self._layout.names
         self._selection = Selection(self._layout, request.where)
         head = [row for row in self._layout.head if not is_comment(row)]
@@ -38,6 +38,10 @@ class Table:
             for i, name in enumerate(self._names)
             if i not in self._selection.wanted and joints.may_label(name, self._first_cells(i))
         ]
+
+    @property
+    def width(self) -> int:
+        return len(self._names)
 
     def has(self, text: str) -> bool:
         name, entry = names.split_entry(text, self._names)

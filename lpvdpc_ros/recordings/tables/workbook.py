@@ -103,7 +103,8 @@ def open_workbook(
                 refusals.append(f"Sheet {sheet!r}: {error}")
         if not tables:
             raise DpcError(" ".join(refusals[:3]) or "The workbook has no visible sheet.")
-        yield Workbook(tables)
+        # Beside a table, a sheet with a single column holds notes.
+        yield Workbook({name: each for name, each in tables.items() if each.width > 1} or tables)
 
 
 def _write_sheets(path: Path, folder: Path) -> dict[str, Path]:
