@@ -32,7 +32,7 @@ REQUIRES = [
     "pillow>=9.1",
     "pyyaml>=6",
     "rich>=13",
-    "rosbags>=0.11.9",
+    "rosbags>=0.11.9,<0.12",
     "scipy>=1.11",
     "threadpoolctl>=3",
 ]
