@@ -55,6 +55,11 @@ class Signal:
     def __repr__(self) -> str:
         return f"Signal({str(self)!r})"
 
+    @property
+    def entry_names(self) -> list[str]:
+        """The names that stand as indices in the path."""
+        return [index for _, index in self._steps if isinstance(index, str)]
+
     def read(self, message: Any) -> float:
         """Return the number, or NaN if this message lacks the joint or its array is too short.
 
@@ -254,6 +259,11 @@ def _marked_absent(message: Any, part: str) -> bool:
     name = f"{part}_covariance"
     covariance = getattr(message, name) if name in fields(message) else ()
     return isinstance(covariance, SEQUENCES) and len(covariance) > 0 and covariance[0] == -1
+
+
+def listed_names(message: Any) -> list[str]:
+    """Return the names that a message gives to the entries of its arrays, if it does."""
+    return _name_list([message]) or []
 
 
 def _name_list(owners: list[Any]) -> list[str] | None:

@@ -32,6 +32,8 @@ def foreign_recording(bag: Bag, signals: Signals, dt: float) -> Recording:
     lead = _Finite(y[0])
     recording = Recording(", ".join(dict.fromkeys(t.signal.topic for t in (*y, *u))))
     recording.rest_marked = False
+    # The controller saw both sources too, so they stay in.
+    recording.notes += [two.about(t.name) for t in (*y, *u, *p) if (two := t.two_sources())]
     times = u[0].received
     # Commands for the other inputs may follow the first one by a little.
     soon = times + round(0.4 * dt * SECOND / lead.speed)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
@@ -18,10 +19,17 @@ from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
 from lpvdpc_ros.files.writing import is_full_disk
 from lpvdpc_ros.recordings.bags.compression import expanded_file
 from lpvdpc_ros.recordings.bags.folder import find_contents
-from lpvdpc_ros.recordings.bags.storage import Storage, Topic, open_storage
+from lpvdpc_ros.recordings.bags.storage import Storage, Topic, open_storage, rosbags_internals
 from lpvdpc_ros.recordings.messages import decode
 
 _SPARE_BYTES = 64  # More than this after a message means that the definition is not its own.
+
+
+class Message(NamedTuple):
+    topic: Topic
+    time: int  # the bag's, in nanoseconds
+    order: int  # its place among the messages that were asked for
+    content: Any
 
 
 class Bag:
@@ -68,20 +76,25 @@ class Bag:
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """Yield (topic, bag time in nanoseconds, message), in the order of the bag times."""
+        return ((each.topic.name, each.time, each.content) for each in self.read(topics))
+
+    def read(self, topics: Collection[str]) -> Iterator[Message]:
+        """Do as `messages`, with all that the bag knows about each."""
         for topic in topics:
             if self.counts[topic] > MAX_SAMPLES:
                 raise DpcError(
                     f"{topic} has {self.counts[topic]:,} messages, and the limit is "
                     f"{MAX_SAMPLES:,}. Cut the bag with `ros2 bag convert`."
                 )
-        seen = dict.fromkeys(topics, 0)
+        seen, order = dict.fromkeys(topics, 0), itertools.count()
         with _damage_reported():
             for file in self._files:
                 wanted = {key: each for key, each in file.topics.items() if each.name in topics}
                 stores = {key: self._typestore(each) for key, each in wanted.items()}
                 for key, time, data in file.messages(wanted) if wanted else ():
                     seen[wanted[key].name] += 1
-                    yield wanted[key].name, time, _decoded(data, wanted[key], stores[key])
+                    content = _decoded(data, wanted[key], stores[key])
+                    yield Message(wanted[key], time, next(order), content)
             for topic, count in seen.items():
                 if count < self.counts[topic]:
                     raise ValueError(f"{topic} has {count} of its {self.counts[topic]} messages")
@@ -108,7 +121,8 @@ class Bag:
 def _decoded(data: bytes, topic: Topic, store: Any) -> Any:
     if topic.serialization == "ros1":
         return store.deserialize_ros1(data, topic.type)
-    message, size = decode(store, data, topic.type)
+    with rosbags_internals():
+        message, size = decode(store, data, topic.type)
     if not size <= len(data) <= size + _SPARE_BYTES:
         raise ValueError(f"a message on {topic.name} is no {topic.type}")
     return message

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import sqlite3
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,6 +17,7 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.bags import compression
 
+ROSBAGS = "rosbags>=0.11.9,<0.12"  # as in setup.py
 _IS_IDL = {"ros2msg": False, "ros2idl": True, "omgidl": True}  # the encodings of definitions
 
 
@@ -28,6 +31,7 @@ class Topic:
     serialization: str  # cdr, ros1, or one that cannot be read
     definition: str  # empty where the recorder did not find it
     is_idl: bool
+    sender: str = ""  # the node, which only ROS 1 records
 
 
 class Storage(Protocol):
@@ -49,6 +53,18 @@ def open_storage(path: Path) -> Storage:
         if head.startswith(mark):
             return kind(path)
     raise ValueError("its file does not start like sqlite3, MCAP or a ROS 1 bag")
+
+
+@contextmanager
+def rosbags_internals() -> Iterator[None]:
+    """Surround what relies on more of rosbags than it documents, so that no bag gets the blame."""
+    try:
+        yield
+    except (AttributeError, TypeError) as error:  # Damaged bytes raise neither.
+        raise DpcError(
+            f"The installed rosbags, {version('rosbags')}, does not work as this package expects: "
+            f"{error}. The bag may be sound. Install '{ROSBAGS}' with pip."
+        ) from None
 
 
 def is_storage(path: Path) -> bool:
@@ -105,26 +121,28 @@ class _Schemas(dict[int, Any]):
 
 
 class _Mcap:
+    @rosbags_internals()
     def __init__(self, path: Path) -> None:
         self._reader = McapReader(path)
-        self._reader.schemas = _Schemas()
+        self._reader.schemas = _Schemas(self._reader.schemas)
         self._reader.open()
         connections: list[Any] = self._reader.connections
         self.topics = {c.id: _topic(c, c.ext.serialization_format) for c in connections}
 
     def messages(self, keys: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
-        for chunk in self._reader.chunks:
-            if chunk.compression:
-                compression.check_part(chunk.uncompressed_size)
-        connections = [each for each in self._reader.connections if each.id in keys]
-        for connection, time, data in self._reader.messages(connections):
-            yield connection.id, time, compression.expanded(data)
+        with rosbags_internals():
+            for chunk in self._reader.chunks:
+                if chunk.compression:
+                    compression.check_part(chunk.uncompressed_size)
+        for key, time, data in _messages(self._reader, keys):
+            yield key, time, compression.expanded(data)
 
     def close(self) -> None:
         self._reader.close()
 
 
 class _Ros1:
+    @rosbags_internals()
     def __init__(self, path: Path) -> None:
         self._reader = rosbag1.Reader(path)
         try:
@@ -136,16 +154,23 @@ class _Ros1:
             ) from None
         chunks = self._reader.chunks
         for place, chunk in chunks.items():
+            if "decompressor" not in chunk._fields:
+                raise AttributeError("a chunk has no decompressor")
             chunks[place] = chunk._replace(decompressor=compression.expanded)
         self.topics = {each.id: _topic(each, "ros1") for each in self._reader.connections}
 
     def messages(self, keys: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
-        connections = [each for each in self._reader.connections if each.id in keys]
-        for connection, time, data in self._reader.messages(connections):
-            yield connection.id, time, data
+        return _messages(self._reader, keys)
 
     def close(self) -> None:
         self._reader.close()
+
+
+def _messages(reader: Any, keys: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
+    with rosbags_internals():
+        connections = [each for each in reader.connections if each.id in keys]
+        for connection, time, data in reader.messages(connections):
+            yield connection.id, time, data
 
 
 def _topic(connection: Connection, serialization: str) -> Topic:
@@ -156,6 +181,7 @@ def _topic(connection: Connection, serialization: str) -> Topic:
         serialization=serialization,
         definition=connection.msgdef.data,
         is_idl=connection.msgdef.format == MessageDefinitionFormat.IDL,
+        sender=getattr(connection.ext, "callerid", None) or "",
     )
 
 

@@ -24,7 +24,7 @@ def sample_rows(channels: Sequence[Channel], warn: Warn) -> tuple[Array, list[Ar
     if clock.kind is Kind.EVEN:
         return rows, [rows] * len(channels)
     if clock.kind is Kind.MESSAGES:
-        return rows, [_newest(clock.ticks, rows)] * len(channels)
+        return rows, [_newest_messages(channel, clock.ticks, warn) for channel in channels]
     rows = _in_order(clock, clock.ticks, warn)
     filled = [np.isfinite(channel.values[rows]) for channel in channels]
     times = clock.ticks[rows] - clock.ticks[rows[0]]
@@ -114,6 +114,23 @@ def _own_rows(channel: Channel, ticks: Array, rows: Array, warn: Warn) -> Array:
         if clash.any():
             warn(f"{channel.label} has two values at {clash.sum()} time(s): the later is taken.")
     return newest
+
+
+def _newest_messages(channel: Channel, ticks: Array, warn: Warn) -> Array:
+    shared = np.flatnonzero(np.diff(ticks) == 0)
+    if len(shared):
+        before, after = channel.values[shared], channel.values[shared + 1]
+        copies = np.array_equal(before, after, equal_nan=True)
+        warn(
+            f"{len(shared):,} message(s) of {channel.name} share their time with the next, by the "
+            f"{channel.clock.label}, first at {channel.clock.place(shared[0])}. "
+            + (
+                "They have its value too, and are read once."
+                if copies
+                else "Only the last is taken. Is that clock coarse, or are there two publishers?"
+            )
+        )
+    return _newest(ticks, np.arange(len(ticks)))
 
 
 def _newest(ticks: Array, rows: Array) -> Array:

@@ -31,7 +31,7 @@ def on_one_clock(channels: Sequence[Channel], warn: Warn) -> list[Channel]:
         _Stamped(channel.name, channel.clock.ticks, channel.stamps)
         for channel in channels
         if channel.clock.ticks is not None and channel.stamps is not None
-        if _advance(channel.stamps)
+        if advance(channel.stamps)
     ]
     if len(stamped) < len(channels):
         _report_unused(stamped, warn)
@@ -43,7 +43,8 @@ def on_one_clock(channels: Sequence[Channel], warn: Warn) -> list[Channel]:
     return list(channels)
 
 
-def _advance(stamps: Array) -> bool:
+def advance(stamps: Array) -> bool:
+    """Tell whether every message has a stamp, and nine in ten a later one than the last."""
     if stamps.min() < 0 or not stamps.any():
         return False
     return bool(len(stamps) < 2 or (np.diff(stamps) > 0).mean() > 0.9)
