@@ -17,6 +17,7 @@ from support.recordings import EPOCH, command, imported, joint_state, write_bag
 SIGNALS = {"u": "/cmd:data[0]", "y": "/joint_states:position[lift]"}
 U = np.random.default_rng(0).uniform(-1, 1, 200)
 Y = 1 + lfilter([0, 0.05], [1, -0.95], U)
+PLAIN = Form("", "", "", False, (), ())
 
 
 def loop(clock=lambda time: time, stamps=lambda time: time):
@@ -127,8 +128,7 @@ def one_publisher(rng):
 @for_seeds(300)
 def test_one_publisher_is_never_taken_for_two(seed):
     times, values = one_publisher(np.random.default_rng(seed))
-    form = Form("", "", "", False, (), ())
-    found = find_two_sources(times, values, np.zeros(len(times), dtype=int), [form])
+    found = find_two_sources(times, values, np.zeros(len(times), dtype=int), [PLAIN])
     assert not (found and found.certain)
 
 
@@ -166,7 +166,7 @@ def test_where_the_order_tells_nothing_the_clock_is_named(read):
 
 @pytest.mark.parametrize(("value", "said"), [(U[50], "read once"), (7.0, "Only the last")])
 def test_a_message_that_shares_its_time_gets_a_warning(read, value, said):
-    data, warnings = read([(50 / 50 + 0.001, "/cmd", command(value))], loop())
+    data, warnings = read([(1.001, "/cmd", command(value))], loop())
     assert_whole(data)
     assert "1 message(s) of /cmd:data[0] share their time" in warnings and said in warnings
 
@@ -175,3 +175,10 @@ def test_copies_of_every_message_are_no_coarse_clock(read):
     data, warnings = read(loop(), loop())
     assert_whole(data)
     assert "read once" in warnings and "clock" not in warnings and "two" not in warnings
+
+
+@for_seeds(30)
+def test_jitter_alone_raises_no_doubt(seed):
+    rng = np.random.default_rng(seed)
+    times = np.sort(np.arange(500) + rng.exponential(rng.uniform(0, 0.3), 500))
+    assert not find_two_sources(times, rng.normal(size=500), np.zeros(500, dtype=int), [PLAIN])

@@ -105,10 +105,16 @@ def _judge(
     intrusions = len(np.unique(np.cumsum(main)[extra]))
     if intrusions < (1 if evidence == "form" else _LEAST_INTRUSIONS):
         return False, False
-    detour = float(np.median(_detours(values, main, extra)))
+    rows = np.flatnonzero(main)
+    before, after = (rows[np.searchsorted(rows, extra) + shift] for shift in (-1, 0))
+    low, high = np.sort([values[before], values[after]], axis=0)
+    detour = float(np.median(np.abs(values[extra] - np.clip(values[extra], low, high))))
     strays = detour > float(np.quantile(np.abs(np.diff(values[main])), 0.9))
     steady = is_steady(times[main], _JITTER)
-    one_beat = is_steady(times, _JITTER) and typical_step(times[main]) > GAP * typical_step(times)
+    # Together they may be a single stream at twice the rate.
+    off_centre = np.median(np.abs(times[extra] - (times[before] + times[after]) / 2))
+    step = typical_step(times[main])
+    one_beat = bool(off_centre < _JITTER * step / 2) and 4 * len(extra) > 3 * len(rows)
     if evidence == "form":
         return True, strays or (steady and not one_beat)
     if evidence == "value":
@@ -156,14 +162,6 @@ def _extra(times: Array, main: Array) -> Array:
     after = np.searchsorted(rows, others)
     on_top = times[rows[after]] - times[rows[after - 1]] < GAP * typical_step(times[rows])
     return others[on_top] if 2 * on_top.sum() > len(others) else others[:0]
-
-
-def _detours(values: Array, main: Array, extra: Array) -> Array:
-    """Return how far each extra value lies outside those of the main stream around it."""
-    rows = np.flatnonzero(main)
-    after = np.searchsorted(rows, extra)
-    low, high = np.sort([values[rows[after - 1]], values[rows[after]]], axis=0)
-    return np.asarray(np.abs(values[extra] - np.clip(values[extra], low, high)))
 
 
 def _describe(times: Array, values: Array, form: str) -> str:

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from lpvdpc_ros.recordings.tables.cells import is_missing, is_value
 
 _BETWEEN = re.compile(r"[\t;|, ]+")
-_LONE = re.compile(r' *"?([^\t;|, "]+)"? *([\t;|,]?) *')  # a cell, and a delimiter that closes it
+_LONE = re.compile(r'"?([^\t;|, "]+)"? *([\t;|,]?)')  # a cell, and a delimiter that closes it
 _COMMA_NUMBER = re.compile(r'"?[-+]?(0|[1-9]\d*)(,\d+)?([eE][-+]?\d+)?"?')
 
 
 def one_column_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
     """Return a delimiter that leaves each number whole, or None if there are more columns."""
-    filled = [line.rstrip("\n") for line in lines if line.strip()]
+    filled = [line.strip(" \n") for line in lines if line.strip()]
     late = filled[len(filled) // 2 :]
     if _has_decimal_commas(filled, late, decimal):
         return ";"
