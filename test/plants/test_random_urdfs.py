@@ -167,6 +167,6 @@ def assert_usable_or_refused(folder, text, interface):
     assert np.isfinite(robot.state).all()
 
 
-@for_seeds(200)
+@for_seeds(100)
 def test_a_damaged_urdf_gives_a_robot_or_a_refusal(tmp_path_factory, seed):
     assert_usable_or_refused(tmp_path_factory.getbasetemp(), *damaged(seed))

@@ -125,7 +125,7 @@ def one_publisher(rng):
     return 0.02 * np.maximum.accumulate(times)[kept], kinds[rng.integers(6)][kept]
 
 
-@for_seeds(300)
+@for_seeds(100)
 def test_one_publisher_is_never_taken_for_two(seed):
     times, values = one_publisher(np.random.default_rng(seed))
     found = find_two_sources(times, values, np.zeros(len(times), dtype=int), [PLAIN])

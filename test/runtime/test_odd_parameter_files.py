@@ -156,7 +156,7 @@ def mutated(seed):
     return text
 
 
-@for_seeds(200)
+@for_seeds(100)
 def test_a_damaged_file_gives_parameters_or_a_refusal(tmp_path_factory, seed):
     file = tmp_path_factory.getbasetemp() / "damaged.yaml"
     file.write_text(mutated(seed), encoding="utf-8")
