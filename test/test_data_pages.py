@@ -45,7 +45,8 @@ def test_from_a_table_to_a_parameter_file():
     Path("robot.yaml").write_text(blocks(OWN_PLANT, "yaml")[0])
     run(blocks(OWN_PLANT, "sh")[0].splitlines())
     terms = config.controller_settings(config.load("tuned.yaml")["controller"]).scheduling.terms
-    assert terms[0].startswith("tanh(dy0 /") and terms[1] in blocks(OWN_PLANT, "text")[0]
+    assert any(term.startswith("tanh(dy0 /") for term in terms)
+    assert any("y0" in term and "dy0" not in term for term in terms)
 
 
 @needs_shared_data

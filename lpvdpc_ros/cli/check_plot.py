@@ -42,7 +42,7 @@ def draw(report: Report, title: str) -> Figure:
 
 
 def _label(channel: Channel) -> str:
-    name = channel.name.rpartition(":")[2].replace("$", "")
+    name = channel.name.rpartition(":")[2]
     return f"{channel.symbol}\n{name if len(name) <= 22 else name[:21] + '…'}".strip()
 
 

@@ -14,7 +14,7 @@ from lpvdpc_ros.tuning.preview.course import Course
 from lpvdpc_ros.tuning.preview.outcome import Outcome, Pace, outcomes
 from lpvdpc_ros.tuning.recipe import KNOBS, Recipe
 
-_BUDGET = 40_000  # ticks, of which a long plan counts for several. A clock would not give the same file twice.
+_BUDGET = 40_000  # ticks. A clock would not give the same file twice.
 _HOPELESS = 1.1  # times the best one's error in the same runs
 
 
@@ -106,6 +106,7 @@ class Chooser:
         except DpcError as error:
             self._refusal = self._refusal or str(error)
             return False
+        # A large plan counts for several ticks.
         size = max(
             (settings.horizon + settings.delay) / 45, settings.horizon * controller.n_u / 90, 1
         )
@@ -113,9 +114,7 @@ class Chooser:
             latest = (*outcome.recorded, *outcome.upset)[-1]
             self._spent += latest.work * size
             if best and _is_beaten(outcome, best, _HOPELESS * best.error(runs)):
-                LOG(recipe, outcome, "x")
                 return False
-        LOG(recipe, outcome, "")
         if best and _is_beaten(outcome, best, best.error() / (self._pace.worth if keener else 1)):
             return False
         self._best = Choice(
@@ -126,21 +125,3 @@ class Chooser:
 
 def _is_beaten(outcome: Outcome, best: Outcome, error: float) -> bool:
     return (outcome.faults, outcome.error()) >= (best.faults, error)
-
-
-def LOG(recipe, o, tag):
-    import os
-
-    if os.environ.get("V"):
-        print(
-            "  ",
-            tuple(vars(recipe).values()),
-            tag,
-            [round(x, 2) for x in o.faults],
-            f"{o.error():.4g} ch {o.chatter:.4f} os {o.overshoot:.2f} sp {o.speed:.1f}",
-            [
-                (len(r.y), round(r.miss, 1), float(f"{r.error:.3g}"))
-                for r in (*o.recorded, *o.upset)
-            ],
-            f"{1e6 * o.worst.step_time:.0f}us",
-        )

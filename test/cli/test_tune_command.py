@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import yaml
@@ -81,6 +83,41 @@ def test_nothing_is_written_when_nothing_works(tmp_path, capsys):
     assert "5 samples" in capsys.readouterr().out and not (tmp_path / "tuned.yaml").exists()
     assert main(["tune", "plant.npz", "--out", "plant.npz"]) == 2
     assert main(["tune", "plant.npz", "--map", "exec(y0)", "--out", "tuned.yaml"]) == 2
+
+
+def test_a_path_is_read_by_its_names_and_previewed_by_tune_and_check(tmp_path, capsys):
+    data = linear(400)
+    Dictionary(data.u, data.y, dt=0.1, y_names=["level"]).save("plant.npz")
+    rows = "".join(f"{k / 10};{np.sin(k / 9):.4f};7\n".replace(".", ",") for k in range(90))
+    (tmp_path / "path.csv").write_text("time;level;other\n" + rows)
+    assert main(["tune", "plant.npz", "--path", "path.csv", "--out", "tuned.yaml"]) == 0
+    capsys.readouterr()
+
+    def error_on(path):
+        assert main(["check", "plant.npz", "tuned.yaml", "--json", "--path", path]) == 0
+        return json.loads(capsys.readouterr().out)["preview"]["path_error"][0]
+
+    np.savetxt("harsh.csv", 9.0 * (-1) ** np.arange(90))
+    assert error_on("path.csv") < 0.05 and error_on("harsh.csv") > 5
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a,b\n" + "1,2\n3,5\n" * 9, "has 2 column(s) of signals, but the dictionary has 1"),
+        ("1\n2\n", "has 2 rows"),
+        ("y\n" + "1\n" * 9 + "nan\n" + "2\n" * 9, "is nan"),
+        (None, "no such file"),
+    ],
+    ids=["columns", "short", "NaN", "missing"],
+)
+def test_a_bad_path_is_refused_by_name(tmp_path, capsys, text, cause):
+    linear(200).save("plant.npz")
+    if text:
+        (tmp_path / "path.csv").write_text(text)
+    assert main(["tune", "plant.npz", "--path", "path.csv", "--out", "tuned.yaml"]) == 2
+    said = capsys.readouterr().err
+    assert "path.csv" in said and cause in said and not (tmp_path / "tuned.yaml").exists()
 
 
 @pytest.fixture(scope="module")

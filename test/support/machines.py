@@ -235,3 +235,40 @@ class Servo(Machine):
 
 def in_other_units(data, u_scale, u_zero, y_scale, y_zero):
     return Dictionary(data.u * u_scale + u_zero, data.y * y_scale + y_zero, dt=data.dt)
+
+
+class Oven(Machine):
+    """Two lags and a drifting load, known only from logs under a PI whose setpoint may move."""
+
+    start, references = [0, 0, 0], [[0.3], [-0.2], [0.1]]
+    dt, substeps, noise, samples, dwell, moves = 1.0, 1, 4e-3, 3000, 120, 12
+    u_min, u_max = [-2.0], [2.0]
+
+    def run(self, seed, samples, law):
+        self.shaking = np.random.default_rng(seed)
+        return super().run(seed, samples, law)
+
+    def advance(self, x, u):
+        load = 0.99 * x[2] + 0.004 * self.shaking.normal()
+        return np.array([0.92 * x[0] + 0.08 * x[1], 0.7 * x[1] + 0.3 * (u[0] + x[2]), load])
+
+    def record(self, seed=0):
+        setpoints, integral = np.random.default_rng(seed).uniform(-0.5, 0.5, self.moves + 1), [0.0]
+
+        def law(k, y, speed):
+            error = setpoints[k * len(setpoints) // self.samples] - y
+            integral[0] += 0.12 * error
+            return 1.5 * error + integral[0]
+
+        u, y = self.run(seed, self.samples, law)
+        return Dictionary(u[200:], y[200:], dt=self.dt)
+
+
+class Car(Machine):
+    """It takes a speed and a steering angle, and cannot turn on the spot."""
+
+    start, seen, dt, noise, samples, hold, dither = [0, 0, 0, 0], [0, 1, 2], 0.1, 3e-3, 2500, 8, 0.8
+    u_min, u_max, rest = [-1.0, -0.5], [1.0, 0.5], [0.0, 0.0]
+
+    def rate(self, x, u):
+        return x[3] * np.cos(x[2]), x[3] * np.sin(x[2]), 2 * x[3] * u[1], 8 * (u[0] - x[3])

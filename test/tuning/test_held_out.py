@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from lpvdpc_ros.dpc import Controller, Dictionary, DpcError
-from lpvdpc_ros.tuning.equations.delay import likely_delay
 from lpvdpc_ros.tuning.equations.direct import Direct
-from lpvdpc_ros.tuning.equations.folds import cross_folds, thinned, validation_fold
+from lpvdpc_ros.tuning.equations.folds import awake, cross_folds, dealt, thinned, validation_fold
 from lpvdpc_ros.tuning.equations.held_out import held_out_errors
 from support import paper_disc
 from support.judged import SINC, balanced, linear, settings
@@ -23,6 +22,7 @@ def test_no_fold_is_fitted_on_what_it_predicts():
 def test_a_long_recording_is_judged_on_stretches_from_all_over():
     data = thinned(Dictionary(np.arange(10_000), np.arange(10_000), dt=1), 2400)
     assert (len(data), data.y.min(), data.y.max()) == (2400, 0, 9999)
+    assert np.histogram(data.y, 5)[0].min() >= 200
     assert all((np.diff(data.y[part, 0]) == 1).all() for part in data.segments())
 
 
@@ -68,14 +68,25 @@ def test_the_regularised_error_shows_outputs_that_bend_toward_the_reference():
     assert error(1e-4) > 10 * error(1e4)
 
 
-@pytest.mark.parametrize("poles", [(0.8,), (0.9, 0.6)])
-@pytest.mark.parametrize("noise", [0.0, 0.01])
-@pytest.mark.parametrize("delay", [0, 1, 7])
-def test_the_delay_is_found(poles, noise, delay):
-    data = linear(noise=noise, delay=delay, poles=poles)
-    assert likely_delay(data, settings()).samples == delay
+def test_with_a_noise_model_the_errors_are_still_the_controllers():
+    fitted, tested = linear(2000, noise=0.2), linear(400, noise=0.2, seed=1)
+    chosen = settings({"noise.order": 2, "terminal.kind": "none"}, horizon=3)
+    errors = held_out_errors([validation_fold(fitted, tested)], chosen)
+    controller, misses = Controller(fitted, chosen), []
+    controller.reset(u=tested.u[:2], y=tested.y[:2])
+    for k in range(2, 397):
+        misses.append(controller.predict(u=tested.u[k : k + 3]) - tested.y[k : k + 3])
+        controller.observe(tested.y[k], tested.u[k])
+    assert errors.by_step == pytest.approx(np.sqrt(np.mean(np.square(misses), axis=0)), rel=0.03)
 
 
-def test_neither_feedback_nor_a_second_order_looks_like_a_delay():
-    assert likely_delay(balanced(noise=1e-3), settings()).samples == 0
-    assert likely_delay(paper_disc.record(), settings(SINC)).samples == 0
+def test_a_recording_that_repeats_itself_is_not_held_out_at_one_phase():
+    hands = dealt(linear(24 * 200), 3).reshape(8, 3, 200)[:, :, 0]
+    assert (np.sort(hands) == range(3)).all() and len({tuple(each) for each in hands}) > 2
+
+
+def test_only_a_long_idle_stretch_is_left_out():
+    data = linear(1000)
+    idle = linear(u=np.append(data.u, np.zeros(20_000)))
+    assert awake(data) is data and 1000 < len(awake(idle)) < 1700
+    assert np.array_equal(awake(idle).y[:1000], idle.y[:1000])

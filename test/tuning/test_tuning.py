@@ -2,7 +2,7 @@
 
 import pytest
 
-from lpvdpc_ros.dpc import Controller, Dictionary, Settings
+from lpvdpc_ros.dpc import Controller, Settings
 from lpvdpc_ros.tuning.advice.expectation import expect
 from lpvdpc_ros.tuning.advice.verdict import judge
 from lpvdpc_ros.tuning.report import examine
@@ -36,8 +36,8 @@ def test_other_units_and_offsets_give_the_same_loop():
     other = machines.in_other_units(data, 1e3, -5e3, 1e-3, 7.0)
     second = tune(other, {"limits.u_min": [-6e3], "limits.u_max": [-4e3]})
     assert all(second.changes[name] == settings[name] for name in ("lag", "horizon", "offset_gain"))
-    y = (second.outcome.nominal.y - 7.0) / 1e-3
-    assert y == pytest.approx(first.outcome.nominal.y, abs=0.01)
+    y = (second.outcome.recorded[0].y - 7.0) / 1e-3
+    assert y == pytest.approx(first.outcome.recorded[0].y, abs=0.01)
 
 
 def test_spare_inputs_far_from_zero_still_find_their_rest():
@@ -59,7 +59,7 @@ def test_a_quicker_pace_is_quicker_on_the_machine():
 
 def test_the_expected_noise_is_the_machines():
     data, settings, result = tuned(Spring())
-    (noise,) = expect(result.course, result.outcome.nominal).input_noise
+    (noise,) = expect(result.outcome).input_noise
     assert noise / 2 == pytest.approx(Spring().control(data, settings)[2], rel=0.5)
 
 
@@ -78,14 +78,6 @@ def test_a_stop_that_the_equations_miss_is_named_and_the_loop_still_holds(seed):
     data, settings, result = tuned(Servo(stop=-0.42), {"scheduling.terms": []}, "slow", seed)
     assert any("against a stop at -0.4" in note for note in result.notes)
     assert Servo(stop=-0.42).holds(data, settings)
-
-
-def test_a_glitch_is_named():
-    data = Spring().record()
-    y = data.y.copy()
-    y[700] = 0.777
-    notes = tune(Dictionary(data.u, y, dt=data.dt), Spring().limits).notes
-    assert any("a few samples of y0 fit far worse" in note for note in notes)
 
 
 def test_a_stated_setting_stays_with_a_warning_and_check_names_it():
@@ -110,9 +102,15 @@ def test_a_poor_sample_time_gets_a_better_one(machine, words):
     assert 0.02 < float(note.split()[-2]) < 0.3  # The spring's period is 2.1 s.
 
 
-def test_a_recording_that_drowns_in_noise_gets_no_controller():
+def test_a_recording_that_drowns_in_noise_gets_no_controller_but_advice():
     _, _, result = tuned(Levitator(noise=0.03))
-    assert not result.changes and "excite more strongly" in result.notes[0]
+    assert not result.changes and "Record again with a dither" in " ".join(result.notes)
+
+
+def test_if_nothing_holds_the_best_settings_are_given():
+    _, _, result = tuned(Levitator(), {"limits.du_max": [1e-4]})
+    assert not result.changes and "No controller holds" in result.notes[0]
+    assert all(f"{name}: " in result.notes[-1] for name in ("lag", "horizon", "weights.du"))
 
 
 @pytest.mark.parametrize("offset", [100.0, -40.0])

@@ -10,6 +10,7 @@ from support.judged import SINC, balanced, linear, settings, smooth_input
 NOISE = np.random.default_rng(2).normal(size=(2, 600))
 PLAIN = linear()
 BAD = "not good enough"
+EXACT, NOISY = "is only rounding", "% of its spread"
 
 
 def several_channels():
@@ -18,17 +19,17 @@ def several_channels():
 
 
 CASES = {
-    "the paper's": (paper_disc.record, SINC, "good", "only rounding"),
-    "noisy": (lambda: paper_disc.record(400, noise=0.01), SINC, "good", "% of its spread"),
-    "state": (lambda: paper_disc.record(200, state=True), {**SINC, "scheme": "ss"}, "good", ""),
-    "several channels": (several_channels, {}, "good", ""),
+    "the paper's": (paper_disc.record, SINC, "good", EXACT),
+    "noisy": (lambda: paper_disc.record(400, noise=0.01), SINC, "good", NOISY),
+    "state": (lambda: paper_disc.record(200, state=True), {**SINC, "scheme": "ss"}, "good", EXACT),
+    "several channels": (several_channels, {}, "good", NOISY),
     "unstable": (lambda: balanced(1e-5), {}, "good", "seems unstable"),
     "short": (lambda: paper_disc.record(60), SINC, BAD, "needs 89"),
     "short, recursive": (
         lambda: paper_disc.record(60),
         {**SINC, "predictor": "recursive"},
         "good",
-        "",
+        EXACT,
     ),
     "two samples": (lambda: linear(2), {}, BAD, "2 samples"),
     "too few to hold out": (lambda: linear(8), {}, BAD, "too few"),
@@ -36,8 +37,8 @@ CASES = {
     "one sine": (lambda: linear(u=np.sin(0.2 * np.arange(600))), {}, BAD, "one sine"),
     "unrelated": (lambda: Dictionary(NOISE[0], NOISE[1].cumsum(), dt=1), {}, BAD, "right signals"),
     "delayed": (lambda: linear(delay=4), {}, BAD, "Set delay: 4"),
-    "delay set": (lambda: linear(delay=4), {"delay": 4}, "good", ""),
-    "feedback": (lambda: Dictionary(np.roll(PLAIN.u, 1), PLAIN.y, dt=1), {}, None, "--applied"),
+    "delay set": (lambda: linear(delay=4), {"delay": 4}, "good", NOISY),
+    "feedback": (lambda: Dictionary(np.roll(PLAIN.u, 1), PLAIN.y, dt=1), {}, BAD, "--applied"),
     "clipped": (lambda: linear(u=NOISE[0].clip(-1, 1)), {}, "good", "u0 stands at an extreme in 3"),
     "far reference": (linear, {"reference": [99]}, "good", "the reference is 99"),
     "uncovered": (paper_disc.record, {**SINC, "scheduling.min": [-2]}, "good", "set's end is -2"),
@@ -51,8 +52,8 @@ CASES = {
 def test_the_verdict_names_what_matters(case):
     make, mapping, grade, words = CASES[case]
     verdict = judge(examine(make(), settings(mapping)))
-    assert verdict.grade == (grade or verdict.grade)
-    assert words in " ".join((verdict.reason, *verdict.advice))
+    assert verdict.grade == grade
+    assert words and words in " ".join((verdict.reason, *verdict.advice))
 
 
 @pytest.mark.parametrize("u", [NOISE[0], np.sign(NOISE[0])], ids=["random", "binary"])

@@ -114,6 +114,13 @@ class Equations:
         windows = np.repeat(rows[:, None], samples.lag, axis=1)
         return float(np.abs(self.modes(samples, windows)).max())
 
+    def flutters(self) -> bool:
+        """Say whether an unstable mode has a period of under four samples, as no machine's has."""
+        samples = self.stack.samples
+        starts = samples.starts(samples.lag)
+        modes = self.modes(samples, starts[:: len(starts) // 16 + 1, None] + np.arange(samples.lag))
+        return bool(((np.abs(modes) > 1) & (modes.real < 0)).any())
+
     def modes(self, data: TrainingData, windows: Array) -> Array:
         """Return each mode's complex factor per step, for each window of `lag` rows of `data`.
 

@@ -14,7 +14,7 @@ _STABLE = 0.995  # No root of C goes beyond this while the fit runs.
 _FIRST_POLES = (0.0, 0.5, 0.75, 0.9)
 _MOST_STEPS, _MOST_HALVINGS, _MOST_DIRECTIONS = 16, 6, 12
 _SETTLED = 2e-4  # per entry of a C_i: a smaller fall of the loss ends the fit
-_MOST_VALUES = 3_000_000  # windows times unknowns. More would only delay the start.
+_MOST_VALUES = 2_000_000  # windows times unknowns. More would only delay the start.
 _STRETCH = 500  # windows
 _ROUNDING = 1e-10  # of an output's size
 _Factor = tuple[Array, bool]
@@ -31,7 +31,7 @@ def with_noise(plain: Equations, order: int) -> Equations:
     problem = _Problem(plain, order)
     fit = problem.first_guess()
     for count in range(1, _MOST_STEPS + 1):
-        if n_y == 1 or count.bit_count() == 1:  # It is dear, and an old one still guides well.
+        if count.bit_count() == 1:  # It is dear, and an old one still guides well.
             guide = problem.guide(fit)
         before, fit = fit, problem.improved(fit, guide)
         if before.loss - fit.loss < _SETTLED * n_y**2:

@@ -13,6 +13,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.files.notices import printable
 
 NO_RICHNESS = 1e-4
 ONE_NOTE = (
@@ -56,7 +57,7 @@ def channels(dictionary: Dictionary, samples: TrainingData, settings: Settings) 
         for i, values in enumerate(data.T):
             yield Channel(
                 symbol=f"{role}{i}",
-                name=names[i] if names else "",
+                name=printable(names[i]) if names else "",
                 low=float(values.min()),
                 high=float(values.max()),
                 stated_low=float(low[i]),

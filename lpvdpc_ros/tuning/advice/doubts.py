@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter, median_filter
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
@@ -21,7 +21,9 @@ NO_EFFECT = (
     "Knowing the inputs does not improve the prediction. Check that these are the right "
     "signals, excite more strongly and for longer, or lengthen the sample time."
 )
+_TURNS = (2 * np.pi, 360.0, *(2.0**bits for bits in range(8, 25)))
 _WILD = 5.0  # times the largest spike among 99.5 % of the samples
+_SLIGHT = 3e-4  # of an output's spread: a one-step error too small to come from a stop
 _BAND = 0.015  # of an output's range: so near to its extreme, it may be at a stop
 _SOFTNESS = 4  # bands. A stop gives way, so it still acts this far from the deepest sample.
 
@@ -35,7 +37,10 @@ def on_wrapping(data: Dictionary) -> str:
         onwards = (steps[jumps - 1] * steps[jumps] < 0) & (steps[jumps + 1] * steps[jumps] < 0)
         smooth = np.abs(steps[[jumps - 1, jumps + 1]]).max(axis=0) < 0.25
         between = (np.abs(steps) > 0.4) & (np.abs(steps) <= 0.75)
-        if (wraps := jumps[onwards & smooth]).size and len(wraps) > between.sum():
+        # A quick plant under a binary input jumps too, but over no usual turn, and is never midway.
+        a_turn = np.isclose(np.ptp(y), _TURNS, rtol=0.05).any()
+        midway = np.mean(np.abs(2 * y - y.min() - y.max()) < np.ptp(y) / 3) > 0.05
+        if (a_turn or midway) and len(wraps := jumps[onwards & smooth]) > between.sum():
             return (
                 f"y{i} jumps from one end of its range to the other, first at sample "
                 f"{wraps[0] + 1}, as a wrapped angle does. No equations can follow that. Import "
@@ -50,13 +55,14 @@ def without_outliers(data: Dictionary) -> tuple[Dictionary, list[str]]:
     spikes[np.r_[data.starts, np.subtract(data.starts, 1)].astype(int)] = 0.0
     usual = np.quantile(np.abs(np.diff(data.y, 2, axis=0, prepend=data.y[[0, 0]])), 0.99, axis=0)
     wild = spikes > np.maximum(_WILD / 2 * usual, 0.1 * data.y.std(axis=0))
+    wild &= spikes == maximum_filter(spikes, size=(3, 1))
     notes = []
     for i in np.flatnonzero(wild.any(axis=0)):
         k = spikes[:, i].argmax()
         notes.append(
-            f"Warning: y{i} has {wild[:, i].sum()} lone outlier(s). The worst is {data.y[k, i]:.4g}, "
-            f"at sample {k} ({k * data.dt:g} s). The controller learns from every sample, so "
-            "delete such rows and import again."
+            f"Warning: y{i} has {wild[:, i].sum()} lone outlier(s). The worst is "
+            f"{data.y[k, i]:.4g}, at sample {k} ({k * data.dt:g} s). The controller learns from "
+            "every sample, so delete such rows and import again."
         )
     return only(data, ~wild.any(axis=1)) if notes else data, notes
 
@@ -88,7 +94,7 @@ def _is_a_stop(distance: Array, errors: Array) -> bool:
     at, beside = distance <= 1, (distance > 1) & (distance <= 2)
     if at.sum() < max(10, 2 * beside.sum()) or at.mean() > 0.25:
         return False
-    return bool(np.mean(errors[at] ** 2) > 4 * np.mean(errors[~at] ** 2) + EXACT**2)
+    return bool(np.mean(errors[at] ** 2) > 4 * max(np.mean(errors[~at] ** 2), _SLIGHT**2))
 
 
 def on_useless_equations(search: Search, recorded_late: bool) -> str:
@@ -99,13 +105,15 @@ def on_useless_equations(search: Search, recorded_late: bool) -> str:
         return f"No candidate can be judged. {reason} Record several times as much."
     if richness(samples_for(data, search.base)) < NO_RICHNESS and best.error > EXACT:
         return ONE_NOTE
-    if search.likely_delay > MAX_DELAY + 2 and best.form.delay + best.form.lag > MAX_DELAY:
+    errors = held_out_errors(cross_folds(data)[1:2], search.base.changed(best.form.changes))
+    no_effect = errors is None or not errors.inputs_show
+    if search.likely_delay > MAX_DELAY + 2 and (no_effect or best.form.delay > MAX_DELAY - 2):
+        longer = 2 * data.dt * search.likely_delay / MAX_DELAY
         return (
             f"The dead time is about {search.likely_delay} samples, and delay ends at {MAX_DELAY}. "
-            f"Import and control with a dt of {2 * data.dt * search.likely_delay / MAX_DELAY:.2g} s."
+            f"Import and control with a dt of {longer:.2g} s."
         )
-    errors = held_out_errors(cross_folds(data)[1:2], search.base.changed(best.form.changes))
-    if errors is None or not errors.inputs_show:
+    if no_effect:
         return RECORDED_LATE if recorded_late else NO_EFFECT
     return ""
 

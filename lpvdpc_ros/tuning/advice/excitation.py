@@ -16,6 +16,7 @@ RECORDED_LATE = (
 _LONGEST_LAG = 10
 _FOLLOWED = 200  # samples
 _LITTLE = 0.05  # of a signal's variance
+_SURE = 4.0  # standard deviations
 _SAME_ROW = 0.2  # of the variance of an output's innovation
 
 
@@ -53,16 +54,17 @@ class RecordedLoop:
         # Rounding is all that moves an exact sine, or a constant. Other rules speak of those.
         moved = variances.sum(axis=0)[n_y:] > 1e-6 * len(self._now)
         led = np.flatnonzero(moved & (shares.max(axis=1) < _LITTLE))
-        if not len(led):
+        if not len(led) or self.is_recorded_late():
             return ""
+        names = " and ".join(f"u{i}" for i in led)
         return (
-            f"In this recording, {' and '.join(f'u{i}' for i in led)} follow{'s' * (len(led) == 1)} "
+            f"In this recording, {names} follow{'s' * (len(led) == 1)} "
             "from the past outputs, as under a controller whose setpoint stays put. Such data "
             f"cannot tell the plant from that controller. {self._dither()}"
         )
 
     def what_to_record(self) -> str:
-        if self._judged and self._has_feedback():
+        if self._judged and (self._has_feedback() or self._go_together()):
             return f"The recording was made under feedback, which hides much. {self._dither()}"
         return (
             "Record for longer, with a random signal of its own on each input. Let it hold both "
@@ -72,20 +74,30 @@ class RecordedLoop:
     def is_recorded_late(self) -> bool:
         """Tell whether the outputs feel the input of their own row.
 
-        Under feedback the two go together as well, but then the input works against the output.
+        Under feedback the two go together as well, but then the input's own part moves the output
+        the other way. Where that part is too small to tell, the data fit both stories. Then a plant
+        is taken to smooth its input and to follow its sign, and a controller to oppose it.
         """
-        if not self._judged:
+        if not (self._judged and self._go_together()):
             return False
-        of_u = self._errors[:, self._n_y :]
-        left = _regress(of_u, self._of_y)[1].var(axis=0)
-        if not (left < (1 - _SAME_ROW) * self._of_y.var(axis=0) - 1e-16).any():
-            return False
-        if not self._has_feedback():
-            return True
-        effects = self._responses(np.eye(self._now.shape[1])[self._n_y :])[:, :, : self._n_y]
+        n_y, count = self._n_y, len(self._now)
+        effects = self._responses(np.eye(self._now.shape[1])[n_y:])[:, 1:_LONGEST_LAG, :n_y]
         around_the_loop = np.einsum("ikj,ji->k", effects, self._gains)
-        first = np.argmax(np.abs(around_the_loop) > 0.3 * np.abs(around_the_loop[:5]).max())
-        return bool(around_the_loop[first] > 0)
+        fed_back, own = (np.sum(each**2, axis=0) for each in (self._of_y @ self._gains, self._own))
+        by_chance = np.sqrt(np.sum(fed_back / np.maximum(own, 1e-300)) / count)
+        # The chance errors of the steps add up.
+        clear = np.abs(around_the_loop) > _SURE * by_chance * np.arange(1, _LONGEST_LAG)
+        if clear.any():
+            return bool(around_the_loop[clear.argmax()] > 0)
+        i, j = np.unravel_index(np.abs(self._gains).argmax(), self._gains.shape)
+        roughness = self._errors.var(axis=0)
+        smooths = roughness[n_y + j] > 1.5 * roughness[i]
+        return bool(smooths and self._gains[i, j] > 0 and not self._has_feedback())
+
+    def _go_together(self) -> bool:
+        """Tell whether the inputs of a row explain much of what is new in one of its outputs."""
+        left = _regress(self._errors[:, self._n_y :], self._of_y)[1].var(axis=0)
+        return bool((left < (1 - _SAME_ROW) * self._of_y.var(axis=0) - 1e-16).any())
 
     def _has_feedback(self) -> bool:
         """Tell whether past outputs foretell the inputs better than chance, by Schwarz's rule."""

@@ -10,7 +10,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.preview.course import Course
-from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome, largest_step
+from lpvdpc_ros.tuning.preview.outcome import Outcome, largest_step
 from lpvdpc_ros.tuning.preview.run import Preview
 
 CANNOT_PARK = (
@@ -20,6 +20,7 @@ CANNOT_PARK = (
 _BAND = 0.05  # of a move: within this, an output has settled
 _GOOD_RESPONSE = 10  # samples
 _TOO_MANY = 60  # samples in the plant's response
+_HASTY = 2.8  # times the recording's speed
 _RARE = 0.02  # the share of the samples, at either end, that support nothing
 
 
@@ -116,7 +117,7 @@ def on_loop(outcome: Outcome, settings: Settings) -> list[str]:
         for run in outcome.upset
         if run.shortfall
     ]
-    if outcome.speed > 1.4 * PACES["slow"].speed and not settings.limits.du_max:
+    if outcome.speed > _HASTY and not settings.limits.du_max:
         steps = ", ".join(str(float(f"{step:.2g}")) for step in largest_step(course.data.u))
         notes.append(
             f"Warning: the outputs move {outcome.speed:.2g} times faster than in the recording. A "
@@ -149,7 +150,7 @@ def on_sample_time(course: Course) -> list[str]:
     if max(times) <= 1 and not course.plants[0].delay:
         return [
             "The sample time is too long: the plant responds within one sample, so the controller "
-            f"cannot shape its moves. Record and control with dt near {dt / _GOOD_RESPONSE:.2g} s."
+            f"cannot shape its moves. Record and control with dt near {dt / 2 / _GOOD_RESPONSE:.2g} s."
         ]
     return []
 
@@ -164,7 +165,8 @@ def _response_time(response: Array) -> float:
         return math.inf
     ways = np.append(0.0, response) - end.mean()
     furthest = np.abs(ways).argmax()
-    if not abs(end[len(end) // 2 :].mean() - end.mean()) < 0.05 * abs(ways[furthest]):
+    moving = abs(end[len(end) // 2 :].mean() - end.mean()) > 0.05 * abs(ways[furthest])
+    if moving and np.abs(response).argmax() == len(response) - 1:
         return math.inf
     return float(np.argmax(ways[furthest:] / ways[furthest] < 0.37) + furthest) or math.inf
 

@@ -18,7 +18,7 @@ from lpvdpc_ros.tuning.report import Report
 
 FAILED = "not good enough"
 _THIN = 1e-3
-_INFLATED = 5.0
+_INFLATED = 4.0
 _SATURATED = 0.05
 _UNCOVERED = 0.1  # of the range in the data
 
@@ -46,7 +46,8 @@ def judge(report: Report) -> Verdict:
         *_on_loop(report),
         *_on_coverage(report),
     )
-    return Verdict(grade, reason, tuple(each for each in advice if each not in reason))
+    new = (each for each in advice if each.removeprefix("Warning: ") not in reason)
+    return Verdict(grade, reason, tuple(new))
 
 
 def _grade(report: Report) -> tuple[str, str]:

@@ -69,12 +69,19 @@ def dealt(data: Dictionary, hands: int) -> Array:
 
 
 def thinned(data: Dictionary, limit: int = MAX_JUDGED) -> Dictionary:
-    """Return at most `limit` samples, in stretches from all over the recording."""
+    """Return at most `limit` samples: the stretches that reach furthest, and some from all over.
+
+    A nonlinearity shows at the edges, where a recording seldom is.
+    """
     if len(data) <= limit:
         return data
-    length = limit // _MOST_STRETCHES
-    starts = np.linspace(0, len(data) - length, _MOST_STRETCHES).astype(int)
-    return Dictionary.join([data.rows(start, start + length) for start in starts])
+    length, half = limit // _MOST_STRETCHES, _MOST_STRETCHES // 2
+    distance = np.abs(data.y - data.y.mean(axis=0)) / np.maximum(data.y.std(axis=0), 1e-300)
+    reach = distance.max(axis=1)[: len(data) // length * length].reshape(-1, length).max(axis=1)
+    by_reach = np.argsort(-reach, kind="stable")
+    others = np.sort(by_reach[half:])
+    chosen = np.append(by_reach[:half], others[np.linspace(0, len(others) - 1, half).astype(int)])
+    return only(data, np.isin(np.arange(len(data)) // length, chosen))
 
 
 def awake(data: Dictionary) -> Dictionary:

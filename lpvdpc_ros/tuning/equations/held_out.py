@@ -133,7 +133,7 @@ def held_out_errors(
 
 
 def roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool = False) -> Array:
-    """Predict each row of `rows` after its first `lag`. If `blind`, the inputs ahead are unknown."""
+    """Predict each row of `rows` after its first `lag`. If `blind`, without its inputs."""
     past, ahead = rows[:, : samples.lag], rows[:, samples.lag :]
     u = samples.u[rows]
     if blind:

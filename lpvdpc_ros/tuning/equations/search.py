@@ -1,4 +1,4 @@
-"""Search for the equations: lag, delay and map, then terms, integrating outputs and the ridge."""
+"""Search for the equations: lag, delay and map, then integrating outputs, terms and the ridge."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ from lpvdpc_ros.tuning.equations.trials import EXACT, Form, Trial, Trials
 LAGS = (1, 2, 3, 4, 5, 6, 8)
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
 _RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03)
-_AS_GOOD = 1.005  # Errors within this factor are the same, as far as a recording can tell.
+_AS_GOOD = 1.01  # Errors within this factor are the same, as far as a recording can tell.
 _ANY_LAG = {"scheme": "io", "terminal.kind": "none", "horizon": 2}
-_MOST_SAMPLES = 20_000  # for one output
+_MOST_SAMPLES = 16_000  # for one output
 
 
 class _Rung(NamedTuple):
@@ -79,11 +79,9 @@ class Search:
             yield self.changes(self.finished_like_the_best(form))
 
     def finished_like_the_best(self, form: Form) -> Form:
-        """Give a form the ridge of the best, and its integrating outputs if it has its terms."""
+        """Give a form the ridge of the best, and its integrating outputs."""
         assert self.best
-        best = self.best.form
-        integrating = best.integrating if form.terms == best.terms else form.integrating
-        return replace(form, ridge=best.ridge, integrating=integrating)
+        return replace(form, ridge=self.best.form.ridge, integrating=self.best.form.integrating)
 
     def changes(self, form: Form) -> dict[str, Any]:
         """Return the dotted settings of a predictor with these equations."""
@@ -105,12 +103,14 @@ class Search:
         best = best or self._without_new_terms(replace(self.given, affine=self.base.affine))
         if best is None:
             return None
+        if best.error > EXACT:
+            best = self._with_integrating(best)
         if best.error > EXACT and best.form.affine and "scheduling.terms" not in self.fixed:
             starts = dict.fromkeys([best.form, replace(best.form, map=self.given.map)])
             found = (self._with_terms(start) for start in starts)
             best = min([best, *filter(None, found)], key=lambda trial: trial.cost)
         if best.error > EXACT:
-            return self.with_ridge(self._with_integrating(best))
+            return self.with_ridge(best)
         if best.form.terms or "affine" in self.fixed:
             return best
         return self._if_as_good(replace(best.form, affine=False), best) or best
@@ -201,11 +201,13 @@ class Search:
         """Take out the levels that the data cannot show to act, so that any level will do."""
         if "integrating" in self.fixed or best.model.stack.samples.n_p:
             return best
-        samples, found = best.model.stack.samples, best
-        effects = best.model.coefficients[:, 0, samples.outputs].sum(axis=0) - np.eye(samples.n_y)
-        effects *= samples.spread[samples.outputs, None] / best.model.noise.deviation
-        # A level that moves the next output by more than its noise plainly acts.
-        for i in np.flatnonzero(np.abs(effects).max(axis=1) < 1).tolist():
+        samples, noise, found = best.model.stack.samples, best.model.noise, best
+        levels = best.model.coefficients[:, 0, samples.outputs].sum(axis=0) - np.eye(samples.n_y)
+        # A level that is worth more than an innovation plainly acts. Through C, that also shows
+        # where a root near 1 only cancels against one of the noise.
+        effects = np.linalg.solve(np.eye(samples.n_y) + noise.coefficients.sum(axis=0), levels.T)
+        sizes = np.abs(effects.T * samples.spread[samples.outputs, None]) / noise.deviation
+        for i in np.flatnonzero(sizes.max(axis=1) < 1).tolist():
             form = replace(found.form, integrating=(*found.form.integrating, i))
             found = self._if_as_good(form, best) or found
         return found

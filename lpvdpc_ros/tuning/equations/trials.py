@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.hankel_stack import row_count
 from lpvdpc_ros.dpc.data.rank_condition import RankCondition, assess
@@ -28,6 +29,7 @@ _PER_DOUBLING = 1.02  # how many times smaller the error must get, for twice the
 _MOST_UNKNOWNS = 150  # per output, where they are more than the settings ask for
 _FEWEST_HELD_OUT = 4
 _UNFELT = 1e-4  # of the free run's error
+_IMPLAUSIBLE = 2.0  # times the error, for equations that flutter
 _FREE_RUNS, _STEPS = 20, 1000
 
 
@@ -160,8 +162,12 @@ class Trials:
         # Past the spread an error says nothing. An unstable plant's gets there soon.
         free_run = np.sqrt(np.mean(np.fmin(np.abs(misses[self._before_gap]), spread) ** 2, axis=0))
         errors = np.where(one_step > EXACT, np.hypot(one_step, _UNFELT * free_run / spread), EXACT)
-        error = float(np.exp(np.log(errors / EXACT).mean()) * EXACT)
+        error = _mean(errors) * (_IMPLAUSIBLE if model.flutters() and errors.max() > EXACT else 1)
         return Trial(replace(form, order=model.noise.order), model, error)
+
+
+def _mean(shares: Array) -> float:
+    return float(np.exp(np.log(np.maximum(shares / EXACT, 1.0)).mean()) * EXACT)
 
 
 def _cramped(settings: Settings, exact: bool) -> bool:

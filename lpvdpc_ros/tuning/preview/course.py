@@ -25,6 +25,7 @@ _HEADROOM = 0.7  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
 _DROWNED = 0.4  # of a move
 _SPELLS = 20, 100  # samples: the shortest and the longest
+_PER_UNKNOWN = 8  # samples, for a fit to half of the data
 _PATH, _LONGEST_PATH = 200, 600  # samples: from the recording, and of a given one
 
 
@@ -168,11 +169,14 @@ def lay_course(
 
 
 def _on_half(data: Dictionary, hand: int, settings: Settings) -> StandIn | None:
-    """Return a stand-in from one half of the data, if that is enough to fit one."""
+    """Return a stand-in from one half of the data, if that is enough for a plausible one."""
     half = only(data, dealt(data, 2) == hand)
     condition = RankCondition(samples_for(half, settings))
-    enough = condition.for_one_step().enough and condition.plain.spare >= len(half) / 4
-    return StandIn(half, settings) if enough else None
+    enough = condition.for_one_step().enough and len(half) >= _PER_UNKNOWN * len(
+        condition.plain.regression
+    )
+    plant = StandIn(half, settings) if enough else None
+    return None if plant and plant.model.flutters() else plant
 
 
 def _working_range(data: Dictionary, limits: ChannelLimits) -> tuple[Array, tuple[Array, Array]]:

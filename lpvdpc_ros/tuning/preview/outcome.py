@@ -34,7 +34,7 @@ class Pace:
 
 
 PACES = {
-    "slow": Pace((Upset(1.5, delay=1), Upset(0.7, 0.1)), 0.005, 0.1, 2.0, 1.25),
+    "slow": Pace((Upset(1.5, delay=1), Upset(0.7, 0.1)), 0.002, 0.1, 1.5, 1.25),
     "normal": Pace(
         (Upset(delay=0.5), Upset(1.25, -0.1), Upset(0.8, 0.1)), 0.015, 0.2, math.inf, 1.04
     ),
