@@ -34,7 +34,7 @@ class Recipe:
     that is the same at every rest.
     """
 
-    effort: float = 0.03
+    effort: float
     horizon: int = 30
     unsteered: float = 0.1
     offset_gain: float = 0.05

@@ -116,7 +116,7 @@ def examine(
     baseline = direct = None
     if errors and (samples.n_p or settings.scheduling.terms):
         plain = [Fold(f.fitted.without_p(), f.tested.without_p(), f.rows) for f in folds]
-        linear = {"scheduling.map": [], "scheduling.terms": [], "integrating": []}
+        linear = {"scheduling.map": (), "scheduling.terms": (), "integrating": ()}
         baseline = held_out_errors(plain, settings.changed(linear), steps)
     named = settings.predictor in ("hankel", "regularized") or settings.block > 1
     if errors and controller and named:
@@ -162,7 +162,9 @@ def _beside_other_equations(report: Report, search: Search) -> Report:
             np.linalg.norm(t.model.coefficients[:, 0, : report.dictionary.u.shape[1]])
             for t in (own, ridged)
         ]
-        report = replace(report, ridge=ridged.form.ridge, inflation=sizes[0] / (sizes[1] or 1.0))
+        report = replace(
+            report, ridge=ridged.form.ridge, inflation=float(sizes[0] / (sizes[1] or 1.0))
+        )
     if not (errors and best) or (errors.shares().max() <= GOOD and errors.inputs_show):
         return report
     changes = {k: v for k, v in best.form.changes.items() if v != form.changes[k]}

@@ -24,8 +24,10 @@ from lpvdpc_ros.tuning.report import check_channels
 from lpvdpc_ros.tuning.survey import FACTS, START, Survey
 
 # With one of these stated, the controller's equations may not be the best that the data allow.
-_ON_EQUATIONS = ("scheme", "predictor", "lag", "block", "affine", "delay", "integrating", "online.")
-_ON_EQUATIONS += ("noise.order", "terminal.kind", "scheduling.", "regularization.")
+_ON_EQUATIONS = (
+    *("scheme", "predictor", "lag", "block", "affine", "delay", "integrating", "noise.order"),
+    *("terminal.kind", "online.", "scheduling.", "regularization."),
+)
 
 
 @dataclass(frozen=True)

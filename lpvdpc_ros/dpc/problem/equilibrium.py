@@ -25,7 +25,6 @@ _FAR = 1e6  # An equilibrium further out comes from equations that are nearly si
 _ONE = np.ones(1)
 _MAX_ITERATIONS = 60
 _MAX_WITH_TERMS = 12  # Newton's method ends well before that, or else it cycles.
-_NO_HOLD = 0.003  # of the strongest direction
 _TIE_BREAK = 1e-4  # on the input's size, where several inputs hold the same output
 
 
@@ -51,8 +50,9 @@ class Equilibria:
 
     Attributes:
         rest: the kernel's form of those equations.
-        parks: false if the inputs have no hold on some direction at a standstill, as a wheeled
-            base has none sideways. Then any pose is as good a rest as any other.
+        parks: false if more outputs are integrating than there are inputs. At a standstill, the
+            inputs then have no hold on some direction, as a wheeled base has none sideways, and
+            any pose is as good a rest as any other.
     """
 
     def __init__(self, model: Equations, problem: ControlProblem) -> None:
@@ -92,7 +92,7 @@ class Equilibria:
         self.rest = Rest(
             model.dynamics, self._linearize, cheapest, problem.y_spread, limits.u_min, limits.u_max
         )
-        self.parks = len(samples.integrating) <= samples.n_u or self._has_hold()
+        self.parks = len(samples.integrating) <= samples.n_u
 
     def find(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Equilibrium:
         """Return the equilibrium at output y, or the nearest one. The search starts at u."""
@@ -113,14 +113,6 @@ class Equilibria:
         for _ in range(1 + 2 * ("u" in self._samples.uses)):
             w += self.rest.inputs_along(y[None], w, measured, offset)[0]
         return w
-
-    def _has_hold(self) -> bool:
-        samples, none = self._samples, np.zeros(self._samples.n_y)
-        measured = samples.measured.mean(axis=0)
-        w = self.stillest(samples.y.mean(axis=0), measured, none)
-        equations, _ = self._equations(w / self._spread, measured, none)
-        sizes = np.linalg.svd(equations[:, :-1], compute_uv=False)
-        return bool(sizes[-1] > _NO_HOLD * sizes[0])
 
     def allows(self, w: Array) -> bool:
         """Say whether (u, y) is within the limits."""

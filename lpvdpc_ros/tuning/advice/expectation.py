@@ -150,7 +150,8 @@ def on_sample_time(course: Course) -> list[str]:
     if max(times) <= 1 and not course.plants[0].delay:
         return [
             "The sample time is too long: the plant responds within one sample, so the controller "
-            f"cannot shape its moves. Record and control with dt near {dt / 2 / _GOOD_RESPONSE:.2g} s."
+            "cannot shape its moves. Record and control with dt near "
+            f"{dt / 2 / _GOOD_RESPONSE:.2g} s."
         ]
     return []
 

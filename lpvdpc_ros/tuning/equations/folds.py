@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,8 +55,9 @@ def only(data: Dictionary, kept: Array) -> Dictionary:
     """Return the samples that are marked as kept, with gaps in place of the others."""
     fresh = ~np.roll(kept, 1)
     fresh[list(data.starts)] = True
-    signals = {name: getattr(data, name)[kept] for name in "uyp"}
-    return Dictionary(**vars(data) | signals | {"starts": np.flatnonzero(fresh[kept])})
+    changes: dict[str, Any] = {name: getattr(data, name)[kept] for name in "uyp"}
+    changes["starts"] = np.flatnonzero(fresh[kept])
+    return Dictionary(**vars(data) | changes)
 
 
 def dealt(data: Dictionary, hands: int) -> Array:
@@ -94,7 +96,7 @@ def awake(data: Dictionary) -> Dictionary:
     firsts = np.arange(0, len(data), step)
     lows, highs = (each.reduceat(signals, firsts) for each in (np.minimum, np.maximum))
     kept, since, low, high = np.ones(len(data), bool), 0, lows[0], highs[0]
-    for first, lowest, highest in zip(firsts, lows, highs):
+    for first, lowest, highest in zip(firsts.tolist(), lows, highs):
         low, high = np.minimum(low, lowest), np.maximum(high, highest)
         if (high - low > band).any():
             since, low, high = first, lowest, highest

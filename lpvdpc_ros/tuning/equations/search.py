@@ -26,6 +26,7 @@ LAGS = (1, 2, 3, 4, 5, 6, 8)
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
 _RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03)
 _AS_GOOD = 1.01  # Errors within this factor are the same, as far as a recording can tell.
+_CLEARLY = 1.3
 _ANY_LAG = {"scheme": "io", "terminal.kind": "none", "horizon": 2}
 _MOST_SAMPLES = 16_000  # for one output
 
@@ -108,7 +109,11 @@ class Search:
         if best.error > EXACT and best.form.affine and "scheduling.terms" not in self.fixed:
             starts = dict.fromkeys([best.form, replace(best.form, map=self.given.map)])
             found = (self._with_terms(start) for start in starts)
-            best = min([best, *filter(None, found)], key=lambda trial: trial.cost)
+            # Terms that fit the accidents of a short recording show it in a long run.
+            sound = [t for t in found if t and t.free_run < _CLEARLY * best.free_run]
+            best = min([best, *sound], key=lambda trial: trial.cost)
+        if best.form.terms and best.form.integrating != self.given.integrating:
+            best = self._with_levels_again(best)
         if best.error > EXACT:
             return self.with_ridge(best)
         if best.form.terms or "affine" in self.fixed:
@@ -212,6 +217,12 @@ class Search:
             found = self._if_as_good(form, best) or found
         return found
 
+    def _with_levels_again(self, best: Trial) -> Trial:
+        """What linear equations missed can hide a weak level. Not so a wheeled base's pose."""
+        trial = self.trials(replace(best.form, integrating=()))
+        parks = len(best.form.integrating) <= self.trials.data.u.shape[1]
+        return trial if parks and trial and _AS_GOOD * trial.error < best.error else best
+
     def with_ridge(self, best: Trial) -> Trial:
         """Take the largest ridge that the data cannot tell from none.
 
@@ -220,7 +231,14 @@ class Search:
         if "regularization.ridge" in self.fixed:
             return best
         forms = [replace(best.form, ridge=ridge) for ridge in _RIDGES]
-        count = bisect.bisect(forms, False, key=lambda form: not self._if_as_good(form, best))
+        # The coefficients' own uncertainty adds about this much to the error on new samples.
+        allowed = best.error * (1 + len(best.model.regression) / best.model.stack.windows)
+
+        def too_large(form: Form) -> bool:
+            trial = self.trials(form)
+            return not trial or trial.error > allowed
+
+        count = bisect.bisect(forms, False, key=too_large)
         return (self.trials(forms[count - 1]) if count else None) or best
 
     def _if_as_good(self, form: Form, best: Trial) -> Trial | None:

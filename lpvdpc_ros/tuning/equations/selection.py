@@ -24,7 +24,7 @@ from lpvdpc_ros.tuning.equations.library import Term, library
 
 _MOST_WINDOWS = 12_000
 _BANDS = 16  # from the middle of the outputs' range to its edge
-_POLE = 0.9
+_POLE, _LONG_LAG = 0.9, 6
 _MOST_VALUES = 10_000_000  # of all candidates at all lags
 _NEGLIGIBLE = 1e-6  # of an output's spread: a one-step error that no term needs to lower
 _LEAST_WORTH = 0.002  # 0.1 % of one output's RMS error
@@ -69,7 +69,7 @@ class Selection:
     """
 
     def __init__(self, samples: TrainingData, lag: int, extra: Sequence[str] = ()) -> None:
-        self._signals = samples.signals()
+        self._signals, self._linear_lag = samples.signals(), samples.lag
         y, u, dy, _ = self._signals
         self._library = [*map(Term, extra), *library(u, y, dy)]
         starts = samples.starts(samples.lag + 1)
@@ -86,8 +86,12 @@ class Selection:
         self.filter_by(Noise.white(np.eye(samples.n_y)))
 
     def filter_by(self, noise: Noise) -> None:
-        """Use one filter for all outputs: the mean of their own."""
+        """Use one filter for all outputs: the mean of their own.
+
+        Linear equations of a long lag are their own filter.
+        """
         own = np.einsum("kii->k", noise.coefficients) / len(noise.covariance)
+        own = own if self._linear_lag < _LONG_LAG else own[:0]
         self._taps = within(own[:, None, None], _POLE).ravel()
         targets = _unit(self._filtered(self._targets - self._targets.mean(axis=1, keepdims=True)))
         linear = _unit(self._filtered(self._regressors))

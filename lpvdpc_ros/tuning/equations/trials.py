@@ -85,11 +85,12 @@ class Form:
 
 @dataclass(frozen=True)
 class Trial:
-    """A form, and its fit. `error` is a share of the spread, in the geometric mean over outputs."""
+    """A form, and its fit. Both errors are shares of the spread, in the geometric mean."""
 
     form: Form
     model: Equations
     error: float
+    free_run: float
 
     @property
     def cost(self) -> float:
@@ -163,7 +164,7 @@ class Trials:
         free_run = np.sqrt(np.mean(np.fmin(np.abs(misses[self._before_gap]), spread) ** 2, axis=0))
         errors = np.where(one_step > EXACT, np.hypot(one_step, _UNFELT * free_run / spread), EXACT)
         error = _mean(errors) * (_IMPLAUSIBLE if model.flutters() and errors.max() > EXACT else 1)
-        return Trial(replace(form, order=model.noise.order), model, error)
+        return Trial(replace(form, order=model.noise.order), model, error, _mean(free_run / spread))
 
 
 def _mean(shares: Array) -> float:

@@ -23,6 +23,7 @@ class Pace:
         chatter: the most that noise may change its inputs per sample, of their range.
         overshoot: the most, as a share of a move.
         speed: the most, in times the recording's.
+        effort: the weight on the inputs' changes that the search starts from.
         worth: how many times smaller the error must get, for a keener or a dearer setting.
     """
 
@@ -30,16 +31,34 @@ class Pace:
     chatter: float
     overshoot: float
     speed: float
+    effort: float
     worth: float
 
 
 PACES = {
-    "slow": Pace((Upset(1.5, delay=1), Upset(0.7, 0.1)), 0.002, 0.1, 1.5, 1.25),
+    "slow": Pace(
+        upsets=(Upset(gain=1.5, delay=1), Upset(gain=0.7, load=0.1)),
+        chatter=0.005,
+        overshoot=0.1,
+        speed=2.0,
+        effort=1.0,
+        worth=2.0,
+    ),
     "normal": Pace(
-        (Upset(delay=0.5), Upset(1.25, -0.1), Upset(0.8, 0.1)), 0.015, 0.2, math.inf, 1.04
+        upsets=(Upset(delay=0.5), Upset(gain=1.25, load=-0.1), Upset(gain=0.8, load=0.1)),
+        chatter=0.015,
+        overshoot=0.2,
+        speed=math.inf,
+        effort=0.03,
+        worth=1.04,
     ),
     "fast": Pace(
-        (Upset(delay=0.25), Upset(1.1, -0.05), Upset(0.9, 0.05)), 0.022, 0.4, math.inf, 1.02
+        upsets=(Upset(delay=0.25), Upset(gain=1.1, load=-0.05), Upset(gain=0.9, load=0.05)),
+        chatter=0.022,
+        overshoot=0.4,
+        speed=math.inf,
+        effort=0.03,
+        worth=1.02,
     ),
 }
 AS_RECORDED = replace(PACES["fast"], upsets=())
