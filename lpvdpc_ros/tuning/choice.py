@@ -58,9 +58,9 @@ class Chooser:
         for equations in options:
             # Large steps to gentler and longer plans, since a lost loop shows no way to go.
             first = self._best.recipe if self._best else Recipe(self._pace.effort)
-            coarse = itertools.product((first.horizon, 70), (first.effort, 0.03, 0.3, 3.0, 100.0))
+            coarse = itertools.product((first.horizon, 70), (first.effort, 0.3, 0.03, 3.0, 100.0))
             for horizon, effort in coarse:
-                self._try(equations, replace(first, horizon=horizon, effort=effort), keener=False)
+                self._try(equations, replace(first, horizon=horizon, effort=effort), keener=True)
                 if self._best and not any(self._best.outcome.faults[:3]):
                     break
             if self._best and not (hasty and self._best.outcome.held):

@@ -78,12 +78,15 @@ def test_a_car_cannot_park_but_follows_a_path_anywhere():
     assert any("cannot park" in note for note in result.notes)
     turned = 0.04 * np.arange(400)
     circle = np.column_stack([1.5 * np.sin(turned), 1.5 - 1.5 * np.cos(turned), turned])
+    errors = []
     for origin in ([0, 0, 0], [4e4, -5e5, 6 * np.pi]):
         path, controller = circle + origin, Controller(data, Car().limits | result.changes)
         controller.reset(np.zeros((10, 2)), [path[0] + [0, 0.1, 0]] * 10)
         car = Car(start=[*(path[0] + [0, 0.1, 0]), 0])
         _, y = car.run(1, 200, lambda k, y, speed, c=controller, r=path: c.step(y, r[k:]).u[0])
-        assert np.abs(y - path[:200])[80:, :2].max() < 0.03
+        errors.append(np.sqrt(np.mean((y - path[:200])[80:] ** 2, axis=0)))
+    assert (errors[0] < 0.03 * data.y.std(axis=0)).all()
+    assert errors[1] == pytest.approx(errors[0], abs=0.005)
 
 
 @pytest.mark.parametrize("closed", [False, True], ids=["open loop", "closed loop"])

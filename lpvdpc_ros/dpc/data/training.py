@@ -29,6 +29,8 @@ class TrainingData:
         measured: the dictionary's external signals. It has no columns where nothing needs them.
         spread: each channel of w's standard deviation, the unit of every tolerance.
         linearized: whether the equations are used through their derivatives.
+        parks: false if more outputs are integrating than there are inputs. At a standstill, the
+            inputs then have no hold on some direction, as a wheeled base has none sideways.
     """
 
     def __init__(self, dictionary: Dictionary, settings: Settings) -> None:
@@ -47,6 +49,7 @@ class TrainingData:
                 f"integrating names output {self.integrating[-1]}, but the dictionary has "
                 f"{self.n_y} output(s). They count from 0."
             )
+        self.parks = len(self.integrating) <= self.n_u
         self.inputs, self.outputs = slice(0, self.n_u), slice(self.n_u, -1)
         self.width = self.n_u + self.n_y + 1
         self.segments = dictionary.segments()

@@ -50,9 +50,6 @@ class Equilibria:
 
     Attributes:
         rest: the kernel's form of those equations.
-        parks: false if more outputs are integrating than there are inputs. At a standstill, the
-            inputs then have no hold on some direction, as a wheeled base has none sideways, and
-            any pose is as good a rest as any other.
     """
 
     def __init__(self, model: Equations, problem: ControlProblem) -> None:
@@ -92,11 +89,10 @@ class Equilibria:
         self.rest = Rest(
             model.dynamics, self._linearize, cheapest, problem.y_spread, limits.u_min, limits.u_max
         )
-        self.parks = len(samples.integrating) <= samples.n_u
 
     def find(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Equilibrium:
         """Return the equilibrium at output y, or the nearest one. The search starts at u."""
-        if not self.parks:
+        if not self._samples.parks:  # Any pose is as good a rest as any other.
             w = self.stillest(y.clip(self._limits.y_min, self._limits.y_max), measured, offset)
             q = self.rest.equations(sample := np.append(w, 1.0), measured, offset)[1]
             features = self._samples.features(sample[None], q[None])[0]

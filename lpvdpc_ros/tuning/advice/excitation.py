@@ -65,7 +65,7 @@ class RecordedLoop:
 
     def what_to_record(self) -> str:
         if self._judged and (self._has_feedback() or self._go_together()):
-            return f"The recording seems to have been made under feedback, which hides much. {self._dither()}"
+            return f"The inputs seem to come from feedback, which hides much. {self._dither()}"
         return (
             "Record for longer, with a random signal of its own on each input. Let it hold both "
             "quick changes and levels that last until the outputs settle."

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -103,10 +103,15 @@ class _Signal:
         return Term(whole, (level, *others), plainer)
 
 
-def library(u: Array, y: Array, dy: Array) -> list[Term]:
-    """Return the candidates for a recording. dy[k] is y[k] - y[k-1]."""
+def library(u: Array, y: Array, dy: Array, poses: Collection[int] = ()) -> list[Term]:
+    """Return the candidates for a recording. dy[k] is y[k] - y[k-1].
+
+    The outputs in `poses` may take any value in service, so they enter only as plain angles.
+    """
     inputs, outputs, speeds = _signals("u", u), _signals("y", y), _signals("dy", dy)
     few = len(outputs) <= _FEW_CHANNELS
+    anywhere = [each for each in outputs if int(each.name[1:]) in poses]
+    outputs = [each for each in outputs if each not in anywhere]
     terms: list[Term] = []
     for output in outputs:
         terms += _of_an_output(output)
@@ -118,6 +123,8 @@ def library(u: Array, y: Array, dy: Array) -> list[Term]:
     for each in inputs:
         terms += _of_an_input(each)
     terms += _products(inputs, outputs, speeds, few)
+    for heading in anywhere:
+        terms += _turned_by(heading, inputs, speeds)
     return terms
 
 
@@ -143,16 +150,29 @@ def _of_an_output(y: _Signal) -> Iterator[Term]:
 
 def _sines(y: _Signal, frequencies: Sequence[float]) -> Iterator[Term]:
     """Gravity on a link."""
-    units = [unit for unit, radians in _ANGLE_UNITS.items() if radians * y.spread > _LEAST_SWING]
-    plain = [Term(f"{f}({unit}{y.name})") for unit in units for f in ("sin", "cos")]
+    plain = _plain_sines(y)
     for frequency in frequencies:
         for phase in (0.0, math.pi / 2):
             level = Number(y.at(phase / frequency).value, y.spread / frequency)
-            shifted = [Term(f"sin({y.name} - {{}})", (level,))] if "" in units else []
+            shifted = [Term(f"sin({y.name} - {{}})", (level,))] if y.spread > _LEAST_SWING else []
             form = f"sin({{}} * ({y.name} - {{}}))"
             yield Term(form, (y.rate(frequency), level), (*plain, *shifted))
     if y.spread > frequencies[-1]:  # An angle in radians that makes many turns.
         yield from plain[:2]
+
+
+def _plain_sines(y: _Signal) -> list[Term]:
+    units = [unit for unit, radians in _ANGLE_UNITS.items() if radians * y.spread > _LEAST_SWING]
+    return [Term(f"{f}({unit}{y.name})") for unit in units for f in ("sin", "cos")]
+
+
+def _turned_by(heading: _Signal, inputs: list[_Signal], speeds: list[_Signal]) -> Iterator[Term]:
+    """A speed along a heading. The whole of it turns, so its zero is fitted."""
+    whole = [each.around("X", each.at()) for each in inputs]
+    for sine in _plain_sines(heading):
+        yield sine
+        for other in whole + [Term(each.name) for each in speeds]:
+            yield replace(sine.times(other), plainer=tuple(map(sine.times, other.plainer)))
 
 
 def _sines_of_a_sum(first: _Signal, second: _Signal) -> Iterator[Term]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
 _RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03)
 _AS_GOOD = 1.01  # Errors within this factor are the same, as far as a recording can tell.
 _CLEARLY = 1.3
+_LONG_FIT = 48  # unknowns of the linear equations that terms are chosen beside
 _ANY_LAG = {"scheme": "io", "terminal.kind": "none", "horizon": 2}
 _MOST_SAMPLES = 16_000  # for one output
 
@@ -179,24 +181,31 @@ class Search:
         firsts = [(first, ladder) for ladder in ladders if (first := next(ladder, None))]
         if not firsts:
             return None
-        best, ladder = min(firsts, key=lambda pair: pair[0].trial.cost)
+        best, ladder = min(firsts, key=lambda pair: pair[0].trial.long_cost)
         in_vain = 0
         while in_vain < 2 and best.trial.error > EXACT and (rung := next(ladder, None)):
-            best, in_vain = (rung, 0) if rung.trial.cost < best.trial.cost else (best, in_vain + 1)
-        best.selection.filter_by(best.trial.model.noise)
+            best, in_vain = (
+                (rung, 0) if rung.trial.long_cost < best.trial.long_cost else (best, in_vain + 1)
+            )
         kept = best.selection.polished(best.terms)
         self.gains |= zip(map(str, kept), best.selection.gains(kept))
-        return self._descend([replace(best.trial.form, terms=(*start.terms, *map(str, kept)))])
+        found = self._descend([replace(best.trial.form, terms=(*start.terms, *map(str, kept)))])
+        if not found:
+            return None
+        tried = (t for t in self.trials.ranked() if t.form.terms == found.form.terms)
+        longer = (t for t in tried if t.form.lag >= found.form.lag)
+        return min(longer, key=lambda trial: trial.long_cost)
 
     def _ever_more_terms(self, start: Form, lag: int) -> Iterator[_Rung]:
-        linear = replace(start, lag=max(start.lag, lag + 1))
-        samples = samples_for(self.trials.fitted, self.base.changed(linear.changes | _ANY_LAG))
+        fitted = self.trials.fitted
+        channels = (fitted.u.shape[1] + fitted.y.shape[1]) * (1 + len(start.map))
+        longest = min(LAGS[-1], _LONG_FIT // channels, len(fitted) // len(fitted.starts) // 8)
+        linear = replace(start, lag=max(start.lag, lag + 1, longest))
+        samples = samples_for(fitted, self.base.changed(linear.changes | _ANY_LAG))
         selection, terms = Selection(samples, lag, self._offered), list[Term]()
-        trial = self.trials(self._at(start, lag))
+        in_order = selection.in_order()
         for count in _COUNTS:
-            if trial:
-                selection.filter_by(trial.model.noise)
-            before, terms = terms, selection.extended(terms, count, self._progress)
+            before, terms = terms, [*terms, *itertools.islice(in_order, count - len(terms))]
             form = self._at(replace(start, terms=(*start.terms, *map(str, terms))), lag)
             if terms == before or not (trial := self.trials(form)):
                 return
@@ -220,7 +229,7 @@ class Search:
     def _with_levels_again(self, best: Trial) -> Trial:
         """What linear equations missed can hide a weak level. Not so a wheeled base's pose."""
         trial = self.trials(replace(best.form, integrating=()))
-        parks = len(best.form.integrating) <= self.trials.data.u.shape[1]
+        parks = best.model.stack.samples.parks
         return trial if parks and trial and _AS_GOOD * trial.error < best.error else best
 
     def with_ridge(self, best: Trial) -> Trial:
@@ -231,8 +240,8 @@ class Search:
         if "regularization.ridge" in self.fixed:
             return best
         forms = [replace(best.form, ridge=ridge) for ridge in _RIDGES]
-        # The coefficients' own uncertainty adds about this much to the error on new samples.
-        allowed = best.error * (1 + len(best.model.regression) / best.model.stack.windows)
+        # The coefficients' own uncertainty adds this much to the RMS error on new samples.
+        allowed = best.error * (1 + len(best.model.regression) / best.model.stack.windows / 2)
 
         def too_large(form: Form) -> bool:
             trial = self.trials(form)

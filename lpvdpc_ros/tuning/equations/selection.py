@@ -1,15 +1,13 @@
 """Put terms in the order of their worth, by orthogonal forward selection on the one-step error.
 
 A term enters at every lag at once. Its worth is the fall in Σ log(squared error) over the
-outputs, which no unit changes. Everything first passes through the noise model's filter, or else
-terms would be chosen for undoing the noise. How many of the terms to keep is for the held-out
-error to say.
+outputs, which no unit changes. How many of the terms to keep is for the held-out error to say.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,14 +15,12 @@ from scipy.optimize import minimize
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.training import TrainingData
-from lpvdpc_ros.dpc.model.noise import Noise, filtered, within
 from lpvdpc_ros.dpc.scheduling.map import Terms
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
 from lpvdpc_ros.tuning.equations.library import Term, library
 
 _MOST_WINDOWS = 12_000
 _BANDS = 16  # from the middle of the outputs' range to its edge
-_POLE, _LONG_LAG = 0.9, 6
 _MOST_VALUES = 10_000_000  # of all candidates at all lags
 _NEGLIGIBLE = 1e-6  # of an output's spread: a one-step error that no term needs to lower
 _LEAST_WORTH = 0.002  # 0.1 % of one output's RMS error
@@ -64,47 +60,33 @@ class _Fit:
 class Selection:
     """Chooses terms for some data, on top of the linear equations of the data's own lag and map.
 
-    The terms enter at `lag` samples, which should be fewer. A term over dy would otherwise gain
-    just by reaching one sample further back.
+    The terms enter at `lag` samples, which should be far fewer. The long linear equations stand in
+    for the noise model: without them, terms would be chosen for undoing the noise.
     """
 
     def __init__(self, samples: TrainingData, lag: int, extra: Sequence[str] = ()) -> None:
-        self._signals, self._linear_lag = samples.signals(), samples.lag
+        self._signals = samples.signals()
         y, u, dy, _ = self._signals
-        self._library = [*map(Term, extra), *library(u, y, dy)]
+        poses = () if samples.parks else samples.integrating
+        self._library = [*map(Term, extra), *library(u, y, dy, poses)]
         starts = samples.starts(samples.lag + 1)
-        window = starts + np.arange(samples.lag)[:, None]
-        self._rows, self._targets = window[-lag:], y[starts + samples.lag].T
-        self._regressors = np.hstack([samples.lifted(rows) for rows in window]).T
         most = min(_MOST_WINDOWS, _MOST_VALUES // (lag * len(self._library)))
-        self._kept = _spread_out(self._targets.T, most)
-        # Schwarz's criterion: a smaller gain may be chance, among so many candidates.
-        count = len(self._kept)
-        chance = (lag * samples.n_y + 2) * math.log(count) + 2 * math.log(len(self._library))
-        self._least_worth = max(_LEAST_WORTH, chance / count)
-        self._values = [self._evaluated(term) for term in self._library]
-        self.filter_by(Noise.white(np.eye(samples.n_y)))
+        starts = starts[_spread_out(y[starts + samples.lag], most)]
+        window = starts + np.arange(samples.lag)[:, None]
+        self._rows = window[-lag:]
+        linear = np.hstack([samples.lifted(rows) for rows in window])
+        targets = _standardised(y[starts + samples.lag].T).T
+        self._linear = _Fit(np.empty((len(starts), 0)), targets).adding(linear / len(starts) ** 0.5)
+        # Akaike's criterion. It lets some chance through, which the held-out samples then catch.
+        chance = 2 * (lag * samples.n_y + math.log(len(self._library)))
+        self._least_worth = max(_LEAST_WORTH, chance / len(starts))
 
-    def filter_by(self, noise: Noise) -> None:
-        """Use one filter for all outputs: the mean of their own.
-
-        Linear equations of a long lag are their own filter.
-        """
-        own = np.einsum("kii->k", noise.coefficients) / len(noise.covariance)
-        own = own if self._linear_lag < _LONG_LAG else own[:0]
-        self._taps = within(own[:, None, None], _POLE).ravel()
-        targets = _unit(self._filtered(self._targets - self._targets.mean(axis=1, keepdims=True)))
-        linear = _unit(self._filtered(self._regressors))
-        self._linear = _Fit(np.empty((len(self._kept), 0)), targets.T).adding(linear.T)
-
-    def extended(
-        self, terms: Sequence[Term], most: int, progress: Callable[[str], None]
-    ) -> list[Term]:
-        """Return up to `most` terms. Each new one is the best to add to those before it."""
-        columns = np.stack([_unit(self._filtered(each[self._rows])) for each in self._values])
-        fit, chosen = self._with(terms), list(terms)
+    def in_order(self) -> Iterator[Term]:
+        """Yield terms, each the best one to add to those before it, while that is worth it."""
+        columns = np.stack([self._columns(term) for term in self._library])
+        fit = self._linear
         gram = _gram(columns) - _gram(_along(columns, fit.basis))
-        while len(chosen) < most:
+        while True:
             worth = fit.worth(columns, gram)
             rivals: dict[str, Term] = {}
             for i in np.argsort(-worth, kind="stable")[: 4 * _RIVALS]:
@@ -113,13 +95,11 @@ class Selection:
             fitted = [self._fitted(term, fit) for term in rivals.values()]
             term, gain = max(fitted, key=lambda pair: pair[1])
             if gain < self._least_worth:
-                break
-            chosen.append(term)
-            progress(f"term {len(chosen)}: {term}")
+                return
+            yield term
             known = fit.basis.shape[1]
             fit = fit.adding(self._columns(term).T)
             gram -= _gram(_along(columns, fit.basis[:, known:]))
-        return chosen
 
     def polished(self, terms: Sequence[Term]) -> list[Term]:
         """Fit each term's numbers again beside all the others, and drop those no longer needed.
@@ -184,18 +164,13 @@ class Selection:
         return float(fit.worth(columns, _gram(columns) - _gram(_along(columns, fit.basis)))[0])
 
     def _columns(self, term: Term) -> Array:
-        """Return the term at each lag, (lags, windows)."""
-        return _unit(self._filtered(self._evaluated(term)[self._rows]))
-
-    def _evaluated(self, term: Term) -> Array:
-        """Return the term less its mean, or zeros if it is not always finite."""
+        """Return the term at each lag, (lags, windows). It is zero if it is not always finite."""
         y, u, _, measured = self._signals
         function = Terms([str(term)], u.shape[1], y.shape[1], measured.shape[1])
         values = function.unchecked(*self._signals)[:, 0]
-        return values - values.mean() if np.abs(values).max() <= MAX_MAGNITUDE else np.zeros(len(y))
-
-    def _filtered(self, rows: Array) -> Array:
-        return np.asarray(filtered(self._taps, rows.T).T[:, self._kept])
+        if not np.abs(values).max() <= MAX_MAGNITUDE:
+            return np.zeros(self._rows.shape)
+        return _standardised(values[self._rows])
 
 
 def _spread_out(y: Array, most: int) -> Array:
@@ -214,8 +189,10 @@ def _spread_out(y: Array, most: int) -> Array:
     return np.flatnonzero(np.diff(kept, prepend=0))
 
 
-def _unit(rows: Array) -> Array:
-    return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300))
+def _standardised(rows: Array) -> Array:
+    """Give each row zero mean and unit length."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300))
 
 
 def _along(columns: Array, basis: Array) -> Array:

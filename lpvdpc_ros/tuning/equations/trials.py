@@ -96,7 +96,17 @@ class Trial:
     def cost(self) -> float:
         """The error, made dearer by the unknowns. The lowest is preferred."""
         unknowns = len(self.model.regression) + self.form.order * self.model.regression.shape[1]
-        return float(self.error * _PER_DOUBLING ** np.log2(unknowns))
+        # Among many forms, a short recording lets some win by chance.
+        luck = np.exp(3 * unknowns / max(self.model.stack.windows, unknowns))
+        return float(self.error * luck * _PER_DOUBLING ** np.log2(unknowns))
+
+    @property
+    def long_cost(self) -> float:
+        """Beside the noise, a small effect hardly shows in one step. Over a long run it adds up.
+
+        This is only for adding to equations. It would let poorer ones win by learning a feedback.
+        """
+        return float(self.cost * self.free_run**0.25)
 
 
 class Trials:

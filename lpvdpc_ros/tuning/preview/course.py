@@ -21,7 +21,7 @@ from lpvdpc_ros.tuning.preview.stand_in import StandIn
 
 SETTLED = 0.03  # of a move: the RMS error that a held output may keep
 UNSTEERED = 0.3
-_HEADROOM = 0.7  # A rest takes at most this share of the way to an input limit.
+_HEADROOM = 0.6  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
 _DROWNED = 0.4  # of a move
 _SPELLS = 20, 100  # samples: the shortest and the longest
@@ -113,7 +113,7 @@ def lay_course(
 
     start, rests = stillest(data.y.mean(axis=0)), None
     moves, starts = np.full(len(y_spread), 2.0), list[tuple[Array, Array]]()
-    if anywhere.parks:
+    if plant.model.stack.samples.parks:
         rests = find_rests(plant, near, data.y, limits, settings)
         if len(rests) < 2 or np.max(moves := 0.7 * np.ptp(rests, axis=0) / y_spread) < 0.01:
             raise NoCourse(

@@ -39,7 +39,7 @@ PACES = {
     "slow": Pace(
         upsets=(Upset(gain=1.5, delay=1), Upset(gain=0.7, load=0.1)),
         chatter=0.005,
-        overshoot=0.1,
+        overshoot=0.2,
         speed=2.0,
         effort=1.0,
         worth=2.0,
