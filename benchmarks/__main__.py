@@ -10,6 +10,7 @@ from benchmarks import (
     growth,
     lost_control,
     nodes,
+    noise,
     parts,
     safety,
     scale,
@@ -51,6 +52,7 @@ def main() -> int:
     draw(step.main(), growth.main())
     print(f"The plot is {PLOT}.")
     six_joints.main()
+    noise.main()
     parts.main()
     scale.main()
     tuning.main()

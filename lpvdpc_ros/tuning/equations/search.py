@@ -6,7 +6,7 @@ import bisect
 import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,18 +25,12 @@ from lpvdpc_ros.tuning.equations.trials import EXACT, Form, Trial, Trials
 
 LAGS = (1, 2, 3, 4, 5, 6, 8)
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
-_RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03)
+_RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01)
 _AS_GOOD = 1.01  # Errors within this factor are the same, as far as a recording can tell.
 _CLEARLY = 1.3
 _LONG_FIT = 48  # unknowns of the linear equations that terms are chosen beside
 _ANY_LAG = {"scheme": "io", "terminal.kind": "none", "horizon": 2}
 _MOST_SAMPLES = 16_000  # for one output
-
-
-class _Rung(NamedTuple):
-    selection: Selection
-    terms: list[Term]
-    trial: Trial
 
 
 class Search:
@@ -69,6 +63,7 @@ class Search:
         longest = max(part.stop - part.start for part in data.segments())
         reach = max(given.lag + 1, min(LAGS[-1], longest // 8) + 1) + max(given.delay, self._delay)
         self.trials = Trials(data, base, reach, progress)
+        self._plenty = thinned(dictionary, 2 * _MOST_SAMPLES)
         self.gains: dict[str, Array] = {}
         self.best = self._run()
 
@@ -109,11 +104,12 @@ class Search:
         if best.error > EXACT:
             best = self._with_integrating(best)
         if best.error > EXACT and best.form.affine and "scheduling.terms" not in self.fixed:
-            starts = dict.fromkeys([best.form, replace(best.form, map=self.given.map)])
-            found = (self._with_terms(start) for start in starts)
-            # Terms that fit the accidents of a short recording show it in a long run.
-            sound = [t for t in found if t and t.free_run < _CLEARLY * best.free_run]
-            best = min([best, *sound], key=lambda trial: trial.cost)
+            plain, starts = best, dict.fromkeys([best.form, replace(best.form, map=self.given.map)])
+            for start in starts:
+                found, terms = self._with_terms(start)
+                # Terms that fit the accidents of a short recording show it in a long run.
+                if found and found.cost < best.cost and found.free_run < _CLEARLY * plain.free_run:
+                    best = self._polished(start, found, terms)
         if best.form.terms and best.form.integrating != self.given.integrating:
             best = self._with_levels_again(best)
         if best.error > EXACT:
@@ -171,45 +167,50 @@ class Search:
         measures = bool(data.p.size) and (not given or reads_measured(given))
         return reads_measured(entries) == measures
 
-    def _with_terms(self, start: Form) -> Trial | None:
+    def _with_terms(self, start: Form) -> tuple[Trial | None, list[Term]]:
         """Add terms until two more counts of them have done no better on the held-out samples.
 
         Linear equations make up for missing terms by a long lag, so the terms start at a short one.
         """
         lags = {start.lag} if "lag" in self.fixed else {2, min(max(start.lag, 2), 3)}
         ladders = [self._ever_more_terms(start, lag) for lag in sorted(lags)]
-        firsts = [(first, ladder) for ladder in ladders if (first := next(ladder, None))]
+        firsts = [(*first, ladder) for ladder in ladders if (first := next(ladder, None))]
         if not firsts:
-            return None
-        best, ladder = min(firsts, key=lambda pair: pair[0].trial.long_cost)
+            return None, []
+        best, terms, ladder = min(firsts, key=lambda first: first[0].long_cost)
         in_vain = 0
-        while in_vain < 2 and best.trial.error > EXACT and (rung := next(ladder, None)):
-            best, in_vain = (
-                (rung, 0) if rung.trial.long_cost < best.trial.long_cost else (best, in_vain + 1)
-            )
-        kept = best.selection.polished(best.terms)
-        self.gains |= zip(map(str, kept), best.selection.gains(kept))
-        found = self._descend([replace(best.trial.form, terms=(*start.terms, *map(str, kept)))])
-        if not found:
-            return None
-        tried = (t for t in self.trials.ranked() if t.form.terms == found.form.terms)
-        longer = (t for t in tried if t.form.lag >= found.form.lag)
-        return min(longer, key=lambda trial: trial.long_cost)
+        while in_vain < 2 and best.error > EXACT and (rung := next(ladder, None)):
+            in_vain += 1
+            if rung[0].long_cost < best.long_cost:
+                (best, terms), in_vain = rung, 0
+        form = (self._descend([best.form]) or best).form
+        tried = (trial for trial in self.trials.ranked() if trial.form.terms == form.terms)
+        longer = (trial for trial in tried if trial.form.lag >= form.lag)
+        return min(longer, key=lambda trial: trial.long_cost), terms
 
-    def _ever_more_terms(self, start: Form, lag: int) -> Iterator[_Rung]:
-        fitted = self.trials.fitted
-        channels = (fitted.u.shape[1] + fitted.y.shape[1]) * (1 + len(start.map))
-        longest = min(LAGS[-1], _LONG_FIT // channels, len(fitted) // len(fitted.starts) // 8)
-        linear = replace(start, lag=max(start.lag, lag + 1, longest))
-        samples = samples_for(fitted, self.base.changed(linear.changes | _ANY_LAG))
-        selection, terms = Selection(samples, lag, self._offered), list[Term]()
-        in_order = selection.in_order()
+    def _ever_more_terms(self, start: Form, lag: int) -> Iterator[tuple[Trial, list[Term]]]:
+        in_order, terms = self._selection(self.trials.fitted, start, lag).in_order(), list[Term]()
         for count in _COUNTS:
             before, terms = terms, [*terms, *itertools.islice(in_order, count - len(terms))]
             form = self._at(replace(start, terms=(*start.terms, *map(str, terms))), lag)
             if terms == before or not (trial := self.trials(form)):
                 return
-            yield _Rung(selection, terms, trial)
+            yield trial, terms
+
+    def _polished(self, start: Form, found: Trial, terms: list[Term]) -> Trial:
+        """Now that the terms are scored, all samples may serve to fit their numbers."""
+        selection = self._selection(self._plenty, start, min(found.form.lag, 3))
+        kept = selection.polished(terms)
+        self.gains |= zip(map(str, kept), selection.gains(kept))
+        return self.trials(replace(found.form, terms=(*start.terms, *map(str, kept)))) or found
+
+    def _selection(self, data: Dictionary, start: Form, lag: int) -> Selection:
+        channels = (data.u.shape[1] + data.y.shape[1]) * (1 + len(start.map))
+        longest = min(LAGS[-1], _LONG_FIT // channels, len(data) // len(data.starts) // 8)
+        linear = replace(start, lag=max(start.lag, lag + 1, longest)).changes
+        return Selection(
+            samples_for(data, self.base.changed(linear | _ANY_LAG)), lag, self._offered
+        )
 
     def _with_integrating(self, best: Trial) -> Trial:
         """Take out the levels that the data cannot show to act, so that any level will do."""
@@ -240,8 +241,8 @@ class Search:
         if "regularization.ridge" in self.fixed:
             return best
         forms = [replace(best.form, ridge=ridge) for ridge in _RIDGES]
-        # The coefficients' own uncertainty adds this much to the RMS error on new samples.
-        allowed = best.error * (1 + len(best.model.regression) / best.model.stack.windows / 2)
+        # The coefficients' own uncertainty adds about this much to the error on new samples.
+        allowed = best.error * (1 + len(best.model.regression) / best.model.stack.windows)
 
         def too_large(form: Form) -> bool:
             trial = self.trials(form)
