@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -63,7 +62,6 @@ class Search:
         longest = max(part.stop - part.start for part in data.segments())
         reach = max(given.lag + 1, min(LAGS[-1], longest // 8) + 1) + max(given.delay, self._delay)
         self.trials = Trials(data, base, reach, progress)
-        self._plenty = thinned(dictionary, 2 * _MOST_SAMPLES)
         self.gains: dict[str, Array] = {}
         self.best = self._run()
 
@@ -106,12 +104,10 @@ class Search:
         if best.error > EXACT and best.form.affine and "scheduling.terms" not in self.fixed:
             plain, starts = best, dict.fromkeys([best.form, replace(best.form, map=self.given.map)])
             for start in starts:
-                found, terms = self._with_terms(start)
+                found = self._with_terms(start)
                 # Terms that fit the accidents of a short recording show it in a long run.
                 if found and found.cost < best.cost and found.free_run < _CLEARLY * plain.free_run:
-                    best = self._polished(start, found, terms)
-        if best.form.terms and best.form.integrating != self.given.integrating:
-            best = self._with_levels_again(best)
+                    best = found
         if best.error > EXACT:
             return self.with_ridge(best)
         if best.form.terms or "affine" in self.fixed:
@@ -167,7 +163,7 @@ class Search:
         measures = bool(data.p.size) and (not given or reads_measured(given))
         return reads_measured(entries) == measures
 
-    def _with_terms(self, start: Form) -> tuple[Trial | None, list[Term]]:
+    def _with_terms(self, start: Form) -> Trial | None:
         """Add terms until two more counts of them have done no better on the held-out samples.
 
         Linear equations make up for missing terms by a long lag, so the terms start at a short one.
@@ -176,33 +172,34 @@ class Search:
         ladders = [self._ever_more_terms(start, lag) for lag in sorted(lags)]
         firsts = [(*first, ladder) for ladder in ladders if (first := next(ladder, None))]
         if not firsts:
-            return None, []
+            return None
         best, terms, ladder = min(firsts, key=lambda first: first[0].long_cost)
         in_vain = 0
         while in_vain < 2 and best.error > EXACT and (rung := next(ladder, None)):
             in_vain += 1
             if rung[0].long_cost < best.long_cost:
                 (best, terms), in_vain = rung, 0
-        form = (self._descend([best.form]) or best).form
+        # The count is settled, so all samples may say how the terms are written.
+        selection = self._selection(self.trials.data, start, min(best.form.lag, 3))
+        terms = selection.plain(terms)
+        self.gains |= zip(map(str, terms), selection.gains(terms))
+        plain = replace(best.form, terms=(*start.terms, *map(str, terms)))
+        form = (self._descend([plain]) or best).form
         tried = (trial for trial in self.trials.ranked() if trial.form.terms == form.terms)
         longer = (trial for trial in tried if trial.form.lag >= form.lag)
-        return min(longer, key=lambda trial: trial.long_cost), terms
+        return min(longer, key=lambda trial: trial.long_cost)
 
     def _ever_more_terms(self, start: Form, lag: int) -> Iterator[tuple[Trial, list[Term]]]:
-        in_order, terms = self._selection(self.trials.fitted, start, lag).in_order(), list[Term]()
+        selection, terms = self._selection(self.trials.fitted, start, lag), list[Term]()
         for count in _COUNTS:
-            before, terms = terms, [*terms, *itertools.islice(in_order, count - len(terms))]
-            form = self._at(replace(start, terms=(*start.terms, *map(str, terms))), lag)
-            if terms == before or not (trial := self.trials(form)):
+            if (more := selection.extended(terms, count)) == terms:
                 return
-            yield trial, terms
-
-    def _polished(self, start: Form, found: Trial, terms: list[Term]) -> Trial:
-        """Now that the terms are scored, all samples may serve to fit their numbers."""
-        selection = self._selection(self._plenty, start, min(found.form.lag, 3))
-        kept = selection.polished(terms)
-        self.gains |= zip(map(str, kept), selection.gains(kept))
-        return self.trials(replace(found.form, terms=(*start.terms, *map(str, kept)))) or found
+            terms = selection.refitted(more)
+            form = self._at(replace(start, terms=(*start.terms, *map(str, terms))), lag)
+            if not (trial := self.trials(form)):
+                return
+            # A false mode is the fault of the lag, and not of the terms.
+            yield (trial.model.flutters() and self._descend([form])) or trial, terms
 
     def _selection(self, data: Dictionary, start: Form, lag: int) -> Selection:
         channels = (data.u.shape[1] + data.y.shape[1]) * (1 + len(start.map))
@@ -226,12 +223,6 @@ class Search:
             form = replace(found.form, integrating=(*found.form.integrating, i))
             found = self._if_as_good(form, best) or found
         return found
-
-    def _with_levels_again(self, best: Trial) -> Trial:
-        """What linear equations missed can hide a weak level. Not so a wheeled base's pose."""
-        trial = self.trials(replace(best.form, integrating=()))
-        parks = best.model.stack.samples.parks
-        return trial if parks and trial and _AS_GOOD * trial.error < best.error else best
 
     def with_ridge(self, best: Trial) -> Trial:
         """Take the largest ridge that the data cannot tell from none.

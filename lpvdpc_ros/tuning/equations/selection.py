@@ -7,8 +7,9 @@ outputs, which no unit changes. How many of the terms to keep is for the held-ou
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
@@ -81,12 +82,11 @@ class Selection:
         chance = 2 * (lag * samples.n_y + math.log(len(self._library)))
         self._least_worth = max(_LEAST_WORTH, chance / len(starts))
 
-    def in_order(self) -> Iterator[Term]:
-        """Yield terms, each the best one to add to those before it, while that is worth it."""
-        columns = np.stack([self._columns(term) for term in self._library])
-        fit = self._linear
+    def extended(self, terms: Sequence[Term], count: int) -> list[Term]:
+        """Add the best term to those before it, up to `count` and while that is worth it."""
+        kept, fit, columns = list(terms), self._with(terms), self._candidates
         gram = _gram(columns) - _gram(_along(columns, fit.basis))
-        while True:
+        while len(kept) < count:
             worth = fit.worth(columns, gram)
             rivals: dict[str, Term] = {}
             for i in np.argsort(-worth, kind="stable")[: 4 * _RIVALS]:
@@ -95,26 +95,33 @@ class Selection:
             fitted = [self._fitted(term, fit) for term in rivals.values()]
             term, gain = max(fitted, key=lambda pair: pair[1])
             if gain < self._least_worth:
-                return
-            yield term
+                break
+            kept.append(term)
             known = fit.basis.shape[1]
             fit = fit.adding(self._columns(term).T)
             gram -= _gram(_along(columns, fit.basis[:, known:]))
+        return kept
 
-    def polished(self, terms: Sequence[Term]) -> list[Term]:
-        """Fit each term's numbers again beside all the others, and drop those no longer needed.
-
-        Only then are the terms written plainly, since what is plain depends on the units.
-        """
+    def refitted(self, terms: Sequence[Term]) -> list[Term]:
+        """Fit each term's numbers again beside all the others, and drop those no longer needed."""
         kept = list(terms)
         for i in reversed(range(len(kept))):
             term, gain = self._fitted(kept.pop(i), self._with(kept))
             if gain >= self._least_worth:
                 kept.insert(i, term)
+        return kept
+
+    def plain(self, terms: Sequence[Term]) -> list[Term]:
+        """Write the terms plainly. That comes last, since what is plain depends on the units."""
+        kept = list(terms)
         for i, term in enumerate(kept):
             if term.plainer:
                 kept[i] = self._plainest(term, self._with(kept[:i] + kept[i + 1 :]))
         return list({str(term): term for term in kept}.values())
+
+    @cached_property
+    def _candidates(self) -> Array:
+        return np.stack([self._columns(term) for term in self._library])
 
     def gains(self, terms: Sequence[Term]) -> Array:
         """Return the share of each output's RMS error that each term removes, taken in order."""
