@@ -164,23 +164,16 @@ class Search:
         return reads_measured(entries) == measures
 
     def _with_terms(self, start: Form) -> Trial | None:
-        """Add terms until two more counts of them have done no better on the held-out samples.
-
-        Linear equations make up for missing terms by a long lag, so the terms start at a short one.
-        """
-        lags = {start.lag} if "lag" in self.fixed else {2, min(max(start.lag, 2), 3)}
-        ladders = [self._ever_more_terms(start, lag) for lag in sorted(lags)]
-        firsts = [(*first, ladder) for ladder in ladders if (first := next(ladder, None))]
-        if not firsts:
+        """Add terms until two more counts of them have done no better on the held-out samples."""
+        selection = self._selection(start)
+        ladder, in_vain = self._ever_more_terms(start, selection), 0
+        if not (rung := next(ladder, None)):
             return None
-        best, terms, ladder = min(firsts, key=lambda first: first[0].long_cost)
-        in_vain = 0
+        best, terms = rung
         while in_vain < 2 and best.error > EXACT and (rung := next(ladder, None)):
             in_vain += 1
-            if rung[0].long_cost < best.long_cost:
+            if rung[0].surely_beats(best):
                 (best, terms), in_vain = rung, 0
-        # The count is settled, so all samples may say how the terms are written.
-        selection = self._selection(self.trials.data, start, min(best.form.lag, 3))
         terms = selection.plain(terms)
         self.gains |= zip(map(str, terms), selection.gains(terms))
         plain = replace(best.form, terms=(*start.terms, *map(str, terms)))
@@ -189,25 +182,30 @@ class Search:
         longer = (trial for trial in tried if trial.form.lag >= form.lag)
         return min(longer, key=lambda trial: trial.long_cost)
 
-    def _ever_more_terms(self, start: Form, lag: int) -> Iterator[tuple[Trial, list[Term]]]:
-        selection, terms = self._selection(self.trials.fitted, start, lag), list[Term]()
+    def _ever_more_terms(
+        self, start: Form, selection: Selection
+    ) -> Iterator[tuple[Trial, list[Term]]]:
+        """Linear equations make up for missing terms by a long lag, so these have a short one."""
+        lags = [start.lag] if "lag" in self.fixed else [2, min(max(start.lag, 2), 3)]
+        terms: list[Term] = []
         for count in _COUNTS:
             if (more := selection.extended(terms, count)) == terms:
                 return
             terms = selection.refitted(more)
-            form = self._at(replace(start, terms=(*start.terms, *map(str, terms))), lag)
-            if not (trial := self.trials(form)):
+            form = replace(start, terms=(*start.terms, *map(str, terms)))
+            if not (trials := self.trials.ranked(self._at(form, lag) for lag in lags)):
                 return
+            trial = min(trials, key=lambda trial: trial.long_cost)
+            lags = [trial.form.lag]
             # A false mode is the fault of the lag, and not of the terms.
-            yield (trial.model.flutters() and self._descend([form])) or trial, terms
+            yield (trial.model.flutters() and self._descend([trial.form])) or trial, terms
 
-    def _selection(self, data: Dictionary, start: Form, lag: int) -> Selection:
+    def _selection(self, start: Form) -> Selection:
+        data = self.trials.fitted
         channels = (data.u.shape[1] + data.y.shape[1]) * (1 + len(start.map))
-        longest = min(LAGS[-1], _LONG_FIT // channels, len(data) // len(data.starts) // 8)
-        linear = replace(start, lag=max(start.lag, lag + 1, longest)).changes
-        return Selection(
-            samples_for(data, self.base.changed(linear | _ANY_LAG)), lag, self._offered
-        )
+        lag = max(2, min(LAGS[-1], _LONG_FIT // channels, len(data) // len(data.starts) // 8))
+        linear = self.base.changed(replace(start, lag=lag).changes | _ANY_LAG)
+        return Selection(samples_for(data, linear), self._offered)
 
     def _with_integrating(self, best: Trial) -> Trial:
         """Take out the levels that the data cannot show to act, so that any level will do."""

@@ -61,22 +61,21 @@ class _Fit:
 class Selection:
     """Chooses terms for some data, on top of the linear equations of the data's own lag and map.
 
-    The terms enter at `lag` samples, which should be far fewer. The long linear equations stand in
-    for the noise model: without them, terms would be chosen for undoing the noise.
+    That lag should be long. It stands in for the noise model: without it, terms would be chosen for
+    undoing the noise.
     """
 
-    def __init__(self, samples: TrainingData, lag: int, extra: Sequence[str] = ()) -> None:
-        self._signals = samples.signals()
+    def __init__(self, samples: TrainingData, extra: Sequence[str] = ()) -> None:
+        self._signals, lag = samples.signals(), samples.lag
         y, u, dy, _ = self._signals
         poses = () if samples.parks else samples.integrating
         self._library = [*map(Term, extra), *library(u, y, dy, poses)]
-        starts = samples.starts(samples.lag + 1)
+        starts = samples.starts(lag + 1)
         most = min(_MOST_WINDOWS, _MOST_VALUES // (lag * len(self._library)))
-        starts = starts[_spread_out(y[starts + samples.lag], most)]
-        window = starts + np.arange(samples.lag)[:, None]
-        self._rows = window[-lag:]
-        linear = np.hstack([samples.lifted(rows) for rows in window])
-        targets = _standardised(y[starts + samples.lag].T).T
+        starts = starts[_spread_out(y[starts + lag], most)]
+        self._rows = starts + np.arange(lag)[:, None]
+        linear = np.hstack([samples.lifted(rows) for rows in self._rows])
+        targets = _standardised(y[starts + lag].T).T
         self._linear = _Fit(np.empty((len(starts), 0)), targets).adding(linear / len(starts) ** 0.5)
         # Akaike's criterion. It lets some chance through, which the held-out samples then catch.
         chance = 2 * (lag * samples.n_y + math.log(len(self._library)))

@@ -30,7 +30,8 @@ _MOST_UNKNOWNS = 150  # per output, where they are more than the settings ask fo
 _FEWEST_HELD_OUT = 4
 _UNFELT = 1e-4  # of the free run's error
 _IMPLAUSIBLE = 2.0  # times the error, for equations that flutter
-_FREE_RUNS, _STEPS = 20, 1000
+_STRETCHES = 20  # of the held-out samples. A free run starts from each.
+_STEPS = 1000
 
 
 @dataclass(frozen=True)
@@ -83,14 +84,18 @@ class Form:
         return ", ".join([*filter(None, words), *self.map])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trial:
-    """A form, and its fit. Both errors are shares of the spread, in the geometric mean."""
+    """A form, and its fit. Both errors are shares of the spread, in the geometric mean.
+
+    `by_stretch` holds the mean squared innovations on each held-out stretch, (stretches, n_y).
+    """
 
     form: Form
     model: Equations
     error: float
     free_run: float
+    by_stretch: Array
 
     @property
     def cost(self) -> float:
@@ -107,6 +112,12 @@ class Trial:
         This is only for adding to equations. It would let poorer ones win by learning a feedback.
         """
         return float(self.cost * self.free_run**0.25)
+
+    def surely_beats(self, other: Trial) -> bool:
+        """Say whether the long cost is below the other's by two standard errors."""
+        mine, theirs = (each.by_stretch / each.by_stretch.mean(axis=0) for each in (self, other))
+        chance = (mine - theirs).mean(axis=1).std(ddof=1) / len(mine) ** 0.5 / 2  # of an RMS
+        return bool(np.log(other.long_cost / self.long_cost) > 2 * chance)
 
 
 class Trials:
@@ -127,7 +138,7 @@ class Trials:
             held_out[start : start + reach] = False
         self._held_out = held_out
         # The rows of some free runs from held-out samples on. At a gap they stay on their last row.
-        firsts = np.flatnonzero(held_out)[:: held_out.sum() // _FREE_RUNS + 1, None]
+        firsts = np.flatnonzero(held_out)[:: held_out.sum() // _STRETCHES + 1, None]
         ends = np.append(data.starts, len(data))[np.searchsorted(data.starts, firsts, "right")]
         rows = firsts + np.arange(min(_STEPS, (ends - firsts).max(initial=1)))
         self._runs, self._before_gap = np.minimum(rows, ends - 1), rows < ends
@@ -174,7 +185,10 @@ class Trials:
         free_run = np.sqrt(np.mean(np.fmin(np.abs(misses[self._before_gap]), spread) ** 2, axis=0))
         errors = np.where(one_step > EXACT, np.hypot(one_step, _UNFELT * free_run / spread), EXACT)
         error = _mean(errors) * (_IMPLAUSIBLE if model.flutters() and errors.max() > EXACT else 1)
-        return Trial(replace(form, order=model.noise.order), model, error, _mean(free_run / spread))
+        stretches = np.array_split(innovations[judged] ** 2, min(judged.sum(), _STRETCHES))
+        by_stretch = np.array([each.mean(axis=0) for each in stretches]) + (EXACT * spread) ** 2
+        form = replace(form, order=model.noise.order)
+        return Trial(form, model, error, _mean(free_run / spread), by_stretch)
 
 
 def _mean(shares: Array) -> float:
