@@ -23,7 +23,6 @@ from lpvdpc_ros.tuning.equations.selection import Selection
 from lpvdpc_ros.tuning.equations.trials import EXACT, Form, Trial, Trials
 
 LAGS = (1, 2, 3, 4, 5, 6, 8)
-_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # of terms
 _RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01)
 _AS_GOOD = 1.01  # Errors within this factor are the same, as far as a recording can tell.
 _CLEARLY = 1.3
@@ -107,7 +106,7 @@ class Search:
                 found = self._with_terms(start)
                 # Terms that fit the accidents of a short recording show it in a long run.
                 if found and found.cost < best.cost and found.free_run < _CLEARLY * plain.free_run:
-                    best = found
+                    best = self._on_all_samples(start, found)
         if best.error > EXACT:
             return self.with_ridge(best)
         if best.form.terms or "affine" in self.fixed:
@@ -165,43 +164,43 @@ class Search:
 
     def _with_terms(self, start: Form) -> Trial | None:
         """Add terms until two more counts of them have done no better on the held-out samples."""
-        selection = self._selection(start)
-        ladder, in_vain = self._ever_more_terms(start, selection), 0
-        if not (rung := next(ladder, None)):
+        # Linear equations make up for missing terms by a long lag, so these have a short one.
+        lags = [start.lag] if "lag" in self.fixed else [2, min(max(start.lag, 2), 3)]
+        best, in_vain = None, 0
+        for terms in self._selection(self.trials.fitted, start).ever_more():
+            form = replace(start, terms=(*start.terms, *map(str, terms)))
+            if not (trials := self.trials.ranked(self._at(form, lag) for lag in lags)):
+                break
+            trial, in_vain = min(trials, key=lambda trial: trial.long_cost), in_vain + 1
+            lags = [trial.form.lag]
+            if trial.model.flutters():  # That is the fault of the lag, and not of the terms.
+                trial = self._descend([trial.form]) or trial
+            if best is None or trial.surely_beats(best):
+                best, in_vain = trial, 0
+            if in_vain == 2 or best.error <= EXACT:
+                break
+        if best is None:
             return None
-        best, terms = rung
-        while in_vain < 2 and best.error > EXACT and (rung := next(ladder, None)):
-            in_vain += 1
-            if rung[0].surely_beats(best):
-                (best, terms), in_vain = rung, 0
-        terms = selection.plain(terms)
-        self.gains |= zip(map(str, terms), selection.gains(terms))
-        plain = replace(best.form, terms=(*start.terms, *map(str, terms)))
-        form = (self._descend([plain]) or best).form
+        form = (self._descend([best.form]) or best).form
         tried = (trial for trial in self.trials.ranked() if trial.form.terms == form.terms)
         longer = (trial for trial in tried if trial.form.lag >= form.lag)
         return min(longer, key=lambda trial: trial.long_cost)
 
-    def _ever_more_terms(
-        self, start: Form, selection: Selection
-    ) -> Iterator[tuple[Trial, list[Term]]]:
-        """Linear equations make up for missing terms by a long lag, so these have a short one."""
-        lags = [start.lag] if "lag" in self.fixed else [2, min(max(start.lag, 2), 3)]
-        terms: list[Term] = []
-        for count in _COUNTS:
-            if (more := selection.extended(terms, count)) == terms:
-                return
-            terms = selection.refitted(more)
-            form = replace(start, terms=(*start.terms, *map(str, terms)))
-            if not (trials := self.trials.ranked(self._at(form, lag) for lag in lags)):
-                return
-            trial = min(trials, key=lambda trial: trial.long_cost)
-            lags = [trial.form.lag]
-            # A false mode is the fault of the lag, and not of the terms.
-            yield (trial.model.flutters() and self._descend([trial.form])) or trial, terms
+    def _on_all_samples(self, start: Form, scored: Trial) -> Trial:
+        """The count of terms is settled, so choose as many again, with no sample held out."""
+        selection = self._selection(self.trials.data, start)
+        count, terms = len(scored.form.terms) - len(start.terms), list[Term]()
+        for terms in selection.ever_more():
+            if len(terms) >= count:
+                break
+        plain = map(str, selection.plain(terms))
+        trial = self.trials(replace(scored.form, terms=(*start.terms, *plain)))
+        best = trial if trial and trial.error < _CLEARLY * scored.error else scored
+        found = best.form.terms[len(start.terms) :]
+        self.gains |= zip(found, selection.gains([*map(Term, found)]))
+        return best
 
-    def _selection(self, start: Form) -> Selection:
-        data = self.trials.fitted
+    def _selection(self, data: Dictionary, start: Form) -> Selection:
         channels = (data.u.shape[1] + data.y.shape[1]) * (1 + len(start.map))
         lag = max(2, min(LAGS[-1], _LONG_FIT // channels, len(data) // len(data.starts) // 8))
         linear = self.base.changed(replace(start, lag=lag).changes | _ANY_LAG)

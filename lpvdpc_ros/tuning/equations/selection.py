@@ -7,9 +7,8 @@ outputs, which no unit changes. How many of the terms to keep is for the held-ou
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
@@ -20,6 +19,7 @@ from lpvdpc_ros.dpc.scheduling.map import Terms
 from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
 from lpvdpc_ros.tuning.equations.library import Term, library
 
+_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _MOST_WINDOWS = 12_000
 _BANDS = 16  # from the middle of the outputs' range to its edge
 _MOST_VALUES = 10_000_000  # of all candidates at all lags
@@ -81,9 +81,35 @@ class Selection:
         chance = 2 * (lag * samples.n_y + math.log(len(self._library)))
         self._least_worth = max(_LEAST_WORTH, chance / len(starts))
 
-    def extended(self, terms: Sequence[Term], count: int) -> list[Term]:
+    def ever_more(self) -> Iterator[list[Term]]:
+        """Yield ever longer lists of terms, for as long as one more is worth it."""
+        candidates, terms = np.stack([self._columns(term) for term in self._library]), list[Term]()
+        for count in _COUNTS:
+            if (more := self._extended(terms, count, candidates)) == terms:
+                return
+            terms = self._refitted(more)
+            yield terms
+
+    def plain(self, terms: Sequence[Term]) -> list[Term]:
+        """Write the terms plainly. That comes last, since what is plain depends on the units."""
+        kept = list(terms)
+        for i, term in enumerate(kept):
+            if term.plainer:
+                kept[i] = self._plainest(term, self._with(kept[:i] + kept[i + 1 :]))
+        return list({str(term): term for term in kept}.values())
+
+    def gains(self, terms: Sequence[Term]) -> Array:
+        """Return the share of each output's RMS error that each term removes, taken in order."""
+        fit, errors = self._linear, [np.linalg.norm(self._linear.residual, axis=0)]
+        for term in terms:
+            fit = fit.adding(self._columns(term).T)
+            errors.append(np.linalg.norm(fit.residual, axis=0))
+        sizes = np.array(errors) + _NEGLIGIBLE**2
+        return np.asarray(1 - sizes[1:] / sizes[:-1])
+
+    def _extended(self, terms: Sequence[Term], count: int, columns: Array) -> list[Term]:
         """Add the best term to those before it, up to `count` and while that is worth it."""
-        kept, fit, columns = list(terms), self._with(terms), self._candidates
+        kept, fit = list(terms), self._with(terms)
         gram = _gram(columns) - _gram(_along(columns, fit.basis))
         while len(kept) < count:
             worth = fit.worth(columns, gram)
@@ -101,7 +127,7 @@ class Selection:
             gram -= _gram(_along(columns, fit.basis[:, known:]))
         return kept
 
-    def refitted(self, terms: Sequence[Term]) -> list[Term]:
+    def _refitted(self, terms: Sequence[Term]) -> list[Term]:
         """Fit each term's numbers again beside all the others, and drop those no longer needed."""
         kept = list(terms)
         for i in reversed(range(len(kept))):
@@ -109,27 +135,6 @@ class Selection:
             if gain >= self._least_worth:
                 kept.insert(i, term)
         return kept
-
-    def plain(self, terms: Sequence[Term]) -> list[Term]:
-        """Write the terms plainly. That comes last, since what is plain depends on the units."""
-        kept = list(terms)
-        for i, term in enumerate(kept):
-            if term.plainer:
-                kept[i] = self._plainest(term, self._with(kept[:i] + kept[i + 1 :]))
-        return list({str(term): term for term in kept}.values())
-
-    @cached_property
-    def _candidates(self) -> Array:
-        return np.stack([self._columns(term) for term in self._library])
-
-    def gains(self, terms: Sequence[Term]) -> Array:
-        """Return the share of each output's RMS error that each term removes, taken in order."""
-        fit, errors = self._linear, [np.linalg.norm(self._linear.residual, axis=0)]
-        for term in terms:
-            fit = fit.adding(self._columns(term).T)
-            errors.append(np.linalg.norm(fit.residual, axis=0))
-        sizes = np.array(errors) + _NEGLIGIBLE**2
-        return np.asarray(1 - sizes[1:] / sizes[:-1])
 
     def _with(self, terms: Sequence[Term]) -> _Fit:
         if not terms:
