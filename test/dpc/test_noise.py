@@ -244,3 +244,16 @@ def test_senseless_settings_are_refused_with_their_cure(changes, cure):
 def test_a_controller_says_why_it_cannot_go_to_another_process():
     with pytest.raises(DpcError, match="build the Controller there"):
         pickle.dumps(Controller(linear(), BASE))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_integrator_that_cannot_rest_within_its_limits_still_gets_a_plan(seed):
+    rng = np.random.default_rng(seed)
+    u = rng.uniform(-1, 1, 500)
+    data = Dictionary(u, lfilter([0, 0.1], np.poly([1.0, 0.6]), u) + rng.normal(0, 0.01, 500), dt=1)
+    stated = {"integrating": [0], "affine": True, "limits.u_min": [0.2], "limits.u_max": [1.0]}
+    controller = Controller(data, BASE | stated | {"lag": 3})
+    controller.reset(data.u[:30], data.y[:30])
+    plan = controller.step(data.y[30], data.y[30] - 1)
+    assert plan.status == "unreachable"
+    assert plan.u[0] == pytest.approx(0.2) and plan.y_target == pytest.approx(data.y[30] - 1)

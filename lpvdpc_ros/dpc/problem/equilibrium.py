@@ -196,7 +196,9 @@ class Equilibria:
         best = point + moves.dot(factor[:-1, -1])
         values = self._rows.dot(best)
         found = Daqp().solve(self._rows @ moves, self._lower - values, self._upper - values)
-        return np.asarray(best if found is None else best + moves.dot(found[0]))
+        within = best if found is None else best + moves.dot(found[0])
+        # An integrator has a rest for any input, if rounding counts as a spring.
+        return np.asarray(within if largest(within) < _FAR else best)
 
 
 def _shortest_fit(a: Array, b: Array) -> Array:
