@@ -90,7 +90,10 @@ class Survey:
         )
 
     def course(self, own: Settings, path: Array | None) -> Course:
-        """Lay a course on the best equations and their nearest rival. The `own` ones compete."""
+        """Lay a course on the best equations and their rival. The `own` ones compete.
+
+        The rival has the longest lag that does as well, and so takes the least for granted.
+        """
         if self.failure:
             raise NoCourse(self.failure)
         search, best = self.search, self.search.best
@@ -100,7 +103,9 @@ class Survey:
             best = trial
         rivals = (
             search.finished_like_the_best(each.form)
-            for each in sorted(search.trials.ranked(), key=lambda each: each.error)
+            for each in sorted(
+                search.trials.ranked(), key=lambda each: (-each.form.lag, each.error)
+            )
             if each.form.lag != best.form.lag and EXACT < each.error < _RIVAL * best.error
         )
         equations = [self._settings_of(form) for form in (best.form, next(rivals, best.form))]

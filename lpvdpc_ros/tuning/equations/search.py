@@ -26,6 +26,7 @@ LAGS = (1, 2, 3, 4, 5, 6, 8)
 _RIDGES = (0.0001, 0.0003, 0.001, 0.003, 0.01)
 _AS_GOOD = 1.01  # Errors within this factor are the same, as far as a recording can tell.
 _CLEARLY = 1.3
+_GOOD_ENOUGH = 0.03  # of the spread, in a free run. Terms could then only add risk.
 _LONG_FIT = 48  # unknowns of the linear equations that terms are chosen beside
 _ANY_LAG = {"scheme": "io", "terminal.kind": "none", "horizon": 2}
 _MOST_SAMPLES = 16_000  # for one output
@@ -100,12 +101,17 @@ class Search:
             return None
         if best.error > EXACT:
             best = self._with_integrating(best)
-        if best.error > EXACT and best.form.affine and "scheduling.terms" not in self.fixed:
+        in_need = best.error > EXACT and best.free_runs.max() > _GOOD_ENOUGH
+        if in_need and best.form.affine and "scheduling.terms" not in self.fixed:
             plain, starts = best, dict.fromkeys([best.form, replace(best.form, map=self.given.map)])
             for start in starts:
                 found = self._with_terms(start)
                 # Terms that fit the accidents of a short recording show it in a long run.
-                if found and found.cost < best.cost and found.free_run < _CLEARLY * plain.free_run:
+                if (
+                    found
+                    and found.cost * found.chance(best) < best.cost
+                    and found.free_run < _CLEARLY * plain.free_run
+                ):
                     best = self._on_all_samples(start, found)
         if best.error > EXACT:
             return self.with_ridge(best)
@@ -175,7 +181,7 @@ class Search:
             lags = [trial.form.lag]
             if trial.model.flutters():  # That is the fault of the lag, and not of the terms.
                 trial = self._descend([trial.form]) or trial
-            if best is None or trial.surely_beats(best):
+            if best is None or trial.long_cost * trial.chance(best) < best.long_cost:
                 best, in_vain = trial, 0
             if in_vain == 2 or best.error <= EXACT:
                 break
@@ -222,7 +228,7 @@ class Search:
         return found
 
     def with_ridge(self, best: Trial) -> Trial:
-        """Take the largest ridge that the data cannot tell from none.
+        """Take the largest ridge that the data cannot tell from none, or else the smallest.
 
         Smooth inputs leave the effect of quick changes open, and a controller would use it.
         """
@@ -236,8 +242,7 @@ class Search:
             trial = self.trials(form)
             return not trial or trial.error > allowed
 
-        count = bisect.bisect(forms, False, key=too_large)
-        return (self.trials(forms[count - 1]) if count else None) or best
+        return self.trials(forms[bisect.bisect(forms, False, lo=1, key=too_large) - 1]) or best
 
     def _if_as_good(self, form: Form, best: Trial) -> Trial | None:
         trial = self.trials(form)

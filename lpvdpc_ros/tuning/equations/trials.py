@@ -88,14 +88,19 @@ class Form:
 class Trial:
     """A form, and its fit. Both errors are shares of the spread, in the geometric mean.
 
-    `by_stretch` holds the mean squared innovations on each held-out stretch, (stretches, n_y).
+    `free_runs` holds each output's own. `by_stretch` holds the mean squared innovations on each
+    held-out stretch, (stretches, n_y).
     """
 
     form: Form
     model: Equations
     error: float
-    free_run: float
+    free_runs: Array
     by_stretch: Array
+
+    @property
+    def free_run(self) -> float:
+        return _mean(self.free_runs)
 
     @property
     def cost(self) -> float:
@@ -113,11 +118,10 @@ class Trial:
         """
         return float(self.cost * self.free_run**0.25)
 
-    def surely_beats(self, other: Trial) -> bool:
-        """Say whether the long cost is below the other's by two standard errors."""
+    def chance(self, other: Trial) -> float:
+        """Return the factor by which two errors may differ by chance: two standard errors."""
         mine, theirs = (each.by_stretch / each.by_stretch.mean(axis=0) for each in (self, other))
-        chance = (mine - theirs).mean(axis=1).std(ddof=1) / len(mine) ** 0.5 / 2  # of an RMS
-        return bool(np.log(other.long_cost / self.long_cost) > 2 * chance)
+        return float(np.exp((mine - theirs).mean(axis=1).std(ddof=1) / len(mine) ** 0.5))
 
 
 class Trials:
@@ -188,7 +192,7 @@ class Trials:
         stretches = np.array_split(innovations[judged] ** 2, min(judged.sum(), _STRETCHES))
         by_stretch = np.array([each.mean(axis=0) for each in stretches]) + (EXACT * spread) ** 2
         form = replace(form, order=model.noise.order)
-        return Trial(form, model, error, _mean(free_run / spread), by_stretch)
+        return Trial(form, model, error, free_run / spread, by_stretch)
 
 
 def _mean(shares: Array) -> float:
