@@ -8,6 +8,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.tuning.equations.folds import dealt, only
 
 RECORDED_LATE = (
     "Each input seems to be recorded in the same row as its effect, as a driver's feedback is. "
@@ -43,24 +44,16 @@ class RecordedLoop:
         self._gains, self._own = _regress(self._of_y, of_u)
 
     def on_feedback(self) -> str:
-        """Refuse inputs that follow from past outputs."""
-        if not self._judged:
+        """Refuse inputs that follow from past outputs. Each half must tell, to check the other."""
+        hands = dealt(self._data, 2)
+        halves = (RecordedLoop(only(self._data, hands == hand)) for hand in np.unique(hands))
+        led = self._led() or max((half._led() for half in halves), key=len)
+        if not led or self.is_recorded_late():
             return ""
-        n_y, n_u = self._gains.shape
-        from_y = np.linalg.qr(self._of_y, mode="r") @ np.hstack([np.eye(n_y), self._gains])
-        own = np.hstack([np.zeros((n_u, n_y)), np.diag(np.linalg.norm(self._own, axis=0))])
-        variances = np.sum(self._responses(np.vstack([from_y, own])) ** 2, axis=1)
-        shares = variances[n_y:] / np.maximum(variances.sum(axis=0), 1e-300)
-        # Rounding is all that moves an exact sine, or a constant. Other rules speak of those.
-        moved = variances.sum(axis=0)[n_y:] > 1e-6 * len(self._now)
-        led = np.flatnonzero(moved & (shares.max(axis=1) < _LITTLE))
-        if not len(led) or self.is_recorded_late():
-            return ""
-        names = " and ".join(f"u{i}" for i in led)
         return (
-            f"In this recording, {names} follow{'s' * (len(led) == 1)} "
-            "from the past outputs, as under a controller whose setpoint stays put. Such data "
-            f"cannot tell the plant from that controller. {self._dither()}"
+            f"In most of this recording, {' and '.join(led)} follow{'s' * (len(led) == 1)} from the "
+            "past outputs, as under a controller whose setpoint seldom moves. Such data cannot "
+            f"tell the plant from that controller. {self._dither()}"
         )
 
     def what_to_record(self) -> str:
@@ -93,6 +86,19 @@ class RecordedLoop:
         roughness = self._errors.var(axis=0)
         smooths = roughness[n_y + j] > 1.5 * roughness[i]
         return bool(smooths and self._gains[i, j] > 0 and not self._has_feedback())
+
+    def _led(self) -> list[str]:
+        """Name the inputs whose own part moves no channel."""
+        if not self._judged:
+            return []
+        n_y, n_u = self._gains.shape
+        from_y = np.linalg.qr(self._of_y, mode="r") @ np.hstack([np.eye(n_y), self._gains])
+        own = np.hstack([np.zeros((n_u, n_y)), np.diag(np.linalg.norm(self._own, axis=0))])
+        variances = np.sum(self._responses(np.vstack([from_y, own])) ** 2, axis=1)
+        shares = variances[n_y:] / np.maximum(variances.sum(axis=0), 1e-300)
+        # Rounding is all that moves an exact sine, or a constant. Other rules speak of those.
+        moved = variances.sum(axis=0)[n_y:] > 1e-6 * len(self._now)
+        return [f"u{i}" for i in np.flatnonzero(moved & (shares.max(axis=1) < _LITTLE))]
 
     def _go_together(self) -> bool:
         """Tell whether the inputs of a row explain much of what is new in one of its outputs."""
