@@ -81,7 +81,7 @@ def test_a_stop_that_the_equations_miss_is_named_and_the_loop_still_holds(seed):
 
 
 def test_a_stated_setting_stays_with_a_warning_and_check_names_it():
-    stated = {"weights.y": [1.0], "weights.u": [1e4], "weights.du": [1e6], "offset_free": False}
+    stated = {"weights.y": [1.0], "weights.u": [1e4], "weights.du": [1e6], "horizon": 10}
     data, settings, result = tuned(Levitator(), stated)
     assert result.changes and result.changes.keys().isdisjoint(stated)
     assert "do not run" in result.notes[0] and "weights" in result.notes[0]

@@ -236,7 +236,8 @@ class Search:
             return best
         forms = [replace(best.form, ridge=ridge) for ridge in _RIDGES]
         # The coefficients' own uncertainty adds about this much to the error on new samples.
-        allowed = best.error * (1 + len(best.model.regression) / best.model.stack.windows)
+        uncertain = 1 + len(best.model.regression) / best.model.stack.windows
+        allowed = best.error * max(uncertain, _AS_GOOD)
 
         def too_large(form: Form) -> bool:
             trial = self.trials(form)
