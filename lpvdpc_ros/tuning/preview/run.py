@@ -44,7 +44,7 @@ class Preview:
         moves: the samples of each step, up to the next one. A path has none.
         miss: the largest RMS error at rest or on the path, as a share of what is allowed.
             Infinite if the plant ran away.
-        input_noise: each input's RMS change per sample that noise causes.
+        input_noise: each input's RMS change per sample that noise causes, at the worst rest.
         chatter: the largest of those, as a share of its input's range.
         error: on steps, the area under the error over the size of the move, which is a time in
             samples. On a path, the mean error as a share of a move.
@@ -93,7 +93,7 @@ def on_steps(course: Course, controller: Controller, plant: int, upset: Upset) -
             by_spell.append((size(errors) / allowed).max() if near else math.inf)
         moves.append(slice(start, len(loop.y)))
         misses.append(by_spell[-1])
-        changes.append(np.diff(loop.commands[-length - 1 :], axis=0))
+        changes.append(_rms(np.diff(loop.commands[-length - 1 :], axis=0)))
         if by_spell[-1] > 1:
             break
     errors, ways = np.array(loop.y) - loop.references, np.diff(course.rests, axis=0)
@@ -105,7 +105,7 @@ def on_steps(course: Course, controller: Controller, plant: int, upset: Upset) -
     ]
     overshoot = np.array(beyond)[:, course.steered > 0.5].max(initial=0.0)
     error = np.mean(areas / sizes[: len(areas)])
-    return loop.measured(moves, max(misses), np.vstack(changes), error, overshoot)
+    return loop.measured(moves, max(misses), np.max(changes, axis=0), error, overshoot)
 
 
 def on_path(course: Course, controller: Controller, plant: int, upset: Upset) -> Preview:
@@ -125,13 +125,13 @@ def on_path(course: Course, controller: Controller, plant: int, upset: Upset) ->
 
     loop, near = follow(noisy=True)
     errors = (np.array(loop.y) - loop.references)[min(course.spell, len(loop.y) // 4) :]
-    miss, changes = 0.0 if near else math.inf, np.zeros((1, controller.n_u))
+    miss, changes = 0.0 if near else math.inf, np.zeros(controller.n_u)
     if judged and near:
         miss = (_rms(errors) / (_OFF_PATH * course.tolerance))[_weighted(controller)].max()
     if judged and near and upset == Upset():
         calm, near = follow(noisy=False)
         if near:
-            changes = np.diff(np.subtract(loop.commands, calm.commands), axis=0)
+            changes = _rms(np.diff(np.subtract(loop.commands, calm.commands), axis=0))
     error = np.mean(np.abs(errors) / course.move @ course.steered) / course.steered.sum()
     return loop.measured([], miss, changes, error, 0.0)
 
@@ -202,12 +202,12 @@ class _Loop:
     def measured(
         self, moves: list[slice], miss: float, changes: Array, error: float, overshoot: float
     ) -> Preview:
-        """Return the run so far. `changes` are those of the inputs that noise has caused."""
+        """Return the run so far. `changes` are the inputs' RMS ones that noise has caused."""
         signals = (np.array(each) for each in (self.commands[1:], self.y, self.references))
         u, y, reference = signals
-        chatter = float((_rms(changes) / self._course.u_range).max())
+        chatter = float((changes / self._course.u_range).max())
         step_time = float(np.median(self._durations or [0.0]))
-        figures = float(miss), _rms(changes), chatter, float(error), float(overshoot), step_time
+        figures = float(miss), changes, chatter, float(error), float(overshoot), step_time
         return Preview(self._upset, u, y, reference, moves, *figures, self._work)
 
 
