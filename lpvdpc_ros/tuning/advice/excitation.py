@@ -51,8 +51,8 @@ class RecordedLoop:
         if not led or self.is_recorded_late():
             return ""
         return (
-            f"In most of this recording, {' and '.join(led)} follow{'s' * (len(led) == 1)} from the "
-            "past outputs, as under a controller whose setpoint seldom moves. Such data cannot "
+            f"In most of this recording, {' and '.join(led)} follow{'s' * (len(led) == 1)} from "
+            "the past outputs, as under a controller whose setpoint seldom moves. Such data cannot "
             f"tell the plant from that controller. {self._dither()}"
         )
 
