@@ -50,8 +50,10 @@ class Search:
         entries: Sequence[str] = (),
         progress: Callable[[str], None] = lambda text: None,
     ) -> None:
-        self.base, self.fixed = base, {*fixed, *_ruled_out(base)}
-        self._offered, self._progress = tuple(entries), progress
+        self.fixed = {*fixed, *_ruled_out(base)}
+        if "scheduling.method" not in self.fixed:  # The plant's modes show only in the slopes.
+            base = base.changed({"scheduling.method": "linearized"})
+        self.base, self._offered, self._progress = base, tuple(entries), progress
         data = thinned(dictionary, _MOST_SAMPLES // min(dictionary.y.shape[1], 2))
         # With the constant, the result is the same wherever a channel has its zero.
         given = replace(Form.of(base, data), affine=base.affine or "affine" not in fixed)
