@@ -19,7 +19,7 @@ from lpvdpc_ros.tuning.equations.delay import likely_delay
 from lpvdpc_ros.tuning.equations.direct import choose_regularization
 from lpvdpc_ros.tuning.equations.folds import cross_folds, samples_for, thinned
 from lpvdpc_ros.tuning.equations.library import Term
-from lpvdpc_ros.tuning.equations.selection import Selection
+from lpvdpc_ros.tuning.equations.selection import TERM_LAG, Selection
 from lpvdpc_ros.tuning.equations.trials import EXACT, Form, Trial, Trials
 
 LAGS = (1, 2, 3, 4, 5, 6, 8)
@@ -173,7 +173,7 @@ class Search:
     def _with_terms(self, start: Form) -> Trial | None:
         """Add terms until two more counts of them have done no better on the held-out samples."""
         # Linear equations make up for missing terms by a long lag, so these have a short one.
-        lags = [start.lag] if "lag" in self.fixed else [2, min(max(start.lag, 2), 3)]
+        lags = [start.lag] if "lag" in self.fixed else [2, min(max(start.lag, 2), TERM_LAG)]
         best, in_vain = None, 0
         for terms in self._selection(self.trials.fitted, start).ever_more():
             form = replace(start, terms=(*start.terms, *map(str, terms)))

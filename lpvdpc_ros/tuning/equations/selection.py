@@ -1,6 +1,6 @@
 """Put terms in the order of their worth, by orthogonal forward selection on the one-step error.
 
-A term enters at every lag at once. Its worth is the fall in Σ log(squared error) over the
+A term enters at the last few lags at once. Its worth is the fall in Σ log(squared error) over the
 outputs, which no unit changes. How many of the terms to keep is for the held-out error to say.
 """
 
@@ -20,6 +20,7 @@ from lpvdpc_ros.dpc.sizes import MAX_MAGNITUDE
 from lpvdpc_ros.tuning.equations.library import Term, library
 
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+TERM_LAG = 3
 _MOST_WINDOWS = 12_000
 _BANDS = 16  # from the middle of the outputs' range to its edge
 _MOST_VALUES = 10_000_000  # of all candidates at all lags
@@ -62,20 +63,22 @@ class Selection:
     """Chooses terms for some data, on top of the linear equations of the data's own lag and map.
 
     That lag should be long. It stands in for the noise model: without it, terms would be chosen for
-    undoing the noise.
+    undoing the noise. The terms enter at only `TERM_LAG` samples. At all of them, a term could win
+    by describing the sensor's small distortions, which say nothing about the plant's motion.
     """
 
     def __init__(self, samples: TrainingData, extra: Sequence[str] = ()) -> None:
-        self._signals, lag = samples.signals(), samples.lag
+        self._signals, lag = samples.signals(), min(samples.lag, TERM_LAG)
         y, u, dy, _ = self._signals
         poses = () if samples.parks else samples.integrating
         self._library = [*map(Term, extra), *library(u, y, dy, poses)]
-        starts = samples.starts(lag + 1)
+        starts = samples.starts(samples.lag + 1)
         most = min(_MOST_WINDOWS, _MOST_VALUES // (lag * len(self._library)))
-        starts = starts[_spread_out(y[starts + lag], most)]
-        self._rows = starts + np.arange(lag)[:, None]
-        linear = np.hstack([samples.lifted(rows) for rows in self._rows])
-        targets = _standardised(y[starts + lag].T).T
+        starts = starts[_spread_out(y[starts + samples.lag], most)]
+        window = starts + np.arange(samples.lag)[:, None]
+        self._rows = window[-lag:]
+        linear = np.hstack([samples.lifted(rows) for rows in window])
+        targets = _standardised(y[starts + samples.lag].T).T
         self._linear = _Fit(np.empty((len(starts), 0)), targets).adding(linear / len(starts) ** 0.5)
         # Akaike's criterion. It lets some chance through, which the held-out samples then catch.
         chance = 2 * (lag * samples.n_y + math.log(len(self._library)))
