@@ -22,7 +22,7 @@ NO_EFFECT = (
     "signals, excite more strongly and for longer, or lengthen the sample time."
 )
 _TURNS = (2 * np.pi, 360.0, *(2.0**bits for bits in range(8, 25)))
-_WILD = 5.0  # times the largest spike among 99.5 % of the samples
+_WILD = 2.5  # times the sharpest bend among 99 % of the samples
 _SLIGHT = 3e-4  # of an output's spread: a one-step error too small to come from a stop
 _BAND = 0.015  # of an output's range: so near to its extreme, it may be at a stop
 _SOFTNESS = 4  # bands. A stop gives way, so it still acts this far from the deepest sample.
@@ -54,7 +54,7 @@ def without_outliers(data: Dictionary) -> tuple[Dictionary, list[str]]:
     spikes = np.abs(data.y - median_filter(data.y, size=(3, 1), mode="mirror"))
     spikes[np.r_[data.starts, np.subtract(data.starts, 1)].astype(int)] = 0.0
     usual = np.quantile(np.abs(np.diff(data.y, 2, axis=0, prepend=data.y[[0, 0]])), 0.99, axis=0)
-    wild = spikes > np.maximum(_WILD / 2 * usual, 0.1 * data.y.std(axis=0))
+    wild = spikes > np.maximum(_WILD * usual, 0.1 * data.y.std(axis=0))
     wild &= spikes == maximum_filter(spikes, size=(3, 1))
     notes = []
     for i in np.flatnonzero(wild.any(axis=0)):
@@ -105,8 +105,10 @@ def on_useless_equations(search: Search, recorded_late: bool) -> str:
         return f"No candidate can be judged. {reason} Record several times as much."
     if richness(samples_for(data, search.base)) < NO_RICHNESS and best.error > EXACT:
         return ONE_NOTE
-    errors = held_out_errors(cross_folds(data)[1:2], search.base.changed(best.form.changes))
-    no_effect = errors is None or not errors.inputs_show
+    # Terms may run away on a held-out stretch. That says nothing about the inputs.
+    fold = cross_folds(data)[1:2]
+    errors = (held_out_errors(fold, search.base.changed(each)) for each in search.options())
+    no_effect = not any(each and each.inputs_show for each in errors)
     if search.likely_delay > MAX_DELAY + 2 and (no_effect or best.form.delay > MAX_DELAY - 2):
         longer = 2 * data.dt * search.likely_delay / MAX_DELAY
         return (

@@ -203,7 +203,7 @@ class Search:
                 break
         plain = map(str, selection.plain(terms))
         trial = self.trials(replace(scored.form, terms=(*start.terms, *plain)))
-        best = trial if trial and trial.error < _CLEARLY * scored.error else scored
+        best = trial if trial and trial.long_cost < _CLEARLY * scored.long_cost else scored
         found = best.form.terms[len(start.terms) :]
         self.gains |= zip(found, selection.gains([*map(Term, found)]))
         return best
