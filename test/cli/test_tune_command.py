@@ -3,14 +3,16 @@ import json
 import numpy as np
 import pytest
 import yaml
+from scipy.ndimage import maximum_filter1d
 
 from lpvdpc_ros.cli.main import main
-from lpvdpc_ros.dpc import Controller, Dictionary
+from lpvdpc_ros.dpc import Controller, Dictionary, Settings
 from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.plants import make_plant
 from lpvdpc_ros.runtime import config
-from lpvdpc_ros.tuning.equations.folds import validation_fold
+from lpvdpc_ros.tuning.equations.folds import only, validation_fold
 from lpvdpc_ros.tuning.equations.held_out import held_out_errors
+from lpvdpc_ros.tuning.tuning import tune
 from support import paper_disc
 from support.judged import linear
 from support.machines import Pendulum
@@ -134,6 +136,18 @@ def test_the_measured_disc_with_lag_3(disc):
     assert (chosen.lag, chosen.affine, len(chosen.scheduling.map)) == (3, True, 2)
     errors = held_out_errors([validation_fold(*disc)], chosen).by_step[:, 0]
     assert errors[0] < 0.0033 and errors[19] < 0.019
+
+
+@needs_shared_data
+@pytest.mark.parametrize("share", [0.7, 0.8])
+def test_the_discs_terms_foretell_wider_swings_than_they_have_seen(disc, share):
+    whole = disc[0]
+    reach = np.abs(whole.y[:, 0] - whole.y.mean())
+    calm = only(whole, maximum_filter1d(reach, 41) < share * reach.max())
+    controller = Controller(calm, Settings.from_mapping(tune(calm, {}).changes))
+    controller.reset(u=whole.u[:50], y=whole.y[:50])
+    free_run = controller.predict(u=whole.u[50:]) - whole.y[50:]
+    assert np.sqrt(np.mean(free_run**2)) <= 0.024
 
 
 @needs_shared_data

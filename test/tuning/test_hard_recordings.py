@@ -44,6 +44,12 @@ def test_logs_whose_setpoint_never_moves_are_refused_with_a_dither(seed, decimal
         assert "--applied" not in said
 
 
+def test_logs_with_a_single_move_of_the_setpoint_are_refused_too():
+    data = Oven(moves=0).record(2)
+    stirred = Oven().record(1).rows(0, len(data) // 30)
+    assert "dither" in survey(Dictionary.join([stirred, data])).refusal
+
+
 def test_one_steady_loop_among_two_is_named():
     moved, steady = Oven().record(1), Oven(moves=0).record(2)
     data = Dictionary(np.hstack([moved.u, steady.u]), np.hstack([moved.y, steady.y]), dt=1)

@@ -117,6 +117,15 @@ def test_a_noise_free_arm_gets_terms_and_no_flutter():
     assert best.form.terms and not best.model.flutters()
 
 
+def test_flutter_is_judged_on_the_slopes_of_the_terms():
+    rng, u, y = np.random.default_rng(0), [], [0.0]
+    for _ in range(600):  # Without the sine's slope, the pole would be -1.5 and not 0.5.
+        u.append(0.3 * rng.normal())
+        y.append(-1.5 * y[-1] + 2 * np.sin(y[-1]) + u[-1] + 1e-3 * rng.normal())
+    stated = {"lag": 1, "scheduling.terms": ["sin(y0)"]}
+    assert not search(Dictionary(u, y[:-1], dt=1), stated).best.model.flutters()
+
+
 def test_a_plant_that_really_flutters_keeps_its_mode():
     rng, u, y = np.random.default_rng(0), [], [0.0]
     for _ in range(400):
