@@ -24,10 +24,13 @@ def read_path(file: Path, dictionary: Dictionary) -> Array:
         if file.is_dir() or (file.is_file() and file.stat().st_size > _MAX_BYTES):
             raise DpcError(f"--path takes a table of at most {_MAX_BYTES // 10**6} MB.")
         with open_source(file, (), Request((), ()), lambda text: None) as source:
-            columns = _outputs(list(source.read_all()), dictionary)
+            filled = [each for each in source.read_all() if not np.isnan(each.values).all()]
+        columns = _outputs(filled, dictionary)
         if len({len(column.values) for column in columns}) > 1:
             raise DpcError("Its columns differ in length. Give each output a value in every row.")
-        rows = as_table("The path", np.column_stack([column.values for column in columns]))
+        table = np.column_stack([column.values for column in columns])
+        first = np.isnan(table).all(axis=1).argmin()  # A row of units reads as an empty one.
+        rows = as_table("The path", table[first:])
         if not MIN_ROWS <= len(rows) <= MAX_ROWS:
             raise DpcError(f"It has {len(rows):,} rows. A path takes {MIN_ROWS} to {MAX_ROWS:,}.")
         return rows
@@ -41,7 +44,7 @@ def _outputs(columns: list[Channel], dictionary: Dictionary) -> list[Channel]:
             return [named[name] for name in names]
     if len(columns) != n_y:
         raise DpcError(
-            f"It has {len(columns)} column(s) of signals, but the dictionary has {n_y} output(s). "
-            "Give one column for each, in their order or under their names."
+            f"It has {len(columns)} column(s) that hold only numbers, but the dictionary has {n_y} "
+            "output(s). Give one column for each, in their order or under their names."
         )
     return columns

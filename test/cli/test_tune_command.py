@@ -6,6 +6,7 @@ import yaml
 from scipy.ndimage import maximum_filter1d
 
 from lpvdpc_ros.cli.main import main
+from lpvdpc_ros.cli.path_file import read_path
 from lpvdpc_ros.dpc import Controller, Dictionary, Settings
 from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.plants import make_plant
@@ -103,10 +104,20 @@ def test_a_path_is_read_by_its_names_and_previewed_by_tune_and_check(tmp_path, c
     assert error_on("path.csv") < 0.05 and error_on("harsh.csv") > 5
 
 
+@pytest.mark.parametrize(("units", "end"), [("", ","), ("-,-\n", ""), ("s,rad\n", "")])
+def test_a_path_may_have_units_and_an_empty_column(tmp_path, units, end):
+    rows = "".join(f"{k / 10},{k * k}{end}\n" for k in range(12))
+    (tmp_path / "path.csv").write_text(f"time,angle{end}\n{units}{rows}")
+    assert read_path(tmp_path / "path.csv", linear(20))[:, 0].tolist() == [k * k for k in range(12)]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("a,b\n" + "1,2\n3,5\n" * 9, "has 2 column(s) of signals, but the dictionary has 1"),
+        (
+            "a,b\n" + "1,2\n3,5\n" * 9,
+            "has 2 column(s) that hold only numbers, but the dictionary has 1",
+        ),
         ("1\n2\n", "has 2 rows"),
         ("y\n" + "1\n" * 9 + "nan\n" + "2\n" * 9, "is nan"),
         (None, "no such file"),
