@@ -60,16 +60,22 @@ class Chooser:
             first = self._best.recipe if self._best else Recipe(self._pace.effort)
             coarse = itertools.product((first.horizon, 70), (first.effort, 0.3, 0.03, 3.0, 100.0))
             for horizon, effort in coarse:
-                self._try(equations, replace(first, horizon=horizon, effort=effort), keener=True)
-                if self._best and not any(self._best.outcome.faults[:3]):
+                recipe = replace(first, horizon=horizon, effort=effort)
+                if self._try(equations, recipe, keener=True) and self._holds() and not hasty:
+                    self._descend()
+                if self._holds(upset=not hasty):
                     break
-            if self._best and not (hasty and self._best.outcome.held):
+            else:
                 self._descend()
-            if self._best and not any(self._best.outcome.faults[: 1 if hasty else 3]):
+            if self._holds(upset=not hasty):
                 break
         if self._best is None:
             raise DpcError(self._refusal)
         return self._best
+
+    def _holds(self, upset: bool = False) -> bool:
+        """Tell whether the best so far holds as recorded, and if asked on the upset machines."""
+        return bool(self._best and not any(self._best.outcome.faults[: 3 if upset else 1]))
 
     def _descend(self) -> None:
         """Turn one knob at a time for as long as that helps, until none does."""
@@ -79,10 +85,8 @@ class Chooser:
             for knob, direction in itertools.product(KNOBS, (1, -1)):
                 assert self._best
                 for recipe in self._best.recipe.turned(knob, direction):
-                    if (
-                        knob == "pole"
-                        and min(recipe.pole, self._best.recipe.pole) >= self._best.pole
-                    ):
+                    fastest = min(recipe.pole, self._best.recipe.pole)
+                    if knob == "pole" and fastest >= self._best.pole:
                         continue  # The errors fade faster than either.
                     plainer = direction < 0 and knob in ("effort", "horizon")
                     if not self._try(self._best.equations, recipe, keener=not plainer):

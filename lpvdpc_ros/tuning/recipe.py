@@ -14,12 +14,12 @@ from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_PLAN_SIZE
 from lpvdpc_ros.tuning.preview.course import UNSTEERED, Course
 
-# Each knob's values, from the gentlest or cheapest on.
+# Each knob's values, from the gentlest or cheapest on. The knobs are turned in this order.
 KNOBS: dict[str, tuple[Any, ...]] = {
     "effort": (1e4, 1e3, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003),
-    "unsteered": (1.0, 0.1, 0.01, 0.001),
     "offset_gain": (0.02, 0.05, 0.1, 0.2),
     "pole": (0.95, 0.9, 0.8, 0.6, 0.3),
+    "unsteered": (1.0, 0.1, 0.01, 0.001),
     "horizon": (20, 30, 45, 70, 100, 150, 200),
 }
 _ON_LEVEL = 0.001
