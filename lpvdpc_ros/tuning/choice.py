@@ -128,4 +128,7 @@ class Chooser:
 
 
 def _is_beaten(outcome: Outcome, best: Outcome, error: float) -> bool:
+    """A margin that is too thin already is not spent on anything else."""
+    if outcome.faults[:3] == best.faults[:3] and outcome.thinness > best.thinness:
+        return True
     return (outcome.faults, outcome.error()) >= (best.faults, error)

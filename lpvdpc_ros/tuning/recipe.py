@@ -19,10 +19,12 @@ KNOBS: dict[str, tuple[Any, ...]] = {
     "effort": (1e4, 1e3, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003),
     "offset_gain": (0.02, 0.05, 0.1, 0.2),
     "pole": (0.95, 0.9, 0.8, 0.6, 0.3),
-    "unsteered": (1.0, 0.1, 0.01, 0.001),
     "horizon": (20, 30, 45, 70, 100, 150, 200),
 }
 _ON_LEVEL = 0.001
+# An output that is the same at every rest weighs less. With less still, it would swing far beyond
+# the recording, where no preview can tell what happens.
+_ON_UNSTEERED = 0.1
 _SLACK_WEIGHT = 100.0  # times the output's weight
 
 
@@ -30,13 +32,11 @@ _SLACK_WEIGHT = 100.0  # times the output's weight
 class Recipe:
     """The cost is Σ (y - r)² / σ_y² + effort · (Δu² + 0.001 (u - u_r)²) / σ_u².
 
-    σ is a channel's spread in the recording. `unsteered` is the factor on the weight of an output
-    that is the same at every rest.
+    σ is a channel's spread in the recording.
     """
 
     effort: float
     horizon: int = 30
-    unsteered: float = 0.1
     offset_gain: float = 0.05
     pole: float = 0.9
 
@@ -48,7 +48,7 @@ class Recipe:
 
     def changes(self, course: Course, base: Settings, fixed: Collection[str]) -> dict[str, Any]:
         """Return the dotted settings, less the `fixed` ones. Weights are scaled to suit those."""
-        on_y = np.where(course.steered < UNSTEERED, self.unsteered, 1.0) / course.y_spread**2
+        on_y = np.where(course.steered < UNSTEERED, _ON_UNSTEERED, 1.0) / course.y_spread**2
         on_du = self.effort / course.u_spread**2
         weights = {"y": on_y, "du": on_du, "u": _ON_LEVEL * on_du}
         stated = CostMatrices(base.weights, course.u_spread, course.y_spread)

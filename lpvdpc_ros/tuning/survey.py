@@ -8,9 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.advice import doubts, excitation
@@ -21,8 +19,6 @@ from lpvdpc_ros.tuning.equations.search import Search
 from lpvdpc_ros.tuning.equations.trials import EXACT, Form
 from lpvdpc_ros.tuning.preview.course import Course, NoCourse, lay_course
 from lpvdpc_ros.tuning.preview.outcome import AS_RECORDED
-from lpvdpc_ros.tuning.preview.run import Upset, on_path, on_steps
-from lpvdpc_ros.tuning.recipe import Recipe
 
 # What `tune` starts from, where the user says nothing.
 START = {"predictor": "recursive", "terminal.kind": "none", "horizon": 30}
@@ -97,7 +93,7 @@ class Survey:
         """Lay a course on the best equations and their rival. The `own` ones compete.
 
         The rival has the longest lag that does as well, and so takes the least for granted.
-        Spare lags can also fit an unstable mode that no input reaches. Such a rival is dropped.
+        Equations with terms have none: their spare lags fit unstable modes that no input reaches.
         """
         if self.failure:
             raise NoCourse(self.failure)
@@ -106,22 +102,14 @@ class Survey:
         stated = replace(Form.of(own, self.data), affine=True)
         if stated.terms and (trial := search.trials(stated)) and trial.error * _RIVAL < best.error:
             best = trial
+        linear = [t for t in search.trials.ranked() if not (t.form.terms or best.form.terms)]
         rivals = (
             search.finished_like_the_best(each.form)
-            for each in sorted(
-                search.trials.ranked(), key=lambda each: (-each.form.lag, each.error)
-            )
+            for each in sorted(linear, key=lambda each: (-each.form.lag, each.error))
             if each.form.lag != best.form.lag and EXACT < each.error < _RIVAL * best.error
         )
-
-        def beside(rival: Form) -> Course:
-            equations = [self._settings_of(form) for form in (best.form, rival)]
-            return lay_course(self._dictionary, self._stops[0], equations, path)
-
-        course = beside(rival := next(rivals, best.form))
-        if rival != best.form and not _is_holdable(course, 1) and _is_holdable(course, 0):
-            return beside(best.form)
-        return course
+        equations = [self._settings_of(form) for form in (best.form, next(rivals, best.form))]
+        return lay_course(self._dictionary, self._stops[0], equations, path)
 
     def cure(self, course: Course, lost: Settings) -> dict[str, Any]:
         """Return the fewest changes that hold a loop, or none if no settings were found that do."""
@@ -132,15 +120,3 @@ class Survey:
 
     def _settings_of(self, form: Form) -> Settings:
         return self._base.changed(self.search.changes(form))
-
-
-def _is_holdable(course: Course, plant: int) -> bool:
-    """Tell whether a controller that has a stand-in's very equations keeps it on course."""
-    data, settings = course.plants[plant].data, course.plants[plant].settings
-    settings = settings.changed(Recipe(AS_RECORDED.effort).changes(course, settings, ()))
-    try:
-        controller = Controller(data.for_map(settings.scheduling.map), settings)
-    except DpcError:
-        return False
-    run = on_path if course.rests is None else on_steps
-    return run(course, controller, plant, Upset()).miss <= 1

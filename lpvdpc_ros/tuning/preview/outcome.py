@@ -118,6 +118,12 @@ class Outcome:
         lost = sum(bool(run.shortfall) for run in self.upset)
         return 0.0, 0.0, lost, max(*shares, 1.0) - 1
 
+    @property
+    def thinness(self) -> float:
+        """How badly the upset runs are lost. A runaway is worst, and the more so the earlier."""
+        lost = [run for run in self.upset if run.shortfall]
+        return sum(1 - 1 / run.shortfall + math.isinf(run.miss) / len(run.y) for run in lost)
+
     def error(self, runs: int | None = None) -> float:
         """Return the geometric mean of the errors on steps and on the path, in the first runs."""
         held = [run for run in (*self.recorded, *self.upset)[:runs] if not run.shortfall]
