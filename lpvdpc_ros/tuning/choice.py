@@ -60,8 +60,8 @@ class Chooser:
             first = self._best.recipe if self._best else Recipe(self._pace.effort)
             coarse = itertools.product((first.horizon, 70), (first.effort, 0.3, 0.03, 3.0, 100.0))
             for horizon, effort in coarse:
-                recipe = replace(first, horizon=horizon, effort=effort)
-                if self._try(equations, recipe, keener=True) and self._holds() and not hasty:
+                self._try(equations, replace(first, horizon=horizon, effort=effort), keener=True)
+                if self._holds() and not hasty:
                     self._descend()
                 if self._holds(upset=not hasty):
                     break
@@ -128,7 +128,7 @@ class Chooser:
 
 
 def _is_beaten(outcome: Outcome, best: Outcome, error: float) -> bool:
-    """A margin that is too thin already is not spent on anything else."""
-    if outcome.faults[:3] == best.faults[:3] and outcome.thinness > best.thinness:
+    """While the margin is too thin, only a wider one counts as better."""
+    if outcome.faults[:3] == best.faults[:3] and outcome.thinness >= best.thinness > 0:
         return True
     return (outcome.faults, outcome.error()) >= (best.faults, error)

@@ -19,7 +19,7 @@ KNOBS: dict[str, tuple[Any, ...]] = {
     "effort": (1e4, 1e3, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003),
     "offset_gain": (0.02, 0.05, 0.1, 0.2),
     "pole": (0.95, 0.9, 0.8, 0.6, 0.3),
-    "horizon": (20, 30, 45, 70, 100, 150, 200),
+    "horizon": (30, 45, 70, 100, 150, 200),
 }
 _ON_LEVEL = 0.001
 # An output that is the same at every rest weighs less. With less still, it would swing far beyond

@@ -116,13 +116,13 @@ class Outcome:
             self.speed / pace.speed,
         )
         lost = sum(bool(run.shortfall) for run in self.upset)
-        return 0.0, 0.0, lost, max(*shares, 1.0) - 1
+        # In whole quarters of a bound, or a trifle less overshoot would be worth any error.
+        return 0.0, 0.0, lost, math.ceil(4 * (max(*shares, 1.0) - 1))
 
     @property
     def thinness(self) -> float:
-        """How badly the upset runs are lost. A runaway is worst, and the more so the earlier."""
-        lost = [run for run in self.upset if run.shortfall]
-        return sum(1 - 1 / run.shortfall + math.isinf(run.miss) / len(run.y) for run in lost)
+        """How badly the upset runs are lost: up to 1 for each, which is a runaway."""
+        return sum(1 - 1 / run.shortfall for run in self.upset if run.shortfall)
 
     def error(self, runs: int | None = None) -> float:
         """Return the geometric mean of the errors on steps and on the path, in the first runs."""
