@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -55,7 +56,12 @@ class Chooser:
         `options` are the equations' settings. The later ones are tried only while faults remain.
         If `hasty`, any controller that holds will do.
         """
-        for equations in options:
+        options, again = itertools.tee(options)
+        for equations in options:  # Where a slight upset ends in a runaway, no knob helps much.
+            self._try(equations, Recipe(self._pace.effort), keener=True)
+            if not (self._best and any(math.isinf(run.miss) for run in self._best.outcome.upset)):
+                break
+        for equations in again:
             # Large steps to gentler and longer plans, since a lost loop shows no way to go.
             first = self._best.recipe if self._best else Recipe(self._pace.effort)
             coarse = itertools.product((first.horizon, 70), (first.effort, 0.3, 0.03, 3.0, 100.0))

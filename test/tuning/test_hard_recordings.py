@@ -1,10 +1,13 @@
 """Noisy sensors, plain logs, paths and mishaps: a controller that holds, or the true cause."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.signal import cont2discrete, lfilter
 
 from lpvdpc_ros.dpc import Controller, Dictionary, Settings
+from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.runtime.simulation import local_loop, wiring
 from lpvdpc_ros.tuning.advice.expectation import on_loop, on_sample_time
 from lpvdpc_ros.tuning.advice.verdict import judge
@@ -14,6 +17,7 @@ from lpvdpc_ros.tuning.survey import Survey
 from lpvdpc_ros.tuning.tuning import tune
 from support.judged import linear, settings
 from support.machines import Car, Crane, Levitator, Oven, Pendulum, Spring, levels
+from support.recordings import SHARED, needs_shared_data
 
 
 def survey(data, **stated):
@@ -172,3 +176,15 @@ def test_check_passes_the_papers_noisy_example(tmp_path):
     stated = Settings.from_mapping(simulation.nodes["controller"])
     report = examine(Dictionary.load(tmp_path / "dictionary.npz"), stated, loop=True)
     assert report.outcome.held and judge(report).passed
+
+
+@needs_shared_data
+@pytest.mark.parametrize("seed", [0, 5])
+def test_an_arm_with_exact_encoders_gets_a_loop_with_a_margin(tmp_path, seed):
+    config = Path(__file__).parents[2] / "benchmarks" / "ur5e.yaml"
+    overrides = [f"plant:={SHARED}/robots/ur5e/ur5e.xml", f"plant_simulator:seed:={seed}"]
+    simulation = wiring.prepare(str(config), overrides, tmp_path)
+    assert not local_loop.collect(simulation, print, print)
+    stated = flatten(simulation.nodes["controller"])
+    result = tune(Dictionary.load(tmp_path / "dictionary.npz"), stated)
+    assert result.changes and not any(run.shortfall for run in result.outcome.upset)

@@ -73,7 +73,9 @@ class Search:
         first, others = self.best.form, [trial.form for trial in self.trials.ranked()]
         shorter = [each for each in others if min(2, first.lag - 1) <= each.lag < first.lag]
         plainer = [each for each in others if not each.terms and first.terms != self.given.terms]
-        for form in dict.fromkeys([first, *shorter[:1], *plainer[:1]]):
+        # With exact sensors a noise model learns the equations' misfit, and amplifies any other.
+        white = replace(first, order=self.given.order)
+        for form in dict.fromkeys([first, *shorter[:1], white, *plainer[:1]]):
             yield self.changes(self.finished_like_the_best(form))
 
     def finished_like_the_best(self, form: Form) -> Form:
