@@ -29,8 +29,9 @@ def sample_time_advice(data):
 
 
 @pytest.mark.parametrize("machine", [Crane(noise=0.008), Pendulum(noise=0.04), Oven()], ids=type)
-def test_noisy_sensors_and_plain_logs_give_a_loop_that_holds(machine):
-    data = machine.record()
+@pytest.mark.parametrize("seed", range(2))
+def test_noisy_sensors_and_plain_logs_give_a_loop_that_holds(machine, seed):
+    data = machine.record(seed)
     tuned = machine.limits | tune(data, machine.limits).changes
     assert tuned["noise.order"] and machine.holds(data, tuned)
 

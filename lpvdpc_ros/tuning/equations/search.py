@@ -229,7 +229,10 @@ class Search:
         for i in np.flatnonzero(sizes.max(axis=1) < 1).tolist():
             form = replace(found.form, integrating=(*found.form.integrating, i))
             found = self._if_as_good(form, best) or found
-        return found
+        # Under much noise, a level that acts shows only over many steps. But no linear equations
+        # run free with a machine that cannot park.
+        acts = found.model.stack.samples.parks and found.free_run > _CLEARLY * best.free_run
+        return best if acts else found
 
     def with_ridge(self, best: Trial) -> Trial:
         """Take the largest ridge that the data cannot tell from none, or else the smallest.
