@@ -42,6 +42,11 @@ def test_gravity_is_found_and_written_plainly(unit, term):
     assert term in found.terms and found.method == "linearized"
 
 
+def test_gravity_is_mostly_found_under_much_noise():
+    found = (chosen(machines.Pendulum(noise=0.04).record(seed)) for seed in range(10))
+    assert sum("sin(" in " ".join(each.scheduling.terms) for each in found) >= 8
+
+
 def test_dry_friction_is_found():
     terms = chosen(machines.Slide().record()).scheduling.terms
     assert any(term.startswith("tanh(dy0 /") for term in terms)

@@ -18,6 +18,7 @@ from lpvdpc_ros.dpc.sizes import MAX_CHANNELS, MAX_DELAY
 from lpvdpc_ros.tuning.equations.delay import likely_delay
 from lpvdpc_ros.tuning.equations.direct import choose_regularization
 from lpvdpc_ros.tuning.equations.folds import cross_folds, samples_for, thinned
+from lpvdpc_ros.tuning.equations.held_out import USABLE
 from lpvdpc_ros.tuning.equations.library import Term
 from lpvdpc_ros.tuning.equations.selection import TERM_LAG, Selection
 from lpvdpc_ros.tuning.equations.trials import EXACT, Form, Trial, Trials
@@ -110,11 +111,12 @@ class Search:
             plain, starts = best, dict.fromkeys([best.form, replace(best.form, map=self.given.map)])
             for start in starts:
                 found = self._with_terms(start)
-                # Terms that fit the accidents of a short recording show it in a long run.
+                # Terms that fit the accidents of a short recording show it in a long run, unless
+                # every such run goes astray.
                 if (
                     found
                     and found.cost * found.chance(best) < best.cost
-                    and found.free_run < _CLEARLY * plain.free_run
+                    and (found.free_run < _CLEARLY * plain.free_run or plain.free_run > USABLE)
                 ):
                     best = self._on_all_samples(start, found)
         if best.error > EXACT:
@@ -204,7 +206,7 @@ class Search:
             if len(terms) >= count:
                 break
         plain = map(str, selection.plain(terms))
-        trial = self.trials(replace(scored.form, terms=(*start.terms, *plain)))
+        trial = self._if_as_good(replace(scored.form, terms=(*start.terms, *plain)), scored)
         best = trial if trial and trial.long_cost < _CLEARLY * scored.long_cost else scored
         found = best.form.terms[len(start.terms) :]
         self.gains |= zip(found, selection.gains([*map(Term, found)]))
