@@ -1,6 +1,7 @@
 """A write that finds no room names its file. The system's limit on a file's size stands in."""
 
 import re
+import sys
 from contextlib import contextmanager
 
 import numpy as np
@@ -22,12 +23,15 @@ resource = pytest.importorskip("resource")
 
 @contextmanager
 def room_for(size):
+    """Limit the size of files. A module imported meanwhile must not cache half of its bytecode."""
+    unwritten, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        sys.dont_write_bytecode = unwritten
 
 
 @pytest.mark.parametrize(
