@@ -3,6 +3,7 @@
 A list of one number stands for every channel.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -40,11 +41,12 @@ class Weights(Checked):
         high=1e9,
         live=True,
     )
+    price: Floats = _numbers((), "A cost per unit of each input and per sample, as of energy.")
 
 
 @dataclass(frozen=True)
 class Limits(Checked):
-    """Input limits always hold. Output limits soften where they cannot be met."""
+    """Input limits always hold. Output limits can give way."""
 
     u_min: Floats = _limit("The lowest input.")
     u_max: Floats = _limit("The highest input.")
@@ -55,6 +57,25 @@ class Limits(Checked):
     u_bound: Floats = _numbers((), "h of the input limits G u <= h.")
     y_matrix: Floats = _numbers((), "G of the output or state limits G y <= h, row by row.")
     y_bound: Floats = _numbers((), "h of the output or state limits G y <= h.")
+    y_margin: Floats = setting(
+        (),
+        "How far inside y_min and y_max the plans keep, so that noise does not cross them.",
+        low=0.0,
+        high=MAX_MAGNITUDE,
+        live=True,
+    )
+    slack_weight: float = setting(
+        math.inf,
+        "If finite, the output limits are soft: a sample past one costs this times (excess / "
+        "spread)². If infinite, they give way only when no plan meets them.",
+        low=1 / MAX_MAGNITUDE,
+        infinite=True,
+        live=True,
+    )
+    speed_max: Floats = _limit(
+        "The most that each output may change per second. Steps of the reference become moves "
+        "within it."
+    )
 
 
 @dataclass(frozen=True)
@@ -116,6 +137,12 @@ class Scheduling(Checked):
     order: int = setting(4, "Past samples per forecast step of linear and rls.", low=1, high=30)
     history: int = setting(100, "Past samples that rls and gp learn from.", low=4, high=1000)
     forgetting: float = setting(0.98, "The forgetting factor of rls.", low=0.5, high=1.0)
+    measured: str = setting(
+        "multiplies",
+        "How measured signals act: they scale the dynamics, or are disturbances that add, as "
+        "inputs do.",
+        choices=("multiplies", "adds"),
+    )
 
 
 @dataclass(frozen=True)
@@ -219,6 +246,12 @@ class Settings(Checked):
     regularization: Regularization = field(default_factory=Regularization)
     noise: NoiseModel = field(default_factory=NoiseModel)
     online: Online = field(default_factory=Online)
+    untracked: tuple[int, ...] = setting(
+        (),
+        "The outputs, by number, that have limits and no reference.",
+        low=0,
+        high=MAX_CHANNELS - 1,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
