@@ -13,8 +13,11 @@ Array = NDArray[Any]
 _FLOAT = np.dtype(float)
 
 
-def as_numbers(name: str, value: Any) -> Array:
-    """Return `value` as finite floats, without a copy where it is that already."""
+def as_numbers(name: str, value: Any, infinite: bool = False) -> Array:
+    """Return `value` as floats, without a copy where it is that already.
+
+    They are finite, unless `infinite` allows otherwise.
+    """
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and value is not None:
@@ -25,12 +28,15 @@ def as_numbers(name: str, value: Any) -> Array:
         raise DpcError(f"{name} must hold real numbers only, but it is {value!r:.60}.")
     array = np.require(array, float, "A")
     if not largest(array) <= MAX_MAGNITUDE:
-        good = np.abs(array) <= MAX_MAGNITUDE
+        good = (np.abs(array) <= MAX_MAGNITUDE) | (infinite & np.isinf(array))
+        if good.all():
+            return array
         index = np.unravel_index(np.argmin(good), array.shape)
         place = f"{name}[{', '.join(map(str, index))}]" if index else name
+        kind = "infinite, or a number" if infinite else "finite (no NaN or infinity) and"
         raise DpcError(
-            f"{place} is {array[index]}. Every value must be finite (no NaN or infinity) and "
-            f"below {MAX_MAGNITUDE:g} in size. Check its source, or leave that sample out."
+            f"{place} is {array[index]}. Every value must be {kind} below {MAX_MAGNITUDE:g} in "
+            f"size. Check its source, or leave that sample out."
         )
     return array
 
@@ -77,7 +83,9 @@ def as_table(name: str, value: Any, channels: int | None = None) -> Array:
     return array
 
 
-def as_sample_or_rows(name: str, value: Any, channels: int, horizon: int) -> Array:
+def as_sample_or_rows(
+    name: str, value: Any, channels: int, horizon: int, infinite: bool = False
+) -> Array:
     """Return one sample as (channels,), or a trajectory as (horizon or horizon + 1, channels).
 
     Further rows are left out, and the last of too few is held.
@@ -85,11 +93,10 @@ def as_sample_or_rows(name: str, value: Any, channels: int, horizon: int) -> Arr
     array: Array = value
     if _is_ready(value, (channels,)) or (horizon > 1 and _is_ready(value, (horizon, channels))):
         return array
-    if isinstance(value, float) or (
-        type(value) is list and 0 < len(value) == channels and type(value[0]) is float
-    ):
+    plain = type(value) is list and 0 < len(value) == channels and type(value[0]) is float
+    if (plain or isinstance(value, float)) and not infinite:
         return as_vector(name, value, channels)
-    array = np.atleast_1d(as_numbers(name, value))
+    array = np.atleast_1d(as_numbers(name, value, infinite))
     if array.shape in ((channels,), (1, channels)):
         return array.reshape(channels)
     fits = array.shape[1:] == (channels,) or (array.ndim == channels == 1)

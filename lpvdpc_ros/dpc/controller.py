@@ -23,6 +23,8 @@ from .predictors import choose_predictor
 from .predictors.causal import Recursive
 from .problem.control_problem import ControlProblem
 from .problem.limits import ChannelLimits
+from .problem.outlook import read_outlook
+from .problem.ramp import Move
 from .problem.targets import Target
 from .scheduling.lookahead import Lookahead
 from .scheduling.schedule import Look, Scheduler
@@ -76,7 +78,8 @@ class Controller:
         self._windows = Windows(samples, settings.delay, settings.delay_recorded, lookahead.history)
         self.window_length, self.n_measured = self._windows.length, self._windows.n_measured
         scheduler = Scheduler(samples, settings, self._windows, lookahead)
-        self._planner = Planner(model, predictor, ControlProblem(model, settings), scheduler)
+        problem = ControlProblem(model, settings, self.dt)
+        self._planner = Planner(model, predictor, problem, scheduler)
         self._planned_inputs = np.s_[self.lag : self.lag + settings.horizon, samples.inputs]
         self._identity = object()
 
@@ -85,6 +88,7 @@ class Controller:
         self._window: Window | None = None
         self._previous: Array | None = None
         self._target: Target | None = None
+        self._move: Move | None = None
         self._expected = self._planner.filter.nothing
 
     def __copy__(self) -> "Controller":
@@ -133,7 +137,7 @@ class Controller:
             for before, measured in self._windows.past(u, y, p):
                 expected = self._observed(expected, before, measured)
         self._window, self._expected = window, expected
-        self._previous = self._target = None
+        self._previous = self._target = self._move = None
 
     def step(
         self,
@@ -143,6 +147,9 @@ class Controller:
         *,
         u_reference: Any = None,
         applied: Any = None,
+        y_min: Any = None,
+        y_max: Any = None,
+        price: Any = None,
     ) -> Plan:
         """Plan from the measurement y, and move the window on with the plan's first input.
 
@@ -151,6 +158,7 @@ class Controller:
             p: measured (n_p,), or rows that are known ahead. Default: from the map.
             u_reference: the input at the reference. Default: the equilibrium in the data.
             applied: the input applied since the last step, if it was not that plan's u[0].
+            y_min, y_max, price: one sample or rows, in place of the setting, for this call.
         """
         planner, windows = self._planner, self._windows
         settings, model = planner.problem.settings, planner.model
@@ -159,6 +167,9 @@ class Controller:
         p = windows.read_p(p, settings.horizon + delay, settings.scheduling.method == "known")
         given = p if p.ndim == 1 else p[0]
         window = self._current(applied, y, given)
+        outlook = None
+        if not (y_min is None and y_max is None and price is None):
+            outlook = read_outlook(planner.problem, y_min, y_max, price)
 
         expected = self._expected
         if planner.filter.active and self._window is not None:
@@ -175,7 +186,8 @@ class Controller:
                 reference = self._past_delay("reference", reference, self.n_y)
                 u_reference = self._past_delay("u_reference", u_reference, self.n_u)
         tick = Tick(start, y_start, p, reference, u_reference, offset, misses, self.lookahead)
-        outcome = planner.plan(tick, self._previous)
+        tick.outlook, tick.previous, tick.move = outlook, self._previous, self._move
+        outcome = planner.plan(tick)
         moved_on = windows.push_planned(window, y, outcome.grid, outcome.schedule.q, given)
 
         # Nothing is refused from here on, so the controller may change.
@@ -184,7 +196,7 @@ class Controller:
             self._planner = planner if learned is None else planner.with_model(learned)
         self._window = moved_on
         self._previous = outcome.grid
-        self._target = outcome.target
+        self._target, self._move = outcome.target, outcome.move
         before, self._expected = self._expected, expected
         return Plan(
             outcome.grid[self._planned_inputs].copy(),
@@ -210,6 +222,8 @@ class Controller:
         self._window, self._expected = self._windows.push(window, y, u, given), expected
         if self._previous is not None:
             self._previous = np.vstack([self._previous[1:], self._previous[-1:]])
+        if self._move is not None:
+            self._move = self._move._replace(position=None)
 
     @np.errstate(all="ignore")
     def predict(self, u: Any, p: Any = None) -> Array:
@@ -242,7 +256,7 @@ class Controller:
         now = self._planner
         if not isinstance(settings, Settings):
             settings = now.problem.settings.changed(settings)
-        problem = ControlProblem(self._fitted, settings, now.problem)
+        problem = ControlProblem(self._fitted, settings, self.dt, now.problem)
         planner = Planner(now.model, now.predictor, problem, now.scheduler)
         return Tuning(planner, self._identity, now.problem.settings)
 
@@ -271,7 +285,7 @@ class Controller:
         for y in (samples.y.max(axis=0), samples.y.min(axis=0), samples.y[rows[-1] + 1]):
             with contextlib.suppress(DpcError):
                 tick = Tick(window, y, ahead, None, None, none, none, self.lookahead)
-                self._planner.plan(tick, None)
+                self._planner.plan(tick)
 
     def _observed(self, expected: Expected, window: Window, y: Array) -> Expected:
         """Return what is expected once the output y has followed this window, without a plan."""

@@ -20,9 +20,9 @@ class Plan:
         u: (horizon, n_u). Apply u[0]. Every u is finite and within the input limits.
         status: the first of these that applies.
             failed: no program could be solved, and the plan is the previous one moved on.
-            softened: an output limit or the terminal condition could not be met.
+            softened: the plan is past an output limit, or misses the terminal condition.
             unreachable: the reference is no equilibrium within the limits; the nearest is used.
-            not_converged: `iterative` or `linearized` reached its cap. The plan is its last one.
+            not_converged: `iterative` or `linearized` reached its cap, or the solver its own.
             optimal: a full solution.
         cost: the program's optimal cost, or infinity if it failed.
         iterations: how many programs were solved.
@@ -67,6 +67,11 @@ class Plan:
         return self._outcome.target.w[self.u.shape[1] :].copy()
 
     @property
+    def y_path(self) -> Array:
+        """The reference as it is followed, within the limits and the speed, (horizon, n_y)."""
+        return self._outcome.target.outputs(*self.u.shape)
+
+    @property
     def prediction_error(self) -> Array:
         """The measured output less its prediction from the window and the past errors."""
         n_y = self._model.stack.samples.n_y
@@ -90,6 +95,8 @@ class Plan:
         notes = self._region.notes(self.p) + self._scheduler.notes(self._outcome.schedule)
         if not target.reachable and self.status != "unreachable":
             notes += ("the reference is unreachable",)
+        if (move := self._outcome.move) is not None and move.too_fast:
+            notes += ("the reference is faster than limits.speed_max, so the outputs lag behind",)
         if not target.holds:
             notes += ("u_reference does not hold the reference, so the output will settle off it",)
         return notes

@@ -14,6 +14,8 @@ from .model.error_filter import ErrorFilter
 from .predictors.base import Predictor
 from .predictors.causal import Recursive
 from .problem.control_problem import ControlProblem
+from .problem.outlook import Outlook
+from .problem.ramp import Move, Ramp
 from .problem.targets import Target, Targets
 from .qp.layout import Layout
 from .qp.program import Situation, Solution
@@ -35,6 +37,8 @@ class Tick:
         offset: the disturbance's estimate.
         misses: what the equations are expected to miss at each step, as one flat array.
         look: computes the scheduling over the horizon, here or through a service.
+        outlook: limits and prices for this tick alone, or None.
+        previous, move: the last tick's grid, and where it left the reference's ramp, or None.
     """
 
     window: Window
@@ -45,6 +49,9 @@ class Tick:
     offset: Array
     misses: Array
     look: Look
+    outlook: Outlook | None = None
+    previous: Array | None = None
+    move: Move | None = None
 
 
 @dataclass(eq=False, slots=True)
@@ -57,6 +64,7 @@ class Outcome:
     status: str
     cost: float
     iterations: int
+    move: Move | None = None
 
 
 class Planner:
@@ -71,6 +79,7 @@ class Planner:
         self._settings = settings = problem.settings
         self.filter = ErrorFilter(model, settings)
         self._targets = Targets(model, problem)
+        self._ramp = Ramp.of(problem)
         self._layout = layout = Layout(samples, settings)
         self._programs = Softening(problem, predictor, layout)
         self._measures = samples.measured.shape[1] > 0
@@ -89,12 +98,26 @@ class Planner:
         planner._targets = Targets(model, self.problem)
         return planner
 
-    def plan(self, tick: Tick, previous: Array | None) -> Outcome:
-        """Plan one tick. `previous` is the last tick's grid."""
+    def plan(self, tick: Tick) -> Outcome:
+        """Plan one tick."""
         measured = NOTHING
         if self._measures:
             measured = tick.p if tick.p.ndim == 1 else tick.p[-1]
-        target = self._targets.find(tick.reference, tick.u_reference, measured, tick.offset)
+        targets = self._targets
+        if tick.outlook is not None and tick.outlook.band is not None:
+            targets = targets.within(tick.outlook.band)
+        target = targets.find(tick.reference, tick.u_reference, measured, tick.offset)
+        if self._ramp is None:
+            return self._towards(tick, target)
+        rows, move = self._ramp.follow(target, tick.y, tick.move)
+        if rows is not None:
+            target = targets.slowed(target, rows, measured, tick.offset)
+        outcome = self._towards(tick, target)
+        outcome.move = move
+        return outcome
+
+    def _towards(self, tick: Tick, target: Target) -> Outcome:
+        previous = tick.previous
         if previous is not None and self.scheduler.follows_plan(tick.p):
             try:
                 outcome = self._iterate(tick, target, self._moved_on(tick, previous))
@@ -118,7 +141,7 @@ class Planner:
             return Outcome(guess, schedule, target, "failed", np.inf, 1)
         count, converged = 1, not self.scheduler.follows_plan(tick.p)
         factor, before = 1.0, None
-        while not converged:
+        while solution.optimal and not converged:
             step = solution.grid - guess
             converged = largest(step, self._counts) <= settings.tolerance
             if converged or count == settings.max_iterations:
@@ -145,7 +168,7 @@ class Planner:
         elif not target.reachable:
             status = "unreachable"
         else:
-            status = "optimal" if converged else "not_converged"
+            status = "optimal" if converged and solution.optimal else "not_converged"
         return Outcome(solution.grid, schedule, target, status, solution.cost, count)
 
     def _solve(self, tick: Tick, target: Target, guess: Array) -> tuple[Schedule, Solution | None]:
@@ -162,7 +185,9 @@ class Planner:
             family = self._targets.equilibria.family(
                 guess[end], schedule.q[end], schedule.measured[-1], tick.offset
             )
-        situation = Situation(tick.window.w, tick.y, target, bias, family)
+        situation = Situation(
+            tick.window.w, tick.y, target, bias, family, tick.outlook, tick.previous
+        )
         return schedule, self._programs.solve(self.predictor, equations, situation)
 
     def _held(self, tick: Tick) -> Array:

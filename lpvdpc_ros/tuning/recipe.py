@@ -51,7 +51,7 @@ class Recipe:
         on_y = np.where(course.steered < UNSTEERED, _ON_UNSTEERED, 1.0) / course.y_spread**2
         on_du = self.effort / course.u_spread**2
         weights = {"y": on_y, "du": on_du, "u": _ON_LEVEL * on_du}
-        stated = CostMatrices(base.weights, course.u_spread, course.y_spread)
+        stated = CostMatrices(base, course.u_spread, course.y_spread)
         scales = [
             np.mean(np.diag(getattr(stated, name)) / values)
             for name, values in weights.items()

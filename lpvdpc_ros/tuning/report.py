@@ -180,7 +180,7 @@ def check_channels(dictionary: Dictionary, settings: Settings) -> TrainingData:
     """Refuse a map, weights, limits or a reference that were written for another plant."""
     samples = samples_for(dictionary, settings)
     spreads = samples.spread[samples.inputs], samples.spread[samples.outputs]
-    CostMatrices(settings.weights, *spreads)
+    CostMatrices(settings, *spreads)
     ChannelLimits(settings.limits, *spreads)
     per_channel("reference", settings.reference, samples.n_y, 0.0)
     return samples

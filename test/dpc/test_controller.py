@@ -97,7 +97,8 @@ def test_output_limits_soften_and_recover(solver, terminal):
     control = disc.controller(start=1.0, solver=solver, limits__y_max=0.6, terminal__kind=terminal)
     u, x, plans = disc.run(control, 1.0)
     assert (plans[0].status, plans[-1].status) == ("softened", "optimal")
-    assert u[0] == pytest.approx(-10) and np.abs(u).max() <= 10
+    _, unlimited, _ = disc.run(disc.controller(start=1.0, terminal__kind=terminal), 1.0)
+    assert (x[2:10, 0] < unlimited[2:10, 0]).all() and np.abs(u).max() <= 10
     assert x[-1, 0] == pytest.approx(disc.REFERENCE, abs=1e-4)
 
 
@@ -152,7 +153,9 @@ def test_wild_measurements_never_give_a_bad_command(predictor, solver):
     plans = [control.step(float(y), p=float(p)) for y, p in wild]
     assert all(np.isfinite(plan.y).all() and np.abs(plan.u).max() <= 1 for plan in plans)
     assert np.abs(np.diff([plan.u[0, 0] for plan in plans], prepend=0)).max() <= 0.5 + 1e-15
-    assert "failed" in disc.statuses(plans) and plans[-1].status == "optimal"
+    # The other predictors' outputs overflow. This one's are variables, and stay finite.
+    assert ("failed" in disc.statuses(plans)) == (predictor != "regularized")
+    assert plans[-1].status == "optimal"
 
 
 @pytest.mark.parametrize("changes", [{"offset_free": True}, {"online__kind": "window"}])

@@ -181,15 +181,61 @@ def test_least_squares(staircase, seed):
     x = rng.standard_normal(n)
     after = solver.moved(z, x)
     assert cost_at(after) == pytest.approx(value + x @ x)
-    whitened = solver.whitened(rows.effects(solver.moves))
+    whitened = solver.whitened(rows, np.arange(size), 0.0)
     assert whitened @ x == pytest.approx(rows.times(after - z), abs=1e-7)
+    effects = np.linalg.norm(cost[:, :size] @ moves, axis=1)
+    kept = solver.whitened(rows, np.arange(size), 1.001 * np.median(effects)).any(axis=1)
+    assert (kept == (effects > 1.001 * np.median(effects))).all()
 
-    effect = rng.standard_normal((1, n))
-    direction = np.linalg.solve(matrix.T @ matrix, effect[0])
-    step = 0.7 * direction / (effect @ direction)
-    after, extra = solver.onto(z, effect, 0.7)
-    assert after == pytest.approx(z + np.append(moves @ step, [0, 0]), abs=1e-6)
-    assert cost_at(after) == pytest.approx(value + extra)
+    slope = rng.standard_normal(size + 2)
+    step = -np.linalg.solve(matrix.T @ matrix, slope[:size] @ moves / 2)
+    after, value = solver.optimum(free, parts[1], slope)
+    assert after == pytest.approx(z + np.append(moves @ step, [0, 0]), rel=1e-6, abs=1e-6)
+    assert value == pytest.approx(cost_at(after) + slope @ after)
+
+
+def random_horizon(rng, state):
+    """Return the arguments of `Riccati` for random equations, and the moves that they stand for."""
+    n_u, n_y, span, stages = rng.integers(1, [4, 4, 5, 25]) + [0, 0, 0, 1]
+    width, depth = n_u + n_y + 1, 2 + stages + state
+    equations = rng.standard_normal((depth - 3, span, width, n_y)) / (span * width) ** 0.5
+    signals = np.arange(depth * width).reshape(depth, width)[:, :-1]
+    cost = np.zeros((depth, width - 1, depth * width + 2))
+    for k in range(1, depth):
+        cost[k][:, signals[k - 1]] = rng.standard_normal((width - 1, width - 1)) / 4
+        cost[k][:, signals[k]] = np.eye(width - 1)
+    cost[:, :, -1] = rng.standard_normal((depth, width - 1))
+    cost = cost.reshape(-1, depth * width + 2)
+    whole = cost.T @ cost
+    hessian = [whole[np.ix_(signals[k], signals[[k - 1, k]].ravel())] for k in range(depth)]
+    basis = np.eye(depth * width)[:, signals[2 : 2 + stages, :n_u].ravel()]
+    arguments = kernel.Rows(sparse.csc_array(cost)), np.array(hessian), equations, 2, stages
+    return (*arguments, np.ones(n_u)), kernel.Moves.of(basis).under(equations, depth)
+
+
+@pytest.mark.parametrize("state", [False, True])
+@for_seeds(25)
+def test_the_recursion_gives_what_least_squares_does(state, seed):
+    rng = np.random.default_rng(seed)
+    arguments, moves = random_horizon(rng, state)
+    rows, every = arguments[0], rng.permutation(arguments[0].count)
+    recursion, dense = kernel.Riccati(*arguments), kernel.LeastSquares(rows, moves, None)
+    assert recursion.accurate
+    free, slope = rng.standard_normal((2, rows.size))
+    for given in (slope, None):
+        (z, value), expected = (each.optimum(free, None, given) for each in (recursion, dense))
+        assert z == pytest.approx(expected[0], abs=1e-8) and value == pytest.approx(expected[1])
+    x = rng.standard_normal(moves.count)
+    after, whitened = recursion.moved(z, x), recursion.whitened(rows, every, 0.0)
+    assert np.sum(rows.times(after) ** 2) == pytest.approx(value + x @ x)
+    assert whitened @ x == pytest.approx(rows.times(after - z)[every], abs=1e-8)
+    assert not recursion.whitened(rows, every, 1e9).any()
+
+
+def test_the_recursion_says_when_it_has_lost_its_digits():
+    (rows, hessian, *others), _ = random_horizon(np.random.default_rng(0), False)
+    for spoilt in (np.ones_like(hessian), hessian * np.nan):
+        assert not kernel.Riccati(rows, spoilt, *others).accurate
 
 
 def test_least_squares_without_a_solution_costs_infinity():
@@ -206,7 +252,8 @@ def test_the_inputs_that_hold_an_output(seed):
     n_u, n_y, wide = model.n_u, model.n_y, np.full(model.n_u, np.inf)
     cheapest = rng.standard_normal((n_u, n_u)) / 5 + np.eye(n_u)
     unit, offset, nothing = rng.uniform(1, 2, n_y), rng.standard_normal(n_y) / 9, np.zeros(0)
-    rest = kernel.Rest(model.dynamics(), True, cheapest.T.copy(), unit, -wide, wide)
+    directions = np.hstack([cheapest.T, np.zeros((n_u, n_y))]).copy()
+    rest = kernel.Rest(model.dynamics(), True, directions, unit, -wide, wide)
 
     def miss(signals):
         w = np.append(signals, 1.0)[None]
@@ -235,11 +282,8 @@ def test_limits_and_the_largest_value():
     limits = kernel.Polyhedron(rows, np.array([-1.0, -np.inf]), np.array([1.0, 4.0]))
     points = [(0.5, 0.5), (-9, 2), (0.6, 0.5), (-2, 2.1), (np.nan, 0)]
     assert [limits.allow(np.array(z, float)) for z in points] == [True, False, False, False, False]
-    assert [limits.worst(np.array(z, float)) for z in [(0, 1), (-9, 3), (-4, 4)]] == [
-        (0, 0),
-        (0, 5),
-        (1, -4),
-    ]
+    excesses = [limits.excess(np.array(z, float)).tolist() for z in [(0, 1), (-9, 3), (-4, 4)]]
+    assert excesses == [[0, 0], [-5, 2], [0, 4]]
     values = np.array([[1.0, -3.0], [2.0, 0.0]]).T
     assert kernel.largest(values) == 3 and kernel.largest(values, np.array([[1, 4.0], [1, 9]])) == 8
     assert np.isnan(kernel.largest(np.array([np.nan, 5.0]))) and kernel.largest(np.zeros(0)) == 0
@@ -267,8 +311,11 @@ def valid_calls():
     rows = kernel.Rows(sparse.identity(w.size))
     solver = kernel.LeastSquares(rows, moves, np.ones((2, 3)))
     wide = np.full(model.n_u, np.inf)
-    rest = kernel.Rest(model.dynamics(), True, np.eye(model.n_u), y[0] ** 2, -wide, wide)
-    z, nothing = w.ravel(), np.zeros(0)
+    inputs = np.eye(model.n_u, model.n_u + model.n_y)
+    rest = kernel.Rest(model.dynamics(), True, inputs, y[0] ** 2, -wide, wide)
+    z, nothing, two = w.ravel(), np.zeros(0), np.array([0, w.size - 2])
+    (cost, hessian, steps, *stages, unit), planned = random_horizon(np.random.default_rng(0), True)
+    recursion = kernel.Riccati(cost, hessian, steps, *stages, unit)
     return [
         (model.map.over, y[1:], u, y[1:], u[:, :0]),
         (model.map.linearized, y, u, u[:, :0]),
@@ -280,13 +327,18 @@ def valid_calls():
         (lambda *given: rest.equilibrium(*given, 1e-10), y[0], nothing, y[0]),
         (rest.inputs_along, y, w[0, :-1], nothing, y[0], y[:, :0], q),
         (lambda penalties: kernel.LeastSquares(rows, moves, penalties), np.ones((2, 3))),
-        (solver.optimum, z, np.ones(2)),
+        (solver.optimum, z, np.ones(2), z),
         (solver.moved, z, np.ones(3)),
-        (lambda z, effect: solver.onto(z, effect, 1.0), z, np.ones((1, 3))),
-        (solver.whitened, np.ones((2, 3))),
+        (lambda which: solver.whitened(rows, which, 0.0), two),
+        (lambda h, e, unit: kernel.Riccati(cost, h, e, *stages, unit), hessian, steps, unit),
+        (lambda z, slope: recursion.optimum(z, None, slope), *np.ones((2, cost.size))),
+        (recursion.moved, np.ones(cost.size), np.ones(planned.count)),
+        (lambda which: recursion.whitened(cost, which, 0.0), np.array([0, cost.count - 1])),
+        (lambda *given: kernel.ramped(*given, 0.9, 0.1), y.copy(), y[0], y[1], y[2] ** 2),
+        (lambda lower, upper: kernel.Polyhedron(rows, lower, upper), z, z),
         (rows.times, z),
         (kernel.Polyhedron(rows, z, z).allow, z),
-        (kernel.Polyhedron(rows, z, z).worst, z),
+        (kernel.Polyhedron(rows, z, z).excess, z),
         (lambda window, rows: kernel.continued(window, 20, rows, 0), w, w),
     ]
 

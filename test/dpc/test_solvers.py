@@ -30,6 +30,8 @@ def test_finds_the_nearest_point(name, seed):
     in_fortran_order = np.asfortranarray(rows * units[:, None])
     found, _ = make_solver(name).solve(in_fortran_order, lower * units, upper * units)
     assert found == pytest.approx(x.value, abs=1e-6)
+    if name == "osqp":  # and it needs no help for that
+        assert make_solver(name).attempt(rows, lower, upper)[0] == pytest.approx(found)
 
 
 @pytest.mark.parametrize(
@@ -54,3 +56,17 @@ def test_a_bad_problem_gives_none_and_leaves_no_trace(name, rows, lower, upper):
 def test_an_equality_and_no_rows(name):
     assert make_solver(name).solve(ROWS[:1], LOWER[:1], LOWER[:1])[0] == pytest.approx([1, 1])
     assert make_solver(name).solve(ROWS[:0], LOWER[:0], UPPER[:0])[0].tolist() == [0, 0]
+
+
+@for_seeds(15)
+def test_soft_rows_give_way_at_their_price(name, seed):
+    rng = np.random.default_rng(seed)
+    rows, upper = rng.standard_normal((12, 6)), rng.uniform(-2, 1, 12)
+    softness = np.append([0, 0, 0], 10 ** rng.uniform(-4, 1, 9))
+    x, excess = cp.Variable(6), cp.Variable(12)
+    values = rows @ x - cp.multiply(softness**0.5, excess)
+    cost = cp.sum_squares(x) + cp.sum_squares(excess)
+    cp.Problem(cp.Minimize(cost), [values <= upper, values >= upper - 1]).solve(**EXACT)
+    units = 10 ** rng.uniform(-3, 3, 12)
+    scaled = rows * units[:, None], (upper - 1) * units, upper * units, softness * units**2
+    assert make_solver(name).solve(*scaled)[0] == pytest.approx(x.value, abs=1e-6)

@@ -79,12 +79,13 @@ def random_plant(rng, n_u=1, n_y=1, n_p=1, lag=2, units=False, size=0.9):
 
 def model_mpc(
     plant, u, y, p, horizon, u_max, y_max=None, r=0.1, du=0.0, du_max=None,
-    u_ref=0.0, y_ref=0.0, slack=None, state=False, terminal=None,
+    u_ref=0.0, y_ref=0.0, slack=None, state=False, terminal=None, extra=None,
 ):  # fmt: skip
     """Return the optimal inputs and cost, or None, all in the plant's own units.
 
     `u` is the window, `y` the window and the newest output, and `p` covers window and horizon.
     `slack` weights the terminal equality per channel. `terminal(x)` gives a cost and constraints.
+    So does `extra(u, y)`, for the inputs and for the outputs from the newest on.
     """
     lag = len(u)
     inputs, ahead = cp.Variable((horizon, plant.n_u)), cp.Variable((horizon - 1 + state, plant.n_y))
@@ -104,8 +105,11 @@ def model_mpc(
         rules += [steps[-lag:] == 0] if du else [row == u_ref for row in us[-lag:]]
         cost += sum(cp.sum_squares(cp.multiply(slack**0.5, row - y_ref)) for row in ys[-lag:])
     if terminal is not None:
-        extra, more = terminal(ys[-1])
-        cost, rules = cost + extra, rules + more
+        added, more = terminal(ys[-1])
+        cost, rules = cost + added, rules + more
+    if extra is not None:
+        added, more = extra(inputs, cp.vstack(ys[lag:]))
+        cost, rules = cost + added, rules + more
     program = cp.Problem(cp.Minimize(cost), rules)
     program.solve(**EXACT)
     return None if inputs.value is None else (inputs.value, program.value)

@@ -16,12 +16,14 @@ try:
         Moves,
         Polyhedron,
         Rest,
+        Riccati,
         Rows,
         Tape,
         continued,
         free_response,
         largest,
         placed,
+        ramped,
     )
 except ModuleNotFoundError as error:
     if error.name != f"{__name__}._kernel":
@@ -41,10 +43,12 @@ __all__ = [
     "Moves",
     "Polyhedron",
     "Rest",
+    "Riccati",
     "Rows",
     "Tape",
     "continued",
     "free_response",
     "largest",
     "placed",
+    "ramped",
 ]

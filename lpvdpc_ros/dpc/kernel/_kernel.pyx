@@ -12,7 +12,7 @@ cimport cython
 cimport numpy as cnp
 from libc cimport math
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 from numpy cimport ndarray, npy_intp
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dtrsm
 
@@ -39,3 +39,5 @@ include "dynamics.pxi"
 include "rest.pxi"
 include "limits.pxi"
 include "optimum.pxi"
+include "riccati.pxi"
+include "ramp.pxi"

@@ -85,3 +85,17 @@ cdef inline void add_outer(const double* weights, const double* x, Block block) 
             row[2] += weight * c
             row[3] += weight * d
             row += block.stride
+
+
+cdef inline void add_product(double factor, Block a, bint transposed, Block b, Block c) noexcept:
+    """c += factor · a b, or factor · a' b. Here no column past a block's own is touched."""
+    cdef double one = 1.0
+    # BLAS reads each of these matrices transposed.
+    dgemm(
+        "N", "T" if transposed else "N", &c.columns, &c.rows, &b.rows, &factor,
+        b.first, &b.stride, a.first, &a.stride, &one, c.first, &c.stride,
+    )
+
+
+cdef inline Block packed(double* first, int rows, int columns) noexcept:
+    return Block(first, rows, columns, columns)

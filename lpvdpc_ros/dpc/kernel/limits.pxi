@@ -3,11 +3,11 @@
 
 @cython.final
 cdef class Rows:
-    """A matrix that is mostly zeros, stored column by column, as SciPy's `csc_array` is."""
+    """A matrix that is mostly zeros. It is stored by columns, and once more by rows."""
 
     cdef readonly int count, size
-    cdef const int[::1] starts, places
-    cdef const double[::1] values
+    cdef const int[::1] starts, places, row_starts, row_places
+    cdef const double[::1] values, row_values
 
     def __init__(self, matrix):
         matrix = matrix.tocsc()
@@ -17,6 +17,10 @@ cdef class Rows:
         self.starts = matrix.indptr.astype(np.intc)
         self.places = matrix.indices.astype(np.intc)
         self.values = matrix.data.astype(float)
+        matrix = matrix.tocsr()
+        self.row_starts = matrix.indptr.astype(np.intc)
+        self.row_places = matrix.indices.astype(np.intc)
+        self.row_values = matrix.data.astype(float)
 
     cdef int add_product(self, const double* z, double* total) except -1:
         cdef int column, k
@@ -26,10 +30,32 @@ cdef class Rows:
                     total[self.places[k]] += self.values[k] * z[column]
         return 0
 
+    cdef int add_transposed(self, const double* weights, double* total) except -1:
+        cdef int row, k
+        for row in range(self.count):
+            for k in range(self.row_starts[row], self.row_starts[row + 1]):
+                total[self.row_places[k]] += self.row_values[k] * weights[row]
+        return 0
+
+    cdef const npy_intp* chosen(self, ndarray which) except NULL:
+        """Check the numbers of some rows, and return their address."""
+        require(
+            which is not None
+            and which.ndim == 1
+            and cnp.PyArray_TYPE(which) == cnp.NPY_INTP
+            and cnp.PyArray_ISCARRAY_RO(which),
+            "the rows' numbers as an array of np.intp",
+        )
+        cdef const npy_intp* numbers = <npy_intp*> which.data
+        cdef Py_ssize_t i
+        for i in range(which.shape[0]):
+            require(0 <= numbers[i] < self.count, "the numbers of rows that exist")
+        return numbers
+
     cdef int add_products(self, Moves moves, double* total, int* lengths) except -1:
         """Add matrix @ moves to `total`, whose rows are as far apart as those of the moves.
 
-        Unless it is null, `lengths` gets how many of the first variables enter each row.
+        `lengths` gets how many of the first variables enter each row.
         """
         cdef size_t stride = moves.stride
         cdef int moving = 0
@@ -45,8 +71,7 @@ cdef class Rows:
                 value = self.values[k]
                 row = Block(total + self.places[k] * stride, 1, moving, stride)
                 add_outer(&value, moves.row(column), row)
-                if lengths:
-                    lengths[self.places[k]] = moving
+                lengths[self.places[k]] = moving
         return 0
 
     cpdef ndarray times(self, ndarray z):
@@ -56,26 +81,23 @@ cdef class Rows:
         self.add_product(point, <double*> products.data)
         return products
 
-    def effects(self, Moves moves not None):
-        """Return matrix @ moves. The moves may be shorter than z, and then count as zero."""
-        require(moves.size <= self.size, "moves that fit the rows")
-        cdef ndarray products = zeros(2, self.count, moves.stride)
-        self.add_products(moves, <double*> products.data, NULL)
-        return np.ascontiguousarray(products[:, : moves.count])
-
 
 @cython.final
 cdef class Polyhedron:
     """lower <= rows @ z <= upper."""
 
     cdef readonly Rows rows
-    cdef const double[::1] lower, upper
+    cdef readonly ndarray lower, upper
+    cdef const double* low
+    cdef const double* high
 
-    def __init__(self, Rows rows not None, lower, upper):
-        self.rows = rows
-        self.lower = lower
-        self.upper = upper
-        require(lower.shape == upper.shape == (rows.count,), "two bounds for each row")
+    def __init__(self, Rows rows not None, ndarray lower, ndarray upper):
+        self.rows, self.lower, self.upper = rows, lower, upper
+        self.low = numbers(lower, "two bounds for each row", 1, rows.count)
+        self.high = numbers(upper, "two bounds for each row", 1, rows.count)
+
+    def __reduce__(self):
+        return Polyhedron, (self.rows, self.lower, self.upper)
 
     def allow(self, ndarray z):
         """Say whether z is within the limits. NaN is not."""
@@ -83,20 +105,15 @@ cdef class Polyhedron:
         cdef double* values = <double*> products.data
         cdef int i
         for i in range(self.rows.count):
-            if not self.lower[i] <= values[i] <= self.upper[i]:
+            if not self.low[i] <= values[i] <= self.high[i]:
                 return False
         return True
 
-    def worst(self, ndarray z):
-        """Return the row that is furthest outside, and what it lacks. That is 0 if none is."""
+    def excess(self, ndarray z):
+        """Return by how much each row is above its upper bound, or, negative, below its lower."""
         cdef ndarray products = self.rows.times(z)
         cdef double* values = <double*> products.data
-        cdef double most = 0.0
-        cdef double lack
-        cdef int row = 0
         cdef int i
         for i in range(self.rows.count):
-            lack = max(self.lower[i] - values[i], 0.0) + min(self.upper[i] - values[i], 0.0)
-            if math.fabs(lack) > math.fabs(most):
-                row, most = i, lack
-        return row, most
+            values[i] -= min(max(values[i], self.low[i]), self.high[i])
+        return products

@@ -19,7 +19,7 @@ cdef class LeastSquares:
     `penalties` is (rows, variables), what each variable adds to the penalty, or None.
     """
 
-    cdef readonly Moves moves
+    cdef Moves moves
     cdef Rows cost
     cdef int n, n_penalties, height, stride
     cdef Workspace memory
@@ -138,10 +138,11 @@ cdef class LeastSquares:
             c, &first, h, &self.height, &one, x, &self.stride,
         )
 
-    def optimum(self, ndarray free, ndarray penalty):
+    def optimum(self, ndarray free, ndarray penalty, ndarray slope = None):
         """Return the best z and its cost, which is infinite if either is not finite.
 
         `free` is z with all variables at zero, and `penalty` is the penalty there, or None.
+        `slope` @ z joins the cost.
         """
         cdef ndarray result = copy_of(free, "a trajectory that fits the cost", 1, self.cost.size)
         cdef double* z = <double*> result.data
@@ -161,10 +162,27 @@ cdef class LeastSquares:
             add_multiple(count, -dot(count, h, miss + self.tops[v]), h, miss + self.tops[v])
         # The variables can cancel the last n misses. The others are the least cost.
         cdef double value = dot(self.pivot(0), miss, miss)
+        if slope is not None:
+            value += self.add_slope(slope, miss + self.pivot(0))
         self.add_step(-1.0, miss + self.pivot(0), z)
+        if slope is not None:
+            value += dot(self.cost.size, <double*> slope.data, z)
         if not math.isfinite(value + dot(self.moves.size, z, z)):
             value = math.INFINITY
         return result, value
+
+    cdef double add_slope(self, ndarray slope, double* miss) except? -1:
+        """Complete the square: add half the slope by x to the misses, and return what it costs."""
+        cdef double* on_z = numbers(slope, "a slope that fits the cost", 1, self.cost.size)
+        cdef ndarray effect = zeros(2, 1, self.n)
+        cdef double* half = <double*> effect.data
+        cdef int i
+        for i in range(self.moves.size):
+            if on_z[i] != 0.0:
+                add_multiple(self.n, on_z[i] / 2, self.moves.row(i), half)
+        self.whiten(effect)
+        add_multiple(self.n, 1.0, half, miss)
+        return dot(self.n, half, half)
 
     def moved(self, ndarray z, ndarray x):
         """Return z after the step x = L Δv. From the optimum, that step costs ‖x‖²."""
@@ -172,19 +190,6 @@ cdef class LeastSquares:
         cdef ndarray step = copy_of(x, "a step for each variable", 1, self.n)
         self.add_step(1.0, <double*> step.data, <double*> result.data)
         return result
-
-    def onto(self, ndarray z, ndarray effect, double change):
-        """Return z after the cheapest step for which effect @ Δv = change, and that step's cost.
-
-        `effect` is (1, variables). With a = L⁻ᵀ effect', the step is x = a · change / ‖a‖².
-        """
-        cdef ndarray result = copy_of(z, "a trajectory that fits the cost", 1, self.cost.size)
-        cdef ndarray whitened = self.whitened(effect)
-        require(whitened.shape[0] == 1, "the effect on one row")
-        cdef double* a = <double*> whitened.data
-        cdef double factor = change / dot(self.n, a, a)
-        self.add_step(factor, a, <double*> result.data)
-        return result, factor * change
 
     cdef void add_step(self, double direction, double* x, double* z) noexcept:
         """Add direction · moves @ L⁻¹ x to z. x is used up."""
@@ -200,13 +205,32 @@ cdef class LeastSquares:
             x, &unit, &one, z, &unit,
         )
 
-    cpdef ndarray whitened(self, ndarray effects):
-        """Rewrite rows on the variables, (count, variables), as rows on x = L Δv."""
-        cdef ndarray result = copy_of(effects, "an effect for each variable", 2, self.n)
-        cdef int count = result.shape[0]
+    def whitened(self, Rows rows not None, ndarray which, double negligible):
+        """Rewrite some rows on z as rows on x = L Δv, (len(which), variables).
+
+        A row that the variables move by no more than `negligible` becomes zero.
+        """
+        require(rows.size == self.cost.size, "rows that fit the cost")
+        cdef const npy_intp* chosen = rows.chosen(which)
+        cdef ndarray effects = zeros(2, which.shape[0], self.n)
+        cdef double* effect = <double*> effects.data
+        cdef Py_ssize_t i
+        cdef int k, place
+        for i in range(which.shape[0]):
+            for k in range(rows.row_starts[chosen[i]], rows.row_starts[chosen[i] + 1]):
+                place = rows.row_places[k]
+                if place < self.moves.size:
+                    add_multiple(self.n, rows.row_values[k], self.moves.row(place), effect)
+            if dot(self.n, effect, effect) <= negligible * negligible:
+                memset(effect, 0, self.n * sizeof(double))
+            effect += self.n
+        self.whiten(effects)
+        return effects
+
+    cdef void whiten(self, ndarray effects) noexcept:
+        cdef int count = effects.shape[0]
         cdef double one = 1.0
         dtrsm(
             "L", "U", "N", "N", &self.n, &count, &one,
-            self.row(self.pivot(0)), &self.stride, <double*> result.data, &self.n,
+            self.row(self.pivot(0)), &self.stride, <double*> effects.data, &self.n,
         )
-        return result

@@ -17,7 +17,8 @@ cdef class Rest:
 
     Args:
         linearize: whether S follows the entries' slopes, or holds the entries still.
-        cheapest: u = x @ cheapest, for the x whose length is the input's cost.
+        cheapest: a rest may move (u, y) by x @ cheapest, at the cost of x's length. That is
+            the inputs, and any outputs without a reference.
         y_unit: the outputs' units, in which misses are compared.
         u_min, u_max: the bounds of `inputs_along`.
     """
@@ -39,7 +40,7 @@ cdef class Rest:
         self.y_unit = y_unit
         self.u_min = u_min
         self.u_max = u_max
-        require(cheapest.shape == (self.shape.n_u, self.shape.n_u), "a square `cheapest`")
+        require(0 < len(cheapest) <= cheapest.shape[1] == self.shape.width - 1, "moves of (u, y)")
         require(u_min.shape == u_max.shape == (self.shape.n_u,), "bounds for each input")
         require(y_unit.shape == (self.shape.n_y,), "a unit for each output")
 
@@ -77,8 +78,11 @@ cdef class Rest:
         w[shape.width - 1] = 1.0
         self.expand(w, &conditions, NULL, q, s)
         for passes in range(MAX_PASSES):
-            memset(w, 0, shape.n_u * sizeof(double))
+            for i in range(shape.width - 1):
+                w[i] = 0.0 if i < shape.n_u else item(y, i - shape.n_u)
             self.move_input(s, w)
+            if self.cheapest.shape[0] > shape.n_u:  # Cheap outputs leave the inputs few digits.
+                self.move_input(s, w)
             self.expand(w, &conditions, NULL, q, s)
             if self.holds(s, w, tolerance * (1 + size)):
                 break
@@ -213,27 +217,28 @@ cdef class Rest:
 
     cdef int move_input(self, const double* s, double* w) except -1:
         """Change w's input by the cheapest of the steps that leave the least miss."""
-        cdef int n_u = self.shape.n_u
+        cdef int moves = self.cheapest.shape[0]
+        cdef int signals = self.shape.width - 1
         cdef int n_y = self.shape.n_y
-        cdef double rows[MAX_CHANNELS][MAX_CHANNELS + 1]
-        cdef double x[MAX_CHANNELS]
+        cdef double rows[MAX_CHANNELS][MAX_WIDTH]
+        cdef double x[MAX_WIDTH]
         cdef int i, j
         for i in range(n_y):
-            for j in range(n_u):
-                rows[i][j] = dot(n_u, s + i, &self.cheapest[j, 0], n_y) / self.y_unit[i]
-            rows[i][n_u] = -self.miss(s, w, i)
-        shortest_fit(rows, n_y, n_u, x)
-        for j in range(n_u):
-            add_multiple(n_u, x[j], &self.cheapest[j, 0], w)
+            for j in range(moves):
+                rows[i][j] = dot(signals, s + i, &self.cheapest[j, 0], n_y) / self.y_unit[i]
+            rows[i][moves] = -self.miss(s, w, i)
+        shortest_fit(rows, n_y, moves, x)
+        for j in range(moves):
+            add_multiple(signals, x[j], &self.cheapest[j, 0], w)
         return 0
 
 
-cdef void shortest_fit(double[MAX_CHANNELS + 1]* rows, int count, int size, double* x) noexcept:
+cdef void shortest_fit(double[MAX_WIDTH]* rows, int count, int size, double* x) noexcept:
     """Minimise ‖A x - b‖² + δ² ‖x‖² for a tiny δ. The rows are (A, b), and are used up.
 
     Givens rotations merge them into the triangle δ I. LAPACK's call alone would take longer.
     """
-    cdef double triangle[MAX_CHANNELS][MAX_CHANNELS + 1]
+    cdef double triangle[MAX_WIDTH][MAX_WIDTH]
     cdef double largest = 1e-100
     cdef double length, cosine, sine, upper
     cdef int i, j, k

@@ -13,23 +13,35 @@ from .weights import CostMatrices
 
 
 class ControlProblem:
-    """Checks the settings against the channels. Given `earlier`, it reuses what still holds."""
+    """Checks the settings against the channels. Given `earlier`, it reuses what still holds.
+
+    Attributes:
+        y_deviation, y_spread: the outputs' standard deviations, and the units of their limits.
+        y_noise: the innovations' standard deviations.
+        largest_steps: the most that each output may change per sample.
+    """
 
     def __init__(
-        self, model: Equations, settings: Settings, earlier: "ControlProblem | None" = None
+        self,
+        model: Equations,
+        settings: Settings,
+        dt: float,
+        earlier: "ControlProblem | None" = None,
     ) -> None:
         samples = model.stack.samples
         if earlier:
             _require_live(earlier.settings, settings)
         self.settings: Settings = settings
         self.u_spread = samples.spread[samples.inputs]
-        self.y_spread = samples.spread[samples.outputs]
+        self.y_deviation = samples.spread[samples.outputs]
+        self.y_noise = model.noise.deviation
         # An unstable plant's recording can be far wider than its limits, which then set the unit.
         y_min, y_max = box_of("y", settings.limits, samples.n_y)
         width = y_max - y_min
-        self.y_spread = np.where(width > 0, np.minimum(self.y_spread, width), self.y_spread)
-        self.weights = CostMatrices(settings.weights, self.u_spread, self.y_spread)
+        self.y_spread = np.where(width > 0, np.minimum(self.y_deviation, width), self.y_deviation)
+        self.weights = CostMatrices(settings, self.u_spread, self.y_spread)
         self.limits = ChannelLimits(settings.limits, self.u_spread, self.y_spread)
+        self.largest_steps = self.limits.speed_max * dt
         self.region: SchedulingRegion = (
             earlier.region if earlier else SchedulingRegion(settings.scheduling, samples.p)
         )

@@ -1,5 +1,6 @@
 """The equilibrium for a reference, from the data: the paper's remark on u_r, at depth lag + 1."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..model.equations import Equations
 from ..qp.daqp import Daqp
 from ..relaxation import aitken
 from .control_problem import ControlProblem
+from .limits import Band
 from .weights import root
 
 _EXACT = 1e-10  # of the data's spread, as are the next four
@@ -22,10 +24,12 @@ _SETTLED = 1e-11
 _ON_LIMIT = 1e-9
 _WRONG_INPUT = 0.01
 _FAR = 1e6  # An equilibrium further out comes from equations that are nearly singular.
+_OUT_OF_SIGHT = 100.0  # from the data and from the reference
 _ONE = np.ones(1)
 _MAX_ITERATIONS = 60
 _MAX_WITH_TERMS = 12  # Newton's method ends well before that, or else it cycles.
 _TIE_BREAK = 1e-4  # on the input's size, where several inputs hold the same output
+_UNTRACKED = 1e-4  # on an untracked output's distance from its usual level, beside an input's
 
 
 @dataclass(eq=False, slots=True)
@@ -62,38 +66,58 @@ class Equilibria:
         # The fit averages the noise, so it knows a steady error far better than a single one.
         self._fit_error = self._noise * (len(model.regression) / model.stack.windows) ** 0.5
         on_u = root(weights.firm_u) * problem.u_spread
-        on_y = root(weights.firm_y) * problem.y_spread
-        on_u, on_y = on_u / np.linalg.norm(on_u, 2), on_y / np.linalg.norm(on_y, 2)
-        self._cheapest = np.linalg.inv(on_u)
-        self._metric = block_diag(on_u * _TIE_BREAK ** (1 if len(on_u) > len(on_y) else 2), on_y)
+        on_u = on_u / np.linalg.norm(on_u, 2)
+        self._tracked = tracked = weights.tracked
+        self._usual = samples.y.mean(axis=0)
+        on_y = np.diag(np.where(tracked, 0.0, _TIE_BREAK * _UNTRACKED))
+        if tracked.any():
+            among = np.ix_(tracked, tracked)
+            own = root(weights.firm_y[among]) * problem.y_spread[tracked]
+            on_y[among] = own / np.linalg.norm(own, 2)
+        self._metric = block_diag(
+            on_u * _TIE_BREAK ** (1 if len(on_u) > tracked.sum() else 2), on_y
+        )
+        # What a rest is free to move, as columns of equal cost.
+        untracked = np.eye(samples.n_y)[:, ~tracked] / _UNTRACKED
+        self._cheapest = block_diag(np.linalg.inv(on_u), untracked)
         self._counts = (np.diag(weights.y) > 0).astype(float)
         self._to_spreads = np.append(self._spread, 1.0) / problem.y_spread[:, None]
         self._limits = limits
         self._read = np.repeat(
             ["u" in samples.uses, "y" in samples.uses], [samples.n_u, samples.n_y]
         )
-        rows = block_diag(limits.inputs.rows, limits.outputs.rows)
-        self._rows = rows * self._spread
-        self._lower = np.concatenate([limits.inputs.lower, limits.outputs.lower])
-        self._upper = np.concatenate([limits.inputs.upper, limits.outputs.upper])
-        self._allowed = None
-        if len(rows):
-            bounds = self._lower - _ON_LIMIT, self._upper + _ON_LIMIT
-            self._allowed = Polyhedron(Rows(sparse.csc_array(rows)), *bounds)
+        rows = block_diag(limits.inputs.rows, limits.planned.rows)
+        self._rows, self._sparse_rows = rows * self._spread, Rows(sparse.csc_array(rows))
+        self._keep_to(limits.band)
         # A term may be the inputs' only way in, so terms always count with their slopes.
         self._linearize = samples.linearized or samples.terms is not None
         self._first_u, self._iterations = np.zeros(samples.n_u), _MAX_ITERATIONS
         if samples.terms is not None:  # Zero may be far outside the data, where terms mean nothing.
             self._first_u, self._iterations = samples.u.mean(axis=0), _MAX_WITH_TERMS
-        cheapest = np.ascontiguousarray(self._cheapest.T * problem.u_spread)
+        cheapest = np.ascontiguousarray(self._cheapest.T * self._spread)
         self.rest = Rest(
             model.dynamics, self._linearize, cheapest, problem.y_spread, limits.u_min, limits.u_max
         )
 
+    def within(self, band: Band) -> "Equilibria":
+        """Return the same search under other limits on the outputs."""
+        other = copy.copy(self)
+        other._keep_to(band)
+        return other
+
+    def _keep_to(self, band: Band) -> None:
+        inputs, (lower, upper) = self._limits.inputs, self._limits.bounds(band)
+        self._band = band
+        self._lower, self._upper = np.append(inputs.lower, lower), np.append(inputs.upper, upper)
+        bounds = self._lower - _ON_LIMIT, self._upper + _ON_LIMIT
+        self._allowed = Polyhedron(self._sparse_rows, *bounds)
+
     def find(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Equilibrium:
         """Return the equilibrium at output y, or the nearest one. The search starts at u."""
+        if self._cheapest.shape[1] > self._n_u:
+            y = np.where(self._tracked, y, self._band.clip(self._usual))
         if not self._samples.parks:  # Any pose is as good a rest as any other.
-            w = self.stillest(y.clip(self._limits.y_min, self._limits.y_max), measured, offset)
+            w = self.stillest(self._band.clip(y), measured, offset)
             q = self.rest.equations(sample := np.append(w, 1.0), measured, offset)[1]
             features = self._samples.features(sample[None], q[None])[0]
             return Equilibrium(w, features, self.allows(np.append(w[: self._n_u], y)))
@@ -112,10 +136,12 @@ class Equilibria:
 
     def allows(self, w: Array) -> bool:
         """Say whether (u, y) is within the limits."""
-        return self._allowed is None or self._allowed.allow(w)
+        return self._allowed.allow(w)
 
     def holds(self, w: Array, measured: Array, offset: Array) -> bool:
         """Say whether w's input holds its output, as far as the data can tell."""
+        if not self._tracked.all():  # The other outputs settle wherever that input takes them.
+            return True
         equations, _ = self._equations(w / self._spread, measured, offset)
         miss = equations.dot(np.append(w / self._spread, 1.0))
         change = _shortest_fit(equations[:, : self._n_u], miss)
@@ -136,7 +162,7 @@ class Equilibria:
         """The equations depend on the equilibrium through the entries, so iterate on both."""
         n_u = self._n_u
         wanted = y / self._y_spread
-        inside = np.minimum(np.maximum(y, self._limits.y_min), self._limits.y_max)
+        inside = self._band.clip(y)
         guess = np.concatenate([self._first_u if u is None else u, inside]) / self._spread
         # With the slopes this is Newton's method, whose next step would be far shorter still.
         settled = _SAME if self._linearize else _SETTLED
@@ -169,10 +195,11 @@ class Equilibria:
 
     def _at(self, equations: Array, y: Array) -> tuple[Array, bool]:
         """Return the cheapest input that holds y, or else the nearest allowed equilibrium."""
-        on_u = equations[:, : self._n_u].dot(self._cheapest)
+        on_u = equations[:, :-1].dot(self._cheapest)
         pull = -equations[:, self._n_u : -1].dot(y) - equations[:, -1]
         cheap = _shortest_fit(on_u, pull)
-        w = np.concatenate([self._cheapest.dot(cheap), y])
+        w = self._cheapest.dot(cheap)
+        w[self._n_u :] += y
         miss = on_u.dot(cheap) - pull
         allowed = self.allows(w * self._spread)
         if allowed and largest(miss) <= _EXACT * (1 + largest(y)):
@@ -197,8 +224,10 @@ class Equilibria:
         values = self._rows.dot(best)
         found = Daqp().solve(self._rows @ moves, self._lower - values, self._upper - values)
         within = best if found is None else best + moves.dot(found[0])
-        # An integrator has a rest for any input, if rounding counts as a spring.
-        return np.asarray(within if largest(within) < _FAR else best)
+        # An integrator has a rest for any input, if rounding or noise counts as a spring.
+        usual = self._usual / self._y_spread
+        distance = min(largest(within[self._n_u :] - y) for y in (usual, best[self._n_u :]))
+        return np.asarray(within if distance < _OUT_OF_SIGHT else best)
 
 
 def _shortest_fit(a: Array, b: Array) -> Array:

@@ -1,6 +1,7 @@
 """The limits on inputs, their increments and outputs, checked against the channels."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..arrays import Array
 from ..errors import DpcError
 from ..qp.daqp import Daqp
 from ..settings import Limits
+from ..sizes import MAX_MAGNITUDE
 
 
 def per_channel(name: str, values: tuple[float, ...], count: int, default: float) -> Array:
@@ -39,8 +41,24 @@ class Region:
         return np.vstack([self.rows, -self.rows])[finite], bounds[finite]
 
 
+class Band(NamedTuple):
+    """The lowest and the highest outputs that a plan may have: one sample, or a row for each."""
+
+    low: Array
+    high: Array
+
+    def clip(self, y: Array) -> Array:
+        return np.asarray(np.minimum(np.maximum(y, self.low), self.high))
+
+
 class ChannelLimits:
-    """The boxes as arrays, infinite where unset, and with the polyhedra as `inputs`, `outputs`."""
+    """The boxes as arrays, infinite where unset, and with the polyhedra as `inputs`, `outputs`.
+
+    Attributes:
+        band: the outputs' box, less the margin.
+        planned: a row of that band for every output, and then the outputs' polyhedron.
+        soft: whether the outputs' limits always give way, at a price.
+    """
 
     def __init__(self, settings: Limits, u_spread: Array, y_spread: Array) -> None:
         self.u_min, self.u_max, self.inputs = _region("u", settings, u_spread)
@@ -48,9 +66,45 @@ class ChannelLimits:
         self.du_max = per_channel("limits.du_max", settings.du_max, len(u_spread), np.inf)
         if not (self.du_max > 0).all():
             raise DpcError(f"limits.du_max is {self.du_max.tolist()}, but it must be positive.")
+        self.speed_max = per_channel("limits.speed_max", settings.speed_max, len(y_spread), np.inf)
+        if not (self.speed_max >= 1 / MAX_MAGNITUDE).all():
+            raise DpcError(
+                f"limits.speed_max is {self.speed_max.tolist()}, but it must be positive. It "
+                f"holds in both directions, and .inf leaves an output free."
+            )
+        self.y_margin = per_channel("limits.y_margin", settings.y_margin, len(y_spread), 0.0)
+        self.soft = settings.slack_weight < np.inf
+        self._y_spread = y_spread
+        self.band = self.less_margin(self.y_min, self.y_max)
         self.has_rate = bool(np.isfinite(self.du_max).any())
         self.is_box = not settings.u_bound
         self._spread = u_spread
+
+        faces = slice(len(self.outputs.rows) - len(settings.y_bound), None)
+        self._faces = self.outputs.upper[faces]
+        rows = np.vstack([np.diag(1 / y_spread), self.outputs.rows[faces]])
+        self.planned = Region(rows, *self.bounds(self.band))
+        if settings.y_bound and _nearest(np.zeros(len(y_spread)), y_spread, self.planned) is None:
+            raise DpcError("limits.y_margin leaves no y that meets limits.y_matrix. Lower it.")
+
+    def less_margin(self, y_min: Array, y_max: Array) -> Band:
+        """Return the band that plans keep to, under these limits."""
+        band = Band(y_min + self.y_margin, y_max - self.y_margin)
+        if (empty := band.low > band.high).any():
+            *_, i = at = tuple(np.argwhere(empty)[0])
+            raise DpcError(
+                f"limits.y_margin is {self.y_margin[i]:g} on channel {i}, which leaves no room "
+                f"between {y_min[at]:g} and {y_max[at]:g}. It can be half that width at most."
+            )
+        return band
+
+    def bounds(self, band: Band) -> tuple[Array, Array]:
+        """Return the bounds of the `planned` rows for another band, sample by sample."""
+        faces = np.broadcast_to(self._faces, (*band.low.shape[:-1], len(self._faces)))
+        return (
+            np.concatenate([band.low / self._y_spread, faces - np.inf], axis=-1),
+            np.concatenate([band.high / self._y_spread, faces], axis=-1),
+        )
 
     def admit(self, u: Array, previous: Array | None = None) -> Array:
         """Return the nearest command within all input limits. The amplitude outranks the rate.
@@ -79,13 +133,19 @@ def box_of(signal: str, settings: Limits, count: int) -> tuple[Array, Array]:
     name = f"limits.{signal}"
     low = per_channel(f"{name}_min", getattr(settings, f"{signal}_min"), count, -np.inf)
     high = per_channel(f"{name}_max", getattr(settings, f"{signal}_max"), count, np.inf)
+    require_room(name, low, high)
+    return low, high
+
+
+def require_room(name: str, low: Array, high: Array) -> None:
+    """Refuse limits that leave no value, in one sample or in any of their rows."""
     if (empty := (low > high) | (low == np.inf) | (high == -np.inf)).any():
-        i = np.argmax(empty)
+        *row, i = at = tuple(np.argwhere(empty)[0])
+        place = f"channel {i}" + "".join(f" in row {k}" for k in row)
         raise DpcError(
-            f"{name}_min is {low[i]:g} and {name}_max is {high[i]:g} on channel {i}, which leaves "
+            f"{name}_min is {low[at]:g} and {name}_max is {high[at]:g} on {place}, which leaves "
             f"no value. The minimum must be below the maximum."
         )
-    return low, high
 
 
 def _region(signal: str, settings: Limits, spread: Array) -> tuple[Array, Array, Region]:

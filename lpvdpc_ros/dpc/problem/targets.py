@@ -1,5 +1,6 @@
 """From a caller's reference to the target that a plan steers to."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from ..model.equations import Equations
 from ..scheduling.schedule import Schedule
 from .control_problem import ControlProblem
 from .equilibrium import Equilibria
-from .limits import per_channel
+from .limits import Band, per_channel
 
 
 @dataclass(eq=False, slots=True)
@@ -41,6 +42,12 @@ class Target:
     holds: bool = True
     searches: int = 0
 
+    def outputs(self, count: int, n_u: int) -> Array:
+        """Return the outputs that are aimed at, in each of the plan's first samples."""
+        if self.path is None:
+            return filled(self.w[n_u:], count)
+        return np.asarray(self.w[n_u:] + self.path[:count, n_u:])
+
 
 class Targets:
     """Finds targets for one problem and one set of equations."""
@@ -65,7 +72,18 @@ class Targets:
             self._u = per_channel("u_reference", settings.u_reference, self._n_u, 0.0)
         external = samples.map.reading("p") if samples.map else np.arange(samples.n_p)
         self._external = 1 + external  # places in q
+        self._tracked, self._all_tracked = problem.weights.tracked, not settings.untracked
+        # A path would pull a plan past a soft limit or a margin, as far as it lies beyond.
+        limits = problem.limits
+        self._path_band = limits.band if limits.soft or limits.y_margin.any() else None
         self._last: tuple[object, Target] | None = None  # spares a repeated search
+
+    def within(self, band: Band) -> "Targets":
+        """Return the same under other limits on the outputs, which may have a row per sample."""
+        other = copy.copy(self)
+        other._path_band, other._last = band, None
+        other.equilibria = self.equilibria.within(Band(*(np.atleast_2d(x)[-1] for x in band)))
+        return other
 
     def find(self, reference: Any, u_reference: Any, measured: Array, offset: Array) -> Target:
         """Return the target for a caller's references. None stands for the settings'."""
@@ -74,6 +92,10 @@ class Targets:
             y = as_sample_or_rows("reference", reference, self._n_y, self._horizon)
         if u_reference is not None:
             u = as_sample_or_rows("u_reference", u_reference, self._n_u, self._horizon)
+        if not self._all_tracked:
+            y = np.where(self._tracked, y, 0.0)
+        if (band := self._path_band) and band.low.ndim == 2 and self._tracked.any():
+            y = filled(y, self._rows)
         key = None
         if not self._offset_free:  # With it, no two ticks have the same target.
             key = (y.tobytes(), u is None or u.tobytes(), measured.tobytes())
@@ -92,23 +114,37 @@ class Targets:
         w, features = found.w, found.features
         if u is None:
             return Target(w, features, found.reachable, self._radius(w), searches=found.searches)
-        wanted = np.concatenate([u, y])
+        wanted = np.concatenate([u, np.where(self._tracked, y, w[self._n_u :])])
         if not self.equilibria.allows(wanted):
             return Target(w, features, False, self._radius(w))
         holds = self.equilibria.holds(wanted, measured, offset)
         return Target(wanted, features, True, self._radius(wanted), given=True, holds=holds)
 
-    def _trajectory(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Target:
+    def slowed(self, target: Target, y: Array, measured: Array, offset: Array) -> Target:
+        """Return the target along the rows y, which are on their way to another target."""
+        slower = self._trajectory(y, None, measured, offset, clipped=False)
+        slower.reachable = target.reachable
+        slower.searches += target.searches
+        return slower
+
+    def _trajectory(
+        self, y: Array, u: Array | None, measured: Array, offset: Array, clipped: bool = True
+    ) -> Target:
         """A trajectory ends in an equilibrium. On the way, each input is what holds its y."""
         given_rows = len(y) if y.ndim == 2 else 1
         if given_rows != self._rows:
             y = filled(y, self._rows)
-        final = y[-1]
         if u is None:
-            target = self._constant(final, None, measured, offset)
+            target = self._constant(y[-1], None, measured, offset)
         else:
             u = filled(u, self._rows)
-            target = self._constant(final, u[-1], measured, offset)
+            target = self._constant(y[-1], u[-1], measured, offset)
+
+        if not self._all_tracked:
+            y = np.where(self._tracked, y, target.w[self._n_u :])
+        if clipped and self._path_band:
+            y = self._path_band.clip(y)
+        final = y[-1]
 
         # The path has arrived if its last `lag` steps go nowhere.
         end = y[max(0, min(given_rows, self._rows) - self._samples.lag - 1) :]

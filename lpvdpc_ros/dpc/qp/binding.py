@@ -10,27 +10,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..kernel import LeastSquares, Rows, largest
+from ..kernel import LeastSquares, Polyhedron, Riccati, Rows, largest
 from ..problem.control_problem import ControlProblem
 from ..problem.weights import root
 from ..sizes import MAX_MAGNITUDE
-from .constraints import BAND, INPUT, OUTPUT, Constraints
+from .constraints import BAND, GOAL, OUTPUT, SET, Constraints
 from .ellipsoid import solve_in_ellipsoid
 from .layout import Layout
-from .solver import Bounds, least, make_solver, row_squares
+from .saturation import saturated
+from .solver import Bounds, make_solver, row_squares, with_slacks
+from .way_back import STIFF, giving_way
+
+Factor = LeastSquares | Riccati
 
 _NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, or its violation
 _ROUNDING = 1e-11  # of the spread: a step onto a limit aims this far inside it
-_ASTRAY = 3.0  # spreads, by which a softened plan may end further off than it has to
-_VIOLATION_WEIGHT = 1e6  # on a softened output limit, in typical stage costs
+_SLIGHT = 3e-3  # of the spread: so little past a limit that no input can mend, the others stay hard
+_FEW = 4000  # rows times variables. So few go to the solver whole, and else as they are broken.
+_ROUNDS = 8  # of that, before all the others go too
 
 
 class Step(NamedTuple):
-    """A trajectory, its cost above the free optimum's, and whether a limit gave way."""
+    """A trajectory, its cost above the free optimum's, and whether it is past a limit."""
 
     z: Array
     cost: float
-    softened: bool
+    softened: bool = False
+    optimal: bool = True
 
 
 class BindingLimits:
@@ -41,95 +47,146 @@ class BindingLimits:
         self._limits, self._layout = problem.limits, layout
         self._inputs = layout.u[layout.stages]
         self._solver = make_solver(settings.solver)
-        self._constraints = Constraints(problem, layout, soft)
-        self._imposed = self._constraints.kinds != BAND
+        self.constraints = constraints = Constraints(problem, layout, soft)
+        self._imposed = constraints.kinds != BAND
+        reported = np.isin(constraints.kinds, (OUTPUT, GOAL, SET))
+        self._tolerated = np.where(reported, constraints.margins + _NEGLIGIBLE, np.inf)
         self._watches_band = not self._imposed.all()
         self._last_resort = soft or settings.terminal.kind in ("none", "cost")
-        # An output between two limits may well end at one, as a speed does on a long move.
-        boxed = np.isfinite(problem.limits.y_min) & np.isfinite(problem.limits.y_max)
-        self._astray = np.where(boxed, np.inf, _ASTRAY * problem.y_spread)
+        self._softness = constraints.softness if constraints.softness.any() else None
+        self._few = len(constraints.kinds) * self._inputs.size <= _FEW
+        self._planned_inputs = Rows(layout.rows(np.eye(self._inputs.shape[1]), self._inputs))
         self._ellipsoid = None
         if terminal is not None and terminal.kind == "ellipsoid" and not soft:
             self._ellipsoid = Rows(layout.rows(root(terminal.P), layout.y[-1], layout.y_goal))
 
-    def allow(self, z: Array) -> bool:
+    def allow(self, z: Array, polyhedron: Polyhedron) -> bool:
         """Say whether z is within all of them."""
-        if not self._constraints.polyhedron.allow(z):
+        if not polyhedron.allow(z):
             return False
         if self._ellipsoid is None:
             return True
         end = self._ellipsoid.times(z)
         return bool(end.dot(end) <= z[self._layout.radius] ** 2)
 
-    def nearest_allowed(self, z: Array, least_squares: LeastSquares) -> Step | None:
-        """Return the step from the free optimum z, or None if this program has no solution."""
-        effects = self._constraints.polyhedron.rows.effects(least_squares.moves)
-        step = self._onto_one_limit(z, least_squares, effects)
-        return step or self._by_solver(z, least_squares, effects)
+    def nearest_allowed(
+        self, z: Array, factor: Factor, polyhedron: Polyhedron, previous: Array | None
+    ) -> Step | None:
+        """Return the step from the free optimum z, or None if this program has no solution.
 
-    def _onto_one_limit(self, z: Array, least_squares: LeastSquares, effects: Array) -> Step | None:
-        """Often a single limit binds. The best step onto it is optimal if it keeps all others."""
-        row, lack = self._constraints.polyhedron.worst(z)
-        effect = effects[row : row + 1]
-        if not (lack and self._imposed[row] and largest(effect) > _NEGLIGIBLE):
+        `previous` is the last tick's grid.
+        """
+        step = self._onto_one_limit(z, factor, polyhedron)
+        return step or self._by_solver(z, factor, polyhedron, previous)
+
+    def _onto_one_limit(self, z: Array, factor: Factor, polyhedron: Polyhedron) -> Step | None:
+        """Often one hard limit binds. The best step onto it is optimal if it keeps all others."""
+        excess = polyhedron.excess(z)
+        worst = np.abs(excess).argmax(0, keepdims=True)
+        row = worst[0]
+        if not (excess[row] and self._imposed[row]) or self.constraints.softness[row]:
             return None
-        moved, cost = least_squares.onto(z, effect, lack + math.copysign(_ROUNDING, lack))
-        if largest(moved) <= MAX_MAGNITUDE and self.allow(moved):
-            return Step(moved, cost, False)
+        whitened = factor.whitened(polyhedron.rows, worst, _NEGLIGIBLE)[0]
+        if not 0.0 < (square := float(whitened.dot(whitened))) < math.inf:
+            return None
+        change = -float(excess[row]) - math.copysign(_ROUNDING, excess[row])
+        moved = factor.moved(z, whitened * (change / square))
+        if largest(moved) <= MAX_MAGNITUDE and self.allow(moved, polyhedron):
+            return Step(moved, change * change / square)
         return None
 
     @np.errstate(all="ignore")  # What overflows ends as no solution.
-    def _by_solver(self, z: Array, least_squares: LeastSquares, effects: Array) -> Step | None:
+    def _by_solver(
+        self, z: Array, factor: Factor, polyhedron: Polyhedron, previous: Array | None
+    ) -> Step | None:
         """Find the cheapest step that keeps the limits, or the best that comes near."""
-        constraints, kinds = self._constraints, self._constraints.kinds
-        now = constraints.polyhedron.rows.times(z)
-        lower, upper = constraints.lower - now, constraints.upper - now
-        movable = row_squares(effects) > _NEGLIGIBLE**2
-        broken = np.minimum(upper, -lower) < -_NEGLIGIBLE
-        stuck = set(kinds[broken > movable].tolist())
-        if stuck - {OUTPUT, BAND}:
+        step = self._solve(z, factor, polyhedron, self._imposed, self._softness)
+        if step is None and not self._last_resort:
             return None
-        softened = bool(stuck)
-
-        rows = least_squares.whitened(effects)
-        imposed = (movable & self._imposed).nonzero()[0]
-        polyhedron = rows.take(imposed, 0), lower.take(imposed), upper.take(imposed)
-        found = self._solver.solve(*polyhedron)
-        x = None if found is None else found[0]
-        if found is not None and self._ellipsoid is not None:
-            radius = z[self._layout.radius]
-            end = self._ellipsoid.times(z) / radius
-            reach = least_squares.whitened(self._ellipsoid.effects(least_squares.moves)) / radius
-            x = solve_in_ellipsoid(self._solver, polyhedron, end, reach, found)
-        if x is None and self._last_resort:
-            x, softened = self._past_output_limits(polyhedron, kinds[imposed]), True
-        if x is None:
+        if step is None and (softness := self._softer(z, polyhedron, previous)) is not None:
+            step = self._solve(z, factor, polyhedron, self._imposed, softness)
+        if step is None:
+            start = z[self._layout.u_start]
+            x = saturated(z, factor, self._planned_inputs, self._limits, start)
+            step = Step(factor.moved(z, x), float(x.dot(x)), optimal=False)
+        if not largest(step.z) <= MAX_MAGNITUDE:
             return None
-        if softened and self._last_resort and self._runs_away(least_squares.moved(z, x), z):
-            calmer = self._within_input_limits(polyhedron, kinds[imposed])
-            x = x if calmer is None else calmer
 
-        if self._watches_band and not softened:
-            values = rows.dot(x)
-            if least(np.minimum(upper - values, values - lower)) < -_NEGLIGIBLE:
-                # The slack is large. That is news only if no plan can do without it.
-                softened = self._solver.solve(rows[movable], lower[movable], upper[movable]) is None
-        moved = least_squares.moved(z, x)
-        if not math.isfinite(moved.dot(moved)):
+        excess = np.abs(polyhedron.excess(step.z))
+        softened = bool((excess > self._tolerated).any())
+        if not softened and self._watches_band and (excess[~self._imposed] > _NEGLIGIBLE).any():
+            # The slack is large. That is news only if no plan can do without it.
+            every = np.ones(len(excess), bool)
+            softened = self._solve(z, factor, polyhedron, every, self._softness) is None
+        step.z[self._inputs] = self._exactly_within(step.z)
+        return Step(step.z, step.cost, softened, step.optimal)
+
+    def _softer(self, z: Array, limits: Polyhedron, previous: Array | None) -> Array | None:
+        """Return the rows' softness when only the inputs' are hard, or None if that is so now."""
+        constraints, layout, rows = self.constraints, self._layout, self.constraints.outputs
+        softness = np.where(constraints.kinds == GOAL, 1 / STIFF, constraints.softness)
+        if not self._limits.soft:
+            # The plan's first sample is the newest output. The last plan stands in for the others.
+            y = z[layout.y[layout.lag]][None]
+            if previous is not None:
+                y = np.vstack([y, previous.take(layout.y[layout.lag + 2 :])])
+            values, own = y.dot(self._limits.planned.rows.T), rows[: len(y)]
+            inherited = values - values.clip(limits.lower[own], limits.upper[own])
+            softness[rows] = giving_way(inherited, limits.excess(z)[rows])
+        bounded = np.isfinite(limits.lower) | np.isfinite(limits.upper)
+        return softness if (softness != constraints.softness)[bounded].any() else None
+
+    def _solve(
+        self, z: Array, factor: Factor, limits: Polyhedron, imposed: Array, softness: Array | None
+    ) -> Step | None:
+        """Solve on the rows that z breaks, and again with those that each solution breaks."""
+        now = limits.rows.times(z)
+        lower, upper = limits.lower - now, limits.upper - now
+        waiting = imposed & ((lower > -np.inf) | (upper < np.inf))
+        new, taken, rows = np.minimum(upper, -lower) < 0.0, np.zeros(0, np.intp), None
+        rounds_left = 0 if self._few else _ROUNDS
+        while True:
+            new = waiting & new if rounds_left else waiting
+            waiting = waiting & ~new
+            which = new.nonzero()[0]
+            more = factor.whitened(limits.rows, which, _NEGLIGIBLE)
+            movable = row_squares(more) != 0.0
+            if not movable.all():
+                fixed = which[~movable]
+                fixed = fixed if softness is None else fixed[softness[fixed] == 0]
+                if (np.minimum(upper[fixed], -lower[fixed]) < -_SLIGHT).any():
+                    return None
+                which, more = which[movable], more[movable]
+            taken = np.append(taken, which)
+            rows = more if rows is None else np.concatenate([rows, more])
+            bounds = rows, lower.take(taken), upper.take(taken)
+            x = self._nearest(z, factor, bounds, None if softness is None else softness[taken])
+            if x is None:
+                return None
+            moved = factor.moved(z, x)
+            excess = limits.excess(moved)
+            if not (new := waiting & (excess != 0.0)).any():
+                return Step(moved, float(x.dot(x)) + _cost_of(excess, softness))
+            rounds_left -= 1
+
+    def _nearest(
+        self, z: Array, factor: Factor, bounds: Bounds, softness: Array | None
+    ) -> Array | None:
+        """Return the solver's step, within the ellipsoid if there is one."""
+        if self._ellipsoid is None:
+            found = self._solver.solve(*bounds, softness)
+            return None if found is None else found[0]
+        count = bounds[0].shape[1]
+        if softness is not None:
+            bounds = with_slacks(bounds[0], softness), *bounds[1:]
+        if (found := self._solver.solve(*bounds)) is None:
             return None
-        moved[self._inputs] = self._exactly_within(moved)
-        return Step(moved, float(x.dot(x)), softened)
-
-    def _runs_away(self, plan: Array, free: Array) -> bool:
-        """Say whether a plan ends far further off than it starts, and than the free optimum ends.
-
-        On a plant that first moves the wrong way, as a cart under a pole does, the quickest way
-        back to a limit loses the plant.
-        """
-        layout = self._layout
-        goal, last = plan[layout.y_goal], layout.y[-1]
-        excused = np.maximum(np.abs(plan[layout.y[layout.lag]] - goal), np.abs(free[last] - goal))
-        return bool((np.abs(plan[last] - goal) > excused + self._astray).any())
+        radius, every = z[self._layout.radius], np.arange(self._ellipsoid.count)
+        reach = np.zeros((len(every), len(found[0])))
+        reach[:, :count] = factor.whitened(self._ellipsoid, every, 0.0) / radius
+        end = self._ellipsoid.times(z) / radius
+        x = solve_in_ellipsoid(self._solver, bounds, end, reach, found)
+        return None if x is None else x[:count]
 
     def _exactly_within(self, z: Array) -> Array:
         """Return the planned inputs, with the solver's tolerance taken off."""
@@ -139,15 +196,9 @@ class BindingLimits:
             u[0] = limits.admit(u[0], z[self._layout.u_start])
         return u
 
-    def _past_output_limits(self, polyhedron: Bounds, kinds: Array) -> Array | None:
-        """Give each output limit a costly slack. Failing that, keep the input limits alone."""
-        rows, lower, upper = polyhedron
-        for weight in (_VIOLATION_WEIGHT, _VIOLATION_WEIGHT**0.5):
-            slacks = np.eye(len(rows))[:, kinds != INPUT] / weight**0.5
-            if (found := self._solver.solve(np.hstack([rows, slacks]), lower, upper)) is not None:
-                return found[0][: rows.shape[1]]
-        return self._within_input_limits(polyhedron, kinds)
 
-    def _within_input_limits(self, polyhedron: Bounds, kinds: Array) -> Array | None:
-        found = self._solver.solve(*(part[kinds == INPUT] for part in polyhedron))
-        return None if found is None else found[0]
+def _cost_of(excess: Array, softness: Array | None) -> float:
+    if softness is None:
+        return 0.0
+    soft = softness > 0
+    return float(excess[soft].dot(excess[soft] / softness[soft]))

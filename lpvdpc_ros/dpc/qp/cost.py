@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from ..arrays import Array
 from ..data.hankel_stack import triangle
 from ..problem.control_problem import ControlProblem
 from ..problem.weights import root
@@ -34,6 +35,15 @@ def cost_rows(problem: ControlProblem, layout: Layout, soft: bool) -> Sparse:
     np.maximum.at(latest_sample, in_grid.row, in_grid.col // (layout.grid_size // layout.depth))
     blocks = [rows[np.argsort(latest_sample, kind="stable")], _terminal_rows(problem, layout, soft)]
     return sparse.vstack(blocks, format="csc") / weights.typical**0.5
+
+
+def hessian_by_sample(rows: Sparse, layout: Layout) -> Array:
+    """Return W'W as the kernel's `Riccati` takes it. No row of W spans more than two samples."""
+    signals = np.hstack([layout.u, layout.y])
+    whole, hessian = sparse.csr_array(rows.T @ rows), []
+    for before, own in zip(np.roll(signals, 1, axis=0), signals):
+        hessian.append(whole[own][:, np.append(before, own)].toarray())
+    return np.array(hessian)
 
 
 def _input_rows(problem: ControlProblem, layout: Layout) -> Sparse:
@@ -71,5 +81,6 @@ def _terminal_rows(problem: ControlProblem, layout: Layout, soft: bool) -> Spars
         most_per_output = most * problem.weights.typical / problem.y_spread**2
         weights = np.minimum(problem.settings.terminal.slack_weight, most_per_output)
         path = layout.y_path[-layout.lag :]
-        return layout.rows(np.diag(np.sqrt(weights)), final, layout.y_goal, path)
+        on_tracked = np.diag(np.sqrt(weights))[problem.weights.tracked]
+        return layout.rows(on_tracked, final, layout.y_goal, path)
     return sparse.csr_array((0, layout.size))

@@ -1,6 +1,6 @@
 """The condensed program: a least-squares problem in the inputs, under linear limits.
 
-Every signal is affine in the variables v: z = free + moves @ v. One QL factorisation gives the
+Every signal is affine in the variables v: z = free + moves @ v. One factorisation gives the
 optimum without limits. On most ticks that is within them, and the tick is done. Otherwise the same
 factor whitens the variables for the solver.
 """
@@ -11,14 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..kernel import LeastSquares, Moves, Rows, placed
+from ..kernel import LeastSquares, Moves, Riccati, Rows, placed
 from ..predictors.base import Predictor
+from ..predictors.causal import Recursive
 from ..problem.control_problem import ControlProblem
+from ..problem.outlook import Outlook
 from ..problem.targets import Target
 from ..scheduling.schedule import Schedule
-from .binding import BindingLimits
-from .cost import cost_rows
+from .binding import BindingLimits, Factor
+from .cost import cost_rows, hessian_by_sample
 from .layout import Layout
+
+_FEW_VARIABLES = 32  # For so many, the dense factorisation takes next to no time.
 
 
 @dataclass(eq=False, slots=True)
@@ -31,6 +35,8 @@ class Situation:
         bias: the predictor's bias under `offset_free`, or None.
         family: the equilibria that an artificial one is chosen from, or None. It is the last row,
             plus any mix of the rows before it.
+        outlook: limits and prices for this tick alone, or None.
+        previous: the last tick's grid, or None.
     """
 
     past: Array
@@ -38,15 +44,18 @@ class Situation:
     target: Target
     bias: Array | None
     family: Array | None
+    outlook: Outlook | None
+    previous: Array | None
 
 
 @dataclass(eq=False, slots=True)
 class Solution:
-    """The grid of samples, its cost, and whether a condition had to give way."""
+    """The grid of samples, its cost, whether a condition gave way, and if it is the optimum."""
 
     grid: Array
     cost: float
     softened: bool
+    optimal: bool = True
 
 
 class Program:
@@ -59,7 +68,8 @@ class Program:
         self._problem, self._layout = problem, layout
         self._n_u = samples.n_u
         self._typical = problem.weights.typical
-        self._cost = Rows(cost_rows(problem, layout, soft))
+        rows = cost_rows(problem, layout, soft)
+        self._cost, self._slope = Rows(rows), self._slope_of(problem.weights.price)
         self._limits = BindingLimits(problem, layout, soft)
         self._inputs, self._at_goal = _input_basis(problem, layout, soft)
         self._own = predictor.own_basis(layout.depth, layout.movable)
@@ -70,7 +80,10 @@ class Program:
         self._newest_places = layout.y[layout.lag]
         self._path_places = np.hstack([layout.u_path, layout.y_path])
 
-        self._constant: LeastSquares | None = None
+        self._hessian = None
+        if _recursion_pays(problem, predictor, soft):
+            self._hessian = hessian_by_sample(rows, layout)
+        self._constant: Factor | None = None
         varies = samples.n_p or samples.n_terms or predictor.variables
         if not (varies or settings.artificial_equilibrium or settings.online.kind != "none"):
             ones = np.ones((layout.depth, 1))
@@ -81,25 +94,43 @@ class Program:
         self, predictor: Predictor, equations: Array, situation: Situation
     ) -> Solution | None:
         """Return the solution under the predictor's `equations`, or None if there is none."""
-        layout = self._layout
-        least_squares = self._constant or self._factorise(predictor, equations, situation.family)
+        layout, outlook = self._layout, situation.outlook
+        factor = self._constant or self._factorise(predictor, equations, situation.family)
         known = self._known(situation)
         free, penalty = predictor.free(equations, layout.depth, known, situation.bias)
         if penalty is not None:
             penalty = penalty / self._typical**0.5
-        z, cost = least_squares.optimum(free, penalty)
+        slope, polyhedron = self._slope, self._limits.constraints.polyhedron
+        if outlook is not None and outlook.price is not None:
+            slope = self._slope_of(outlook.price)
+        if outlook is not None and outlook.band is not None:
+            polyhedron = self._limits.constraints.within(outlook.band)
+        z, cost = factor.optimum(free, penalty, slope)
         if cost == math.inf:
             return None
-        if self._limits.allow(z):
+        if self._limits.allow(z, polyhedron):
             return Solution(layout.grid(z), cost * self._typical, False)
-        if (step := self._limits.nearest_allowed(z, least_squares)) is None:
+        step = self._limits.nearest_allowed(z, factor, polyhedron, situation.previous)
+        if step is None:
             return None
-        return Solution(layout.grid(step.z), (cost + step.cost) * self._typical, step.softened)
+        cost = (cost + step.cost) * self._typical
+        return Solution(layout.grid(step.z), cost, step.softened, step.optimal)
 
-    def _factorise(
-        self, predictor: Predictor, equations: Array, family: Array | None
-    ) -> LeastSquares:
+    def _slope_of(self, price: Array) -> Array | None:
+        """Return the cost's slope by z, for a price that is one sample or has a row for each."""
+        if not price.any():
+            return None
+        slope = np.zeros(self._layout.size)
+        slope[self._layout.u[self._layout.stages]] = price / self._typical
+        return slope
+
+    def _factorise(self, predictor: Predictor, equations: Array, family: Array | None) -> Factor:
         """Return the cost's factorisation in the variables, under these equations."""
+        if self._hessian is not None:
+            stages = self._layout.lag, self._problem.settings.horizon
+            factor = Riccati(self._cost, self._hessian, equations, *stages, self._problem.u_spread)
+            if factor.accurate:
+                return factor
         basis = self._basis
         if family is not None:
             directions = np.zeros((basis.size, len(family) - 1))
@@ -129,6 +160,16 @@ class Program:
         if limits.has_rate:
             z[layout.u_start] = limits.admit(situation.past[-1, : self._n_u])
         return z
+
+
+def _recursion_pays(problem: ControlProblem, predictor: Predictor, soft: bool) -> bool:
+    """Say whether every input is a variable, no other is, and they outnumber the window well."""
+    samples, settings = predictor.samples, problem.settings
+    pinned = settings.terminal.kind == "equality" and not soft
+    if pinned or settings.artificial_equilibrium or not isinstance(predictor, Recursive):
+        return False
+    window = (samples.lag + 1) * (samples.n_u + samples.n_y)
+    return settings.horizon * samples.n_u > _FEW_VARIABLES + window
 
 
 def _input_basis(problem: ControlProblem, layout: Layout, soft: bool) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ def build_ingredients(
             f"{samples.n_y} states times {samples.n_p} scheduling signals is past the limit of "
             f"{MAX_LIFTED_STATES} for the terminal synthesis. Use terminal.kind: equality."
         )
-    sides = (limits.inputs.one_sided(), limits.outputs.one_sided())
+    sides = (limits.inputs.one_sided(), limits.planned.one_sided())
     if settings.kind == "cost":
         sides = ((sides[0][0][:0], sides[0][1][:0]), (sides[1][0][:0], sides[1][1][:0]))
     centre = (

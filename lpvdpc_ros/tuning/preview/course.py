@@ -84,11 +84,12 @@ class Course:
         key = Form.of(settings, self.dictionary), settings.scheme, settings.scheduling.method
         if key not in self._fits:
             self._fits[key] = RankCondition(samples_for(self.dictionary, settings))
-        return _Prefitted(self._fits[key], settings)
+        return _Prefitted(self._fits[key], settings, self.dictionary.dt)
 
 
 class _Prefitted(Controller):
-    def __init__(self, condition: RankCondition, settings: Settings) -> None:
+    def __init__(self, condition: RankCondition, settings: Settings, dt: float) -> None:
+        self.dt = dt
         self._set_up(condition, settings)
 
 

@@ -33,6 +33,7 @@ class StandIn:
 
     def __init__(self, data: Dictionary, settings: Settings) -> None:
         self._settings, self._samples = settings, samples_for(data, settings)
+        self._dt = data.dt
         self.model = model = RankCondition(self._samples).model
         self.delay, self.measured = settings.delay, np.median(self._samples.measured, axis=0)
         self._windows = Windows(self._samples, self.delay, commands=True, history=1)
@@ -71,7 +72,8 @@ class StandIn:
         weights = (samples.spread[:-1] ** -2.0).tolist()
         changes = {"weights.u": weights[: samples.n_u], "weights.y": weights[samples.n_u :]}
         changes |= {"limits.u_min": u_min.tolist(), "limits.u_max": u_max.tolist()}
-        return Equilibria(self.model, ControlProblem(self.model, self._settings.changed(changes)))
+        problem = ControlProblem(self.model, self._settings.changed(changes), self._dt)
+        return Equilibria(self.model, problem)
 
     def rest_near(self, y: Array, equilibria: Equilibria) -> tuple[Array, Array] | None:
         """Return the rest (u, y) whose output is nearest to y, if there is one."""
