@@ -104,11 +104,12 @@ def test_a_path_within_the_limit_is_left_alone_and_a_faster_one_gets_a_note(rows
     within.follow(references)
     followed = np.array([plan.y_path[0] for plan in within.plans])
     assert followed == pytest.approx(path[:200]) and not within.notes()
-    x, v = slow.follow(references)
+    _, v = slow.follow(references)
     chased = [0.0]  # at nine tenths of the limit, until the path turns back
     for wanted in path[1:71, 0]:
         chased.append(min(wanted, chased[-1] + 0.9 * 0.6 * DT))
-    assert np.abs(v).max() < 1.05 * 0.6 and x[:70, 0] == pytest.approx(chased[1:], abs=0.05)
+    assert [plan.y_path[0, 0] for plan in slow.plans[:71]] == pytest.approx(chased, abs=0.05)
+    assert 0.5 < np.abs(v).max() < 1.05 * 0.6
     assert any("faster than limits.speed_max" in note for note in slow.notes())
 
 
