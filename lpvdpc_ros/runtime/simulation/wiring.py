@@ -147,7 +147,7 @@ def _collector(own: Values, controller: Values, bench: SimulatedBench) -> Values
             values = robot_defaults.exploring_defaults(plant, values) | values
         return values
     # A simulated plant comes to no harm, so the input may take its whole range.
-    values |= {f"limits.{spec.name}": [] for spec in describe(Limits)}
+    values |= {f"limits.{spec.name}": [] for spec in describe(Limits) if spec.default == ()}
     values |= {name: controller.get(name, []) for name in ("limits.u_min", "limits.u_max")}
     values |= saturation | own
     limits = parse_node("data_collector", values).limits
