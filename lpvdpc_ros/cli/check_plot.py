@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lpvdpc_ros.dpc.arrays import Array
-from lpvdpc_ros.tuning.advice.coverage import Channel
+from lpvdpc_ros.tuning.advice.coverage import Channel, shown_as_p
 from lpvdpc_ros.tuning.equations.folds import samples_for
 from lpvdpc_ros.tuning.report import Report
 
@@ -20,7 +20,7 @@ _POINTS = 2000
 def draw(report: Report, title: str) -> Figure:
     """Draw each signal on the left, and each output's errors on the right."""
     data = report.dictionary
-    signals = {"u": data.u, "y": data.y, "p": samples_for(data, report.settings).p}
+    signals = {"u": data.u, "y": data.y, "p": shown_as_p(samples_for(data, report.settings))}
     shown = [each for each in report.channels if int(each.symbol[1:]) < _MOST_PANELS]
     outputs = [each for each in shown if each.symbol[0] == "y"]
     height = max(5.5, 1.5 * len(shown), 4.2 * len(outputs))

@@ -37,7 +37,7 @@ def predict_open_loop(
     mapping = samples.map if samples.measured.shape[1] or not p.shape[1] else None
     known, phi = np.hsplit(window.q[:, 1:], [samples.n_p])
     if mapping is None:
-        known = np.vstack([known, p])
+        known = np.vstack([known, p[:, : samples.n_p]])
     every_u = np.vstack([window.w[:, samples.inputs], u])
     past = window.w[:, samples.outputs]
     y = model.roll_out(every_u[None], past[None], known[None], p[None], misses, phi[None])[0]

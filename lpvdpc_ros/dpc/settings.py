@@ -290,6 +290,8 @@ class Settings(Checked):
             return "online.kind"
         if self.scheduling.terms:
             return "scheduling.terms"
+        if self.scheduling.measured == "adds":
+            return "scheduling.measured adds"
         if self.noise.order:
             return "noise.order"
         if self.integrating:

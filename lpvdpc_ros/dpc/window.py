@@ -42,7 +42,7 @@ class Windows:
     """Makes windows and moves them on.
 
     Attributes:
-        direct: whether a caller's p is the scheduling itself, and not what the map reads.
+        direct: whether a caller's p is the scheduling itself, and not what the map or terms read.
     """
 
     def __init__(self, samples: TrainingData, delay: int, commands: bool, history: int) -> None:
@@ -52,7 +52,7 @@ class Windows:
         self._inputs, self._outputs = samples.inputs, samples.outputs
         self.n_measured = samples.measured.shape[1]
         self.n_given = self.n_measured or samples.n_p
-        self.direct = self._map is None or not self.n_measured
+        self.direct = not self.n_measured or (self._map is None and samples.n_p > 0)
         self._terms = samples.term_bounds.functions if samples.term_bounds else None
         self._reads_u = "u" in samples.uses
         self._p = slice(1, 1 + samples.n_p)
@@ -73,6 +73,8 @@ class Windows:
         if p is None and self.n_measured:
             raise self._missing_p()
         ahead = NOTHING if p is None else as_sample_or_rows("p", p, self.n_given, horizon)
+        if known and ahead.ndim == 1 and np.ndim(p) == 2:
+            ahead = filled(ahead, horizon)
         if known and self.n_given and ahead.ndim == 1 and (horizon > 1 or p is None):
             raise DpcError(
                 f"scheduling.method known needs p over the whole horizon, as "
@@ -99,7 +101,7 @@ class Windows:
         earlier = np.vstack([y[:1], y[:-1]])
         recent = slice(-max(lag, self._history), None)
         u, y, earlier, given = u[recent], y[recent], earlier[recent], given[recent]
-        scheduling = given
+        scheduling = given[:, : samples.n_p]
         if self._map is not None and (p is None or not self.direct):
             scheduling = self._map.over(y, u, y - earlier, given)
         history = (given if self.n_measured else scheduling)[-self._history :].copy()
@@ -125,7 +127,7 @@ class Windows:
     def entries(self, y: Array, u: Array, before: Array, given: Array) -> Array:
         """Return the entries q of one sample. `given` is the caller's p, or empty."""
         sample = np.array([before, y]), u[None], given[None]
-        p = given
+        p = given[: self._samples.n_p]
         if self._map is not None and not (self.direct and len(given)):
             p = self._map.along(*sample)[0]
         phi = NOTHING if self._terms is None else self._terms.along(*sample)[0]
@@ -183,7 +185,7 @@ class Windows:
         ahead = filled(given, delay + 1)[1:]
         w = continued(first.w, lag + delay, filled(queue, delay + 1)[1:], 0)
         # One sample of the scheduling itself holds only where there is no map to take over.
-        known = self._map is None or (self.direct and p.ndim == 2)
+        known = self.direct and (self._map is None or p.ndim == 2)
         q = continued(first.q, lag + delay, ahead if known else NOTHING, 1)
         measured = np.zeros((lag + delay, self.n_measured))
         measured[lag:] = ahead[:, : self.n_measured]

@@ -102,6 +102,23 @@ def test_known_scheduling_comes_from_its_topic(graph):
     graph.until(lambda: plans[-1] == ahead[2:22])
 
 
+def test_a_disturbance_is_forecast_by_the_service_until_its_topic_tells(graph):
+    from std_msgs.msg import Float64MultiArray
+
+    data, path = robot_dictionary(), graph.folder / "with_p.npz"
+    load = np.random.default_rng(0).normal(size=(len(data), 1))
+    Dictionary(u=data.u - load, y=data.y, p=load, dt=data.dt).save(path)
+    scheduling = {"map": [], "measured": "adds", "method": "linear", "source": "service"}
+    changes = {f"scheduling.{name}": value for name, value in scheduling.items()}
+    graph.run("scheduling_predictor")
+    plant = LockStep(graph, dictionary=str(path), predictor="auto", **changes)
+    graph.until(lambda: plant.step(p=[0.0]).served)
+    ahead = np.linspace(0.0, 0.3, 15).tolist()
+    graph.publisher(Float64MultiArray, "scheduling_ahead").publish(Float64MultiArray(data=ahead))
+    told = graph.until(lambda: list(plant.step(p=[0.0]).sample.scheduling_ahead))
+    assert told == ahead and plant.step(p=[0.0]).status == "optimal"
+
+
 @pytest.mark.parametrize(
     ("sensor", "reading", "actuator", "setting"),
     [

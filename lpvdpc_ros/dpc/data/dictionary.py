@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Array, as_numbers, as_table
 from ..errors import DpcError
-from ..scheduling.map import reads_measured
+from ..scheduling.map import needs_measured, reads_measured
+from ..settings import Scheduling
 from ..sizes import MAX_CHANNELS, MAX_SAMPLES, MAX_VALUES
 from . import dictionary_file
 
@@ -134,6 +135,11 @@ class Dictionary:
         if not expressions or stored in (0, len(expressions)) or reads_measured(expressions):
             return self
         return self.without_p()
+
+    def for_scheduling(self, scheduling: Scheduling) -> "Dictionary":
+        """As `for_map`, but keep measured signals that add, or that a term reads."""
+        measured = not self.map or reads_measured(self.map)
+        return self if measured and needs_measured(scheduling) else self.for_map(scheduling.map)
 
     def _with(self, **changes: Any) -> "Dictionary":
         return Dictionary(**{**vars(self), **changes})

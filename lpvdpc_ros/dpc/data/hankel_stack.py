@@ -110,11 +110,12 @@ class HankelStack:
 
     @property
     def ridge(self) -> Array:
-        """Per row, the settings' ridge: it acts on the inputs, and on the terms that read them."""
+        """Per row, the settings' ridge: on the inputs, terms that read them, and disturbances."""
         samples = self.samples
         on_inputs = self.channel < samples.n_u
         if samples.terms is not None:
-            on_inputs |= np.isin(self.entry, 1 + samples.n_p + samples.terms.reading("u"))
+            terms = np.append(samples.terms.reading("u"), samples.disturbances)
+            on_inputs |= np.isin(self.entry, 1 + samples.n_p + terms)
         return np.asarray(samples.ridge * on_inputs)
 
     def equations(self, lag: int, noise: float, ridge: Array | float = 0.0) -> Array:

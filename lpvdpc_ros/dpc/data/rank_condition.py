@@ -207,16 +207,17 @@ class RankCondition:
         return Assessment(len(self.samples), minimum, rank, required, *facts, reason)
 
     def _constant_channel(self) -> str:
-        for name in "uyp":
-            signal = getattr(self.samples, name)
+        samples = self.samples
+        added = samples.phi[:, samples.disturbances]
+        for name, signal in zip("uypp", (samples.u, samples.y, added, samples.p)):
             still = np.ptp(signal, axis=0) <= 1e-13 * np.abs(signal).max(axis=0)
             if still.any():
                 return (
                     f"The data are not exciting enough: {name}{np.argmax(still)} never changes, "
                     f"so they lack the rank to show what it does. {_ADVICE}"
                 )
-        if (terms := self.samples.terms) is not None:
-            still = np.ptp(self.samples.phi, axis=0) <= 1e-13 * np.abs(self.samples.phi).max(axis=0)
+        if (terms := samples.terms) is not None:
+            still = np.ptp(samples.phi, axis=0) <= 1e-13 * np.abs(samples.phi).max(axis=0)
             if still.any():
                 return (
                     f"The scheduling.terms entry {terms.expressions[np.argmax(still)]!r} never "
@@ -241,7 +242,7 @@ class RankCondition:
         A map can make rows repeat whatever the data: with p = (y0, y1), p0 y1 is p1 y0.
         """
         samples = self.samples
-        if samples.map is None and samples.terms is None:
+        if samples.map is None and samples.n_terms == len(samples.disturbances):
             return self._full_ranks
         count, rng = 3 * len(self.plain.stack.index) + 100, np.random.default_rng(0)
         u, y, measured = (
@@ -256,7 +257,7 @@ class RankCondition:
 
         stand_in = copy.copy(samples)
         stand_in.u, stand_in.y, stand_in.segments = u, y, [slice(0, count)]
-        stand_in.p = values(samples.map, measured)
+        stand_in.p = values(samples.map, measured[:, : samples.n_p])
         stand_in.phi = values(samples.terms, y[:, :0])
         return _free_ranks(HankelStack(stand_in, samples.lag + 1, ends_with_outputs=True))
 

@@ -2,9 +2,11 @@
 
 Throughout the package a sample is w = (u, y, 1). Its entries are q = (1, p, φ): the scheduling and
 the terms. The plant is linear in the sample's features, which are (1, p) ⊗ w and then φ. The 1 in
-w counts only where `affine` is set.
+w counts only where `affine` is set. Measured signals that add are terms of their own: p0, p1 and so
+on, after the stated ones.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +18,7 @@ from ..errors import DpcError
 from ..scheduling.bounds import Bounds
 from ..scheduling.map import FunctionMap, SchedulingMap, Signals, Terms, reads_measured
 from ..settings import Settings
-from ..sizes import MAX_VALUES
+from ..sizes import MAX_TERMS, MAX_VALUES
 from .dictionary import Dictionary
 
 
@@ -27,6 +29,8 @@ class TrainingData:
         map, terms: the scheduling map and the terms. Each may be None.
         uses: those of "y", "u", "dy" and "p" that either reads.
         measured: the dictionary's external signals. It has no columns where nothing needs them.
+        disturbances: the places among the terms of the measured signals that add.
+        terms_move: whether a plan moves any term.
         spread: each channel of w's standard deviation, the unit of every tolerance.
         linearized: whether the equations are used through their derivatives.
         parks: false if more outputs are integrating than there are inputs. At a standstill, the
@@ -35,7 +39,6 @@ class TrainingData:
 
     def __init__(self, dictionary: Dictionary, settings: Settings) -> None:
         self.lag = 1 if settings.scheme == "ss" else settings.lag
-        self.affine = settings.affine or bool(settings.scheduling.terms)
         self.ridge = settings.regularization.ridge
         self.noise_order = settings.noise.order
         self.integrating = sorted(set(settings.integrating))
@@ -60,13 +63,15 @@ class TrainingData:
         if from_own_map and (shift or source != dictionary.map):
             stored = stored[:, :0]
         self.map = self._read_map(source, stored)
-        self.terms = self._read_terms(
-            settings.scheduling.terms, 0 if from_own_map else stored.shape[1]
-        )
+        n_measured = 0 if from_own_map else stored.shape[1]
+        added = [f"p{i}" for i in range(n_measured) if settings.scheduling.measured == "adds"]
+        self.terms = self._read_terms(settings.scheduling.terms, added, n_measured)
+        self.affine = settings.affine or self.terms is not None
+        self.terms_move = self.terms is not None and bool(self.terms.uses - {"p"})
         self.uses: set[str] = set().union(*(x.uses for x in (self.map, self.terms) if x))
         external = self.map is None or "p" in self.uses
         self.measured = stored if external else stored[:, :0]
-        self.p = stored
+        self.p = stored[:, :0] if added else stored
         if self.map is not None and (external or not stored.size):
             self.p = self.map.over(*self.signals())
         elif self.map is not None and self.map.n_p != stored.shape[1]:
@@ -77,6 +82,7 @@ class TrainingData:
             )
         self.phi = self.y[:, :0] if self.terms is None else self.terms.over(*self.signals())
         self.n_p, self.n_terms = self.p.shape[1], self.phi.shape[1]
+        self.disturbances = np.arange(self.n_terms - len(added), self.n_terms)
         self.n_features = (1 + self.n_p) * self.width + self.n_terms
 
         # The first rows of a recording lack the delayed input, or the output before them.
@@ -91,9 +97,15 @@ class TrainingData:
             return FunctionMap(source, Signals(self.y, self.u, self.increments(), stored))
         return SchedulingMap(source, self.n_u, self.n_y, stored.shape[1]) if source else None
 
-    def _read_terms(self, texts: tuple[str, ...], n_measured: int) -> Terms | None:
+    def _read_terms(self, stated: Sequence[str], added: list[str], n_measured: int) -> Terms | None:
+        texts = [*(text for text in stated if text.strip() not in added), *added]
         if not texts:
             return None
+        if added and len(texts) > MAX_TERMS:
+            raise DpcError(
+                f"scheduling.terms has {len(stated)} entries, and {len(added)} measured signal(s) "
+                f"add. The limit is {MAX_TERMS} of both together."
+            )
         terms = Terms(texts, self.n_u, self.n_y, n_measured)
         if len(self) * len(texts) > MAX_VALUES:
             raise DpcError(
@@ -120,14 +132,15 @@ class TrainingData:
         """The terms as plans and predictions use them."""
         if self.terms is None:
             return None
-        return Bounds(self.terms.extended(), self.signals(), self.phi, clip=True)
+        clip = ~np.isin(np.arange(self.n_terms), self.disturbances)
+        return Bounds(self.terms.extended(), self.signals(), self.phi, clip)
 
     @cached_property
     def map_bounds(self) -> Bounds | None:
         """The map as it is used wherever its slopes count."""
         if self.map is None:
             return None
-        return Bounds(self.map.functions, self.signals(), self.p, clip=False)
+        return Bounds(self.map.functions, self.signals(), self.p, np.zeros(self.n_p, bool))
 
     def linearize(self, y: Array, u: Array, measured: Array) -> tuple[Array, Array]:
         """Return (p, φ) along a trajectory, and their slopes by (u, y, dy), within the bounds.

@@ -6,7 +6,7 @@ cdef class Dynamics:
     """y[k] = the sum, over the `lag` samples before k, of their features times `coefficients`.
 
     `coefficients` is (lag, features, n_y), oldest first. `mapping` and `terms` may be None.
-    Without a map, p is the measured signals themselves.
+    Without a map, p is the measured signals themselves, or is empty if only terms read them.
     """
 
     cdef const double[:, :, ::1] coefficients
@@ -27,7 +27,7 @@ cdef class Dynamics:
         self.shape = shape_of(n_u, coefficients.shape[2], n_p, terms.count if terms else 0)
         require(coefficients.shape[1] == self.shape.features, "a coefficient for each feature")
         require(self.lag > 0 and 0 <= n_measured <= MAX_CHANNELS, "a lag, and few signals")
-        require(n_p == (mapping.count if mapping else n_measured), "a source for each p")
+        require(n_p == mapping.count if mapping else n_p in (0, n_measured), "a source for each p")
         for each in (mapping, terms):
             if each is not None:
                 require((each.n_u, each.n_y) == (n_u, self.shape.n_y), "the same channels")

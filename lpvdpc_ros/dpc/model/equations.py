@@ -159,7 +159,7 @@ class Equations:
             y: (windows, lag, n_y).
             p: (windows, rows, n_p), from the window's start. Past its rows the map takes over,
                 or the last row is held where there is no map.
-            measured: (windows, steps, n_measured), for a map or terms over measured signals.
+            measured: (windows, steps, n_measured), where p is not the measured signals.
             offset: added to the predicted outputs. It broadcasts to (windows, steps, n_y).
             phi: (windows, lag, n_terms), the terms in the window. Without it they are computed,
                 with the oldest dy taken as zero, and the measured signals as the first ones ahead.
@@ -178,7 +178,7 @@ class Equations:
         if phi is not None:
             q[:, :lag, 1 + n_p :] = phi
         signals = q[:, :, 1 : 1 + samples.measured.shape[1]]
-        if samples.map is not None and samples.measured.shape[1]:
+        if samples.measured.shape[1] and (samples.map is not None or not n_p):
             if measured is None:
                 raise DpcError("The map or the terms read measured signals. Pass them.")
             signals = measured[:, np.maximum(np.arange(total) - lag, 0)]

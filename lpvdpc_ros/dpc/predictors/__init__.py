@@ -20,7 +20,11 @@ def choose_predictor(condition: RankCondition, settings: Settings) -> tuple[Pred
     samples, horizon, name = condition.samples, settings.horizon, settings.predictor
     _check_horizon(condition, horizon)
     notes = []
-    if samples.terms is not None and not samples.linearized:
+    if settings.scheduling.measured == "adds" and not len(samples.disturbances):
+        notes.append(
+            "Warning: scheduling.measured is adds, but the dictionary holds no measured signals."
+        )
+    if samples.terms_move and not samples.linearized:
         notes.append(
             f"Warning: scheduling.method {settings.scheduling.method} plans as if the inputs did "
             f"not move the terms. Use linearized."

@@ -20,13 +20,16 @@ _DATA_MARGIN = 0.01  # of the data's range: a recording rarely touches the very 
 class Bounds:
     """The bounds of some functions, whose `values` on the `data` are known.
 
+    `clip` marks those whose values are bounded, and not only their slopes.
+
     Attributes:
         functions: the same functions, within the bounds.
     """
 
-    def __init__(self, functions: Functions, data: Signals, values: Array, clip: bool) -> None:
+    def __init__(self, functions: Functions, data: Signals, values: Array, clip: Array) -> None:
         self._low, self._high = values.min(axis=0), values.max(axis=0)
-        room = _ROOM * (self._high - self._low) if clip else np.inf
+        self._clip = clip
+        room = np.where(clip, _ROOM * (self._high - self._low), np.inf)
         spaced = np.linspace(0, len(values) - 1, _PROBES).astype(int)
         rows = np.unique(np.concatenate([spaced, values.argmin(axis=0), values.argmax(axis=0)]))
         probes = Signals(*(signal[rows] for signal in data))
@@ -37,10 +40,10 @@ class Bounds:
         self.functions = Bounded(functions, low, high, self._steepest)
 
     def outside(self, values: Array) -> Array:
-        """Return the entries that leave the range of the data in some row of `values`."""
+        """Return the clipped entries that leave the range of the data in some row of `values`."""
         margin = _DATA_MARGIN * (self._high - self._low)
         beyond = (values < self._low - margin) | (values > self._high + margin)
-        return np.flatnonzero(beyond.any(axis=0))
+        return np.flatnonzero(beyond.any(axis=0) & self._clip)
 
     def steep(self, slopes: Array) -> Array:
         """Return the entries that have a slope at its bound in some row of `slopes`."""

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DpcError
 from ..kernel import Callback, Functions, largest
+from ..settings import Scheduling
 from ..sizes import MAX_CHANNELS, MAX_MAGNITUDE, MAX_TERMS
 from .expression import Expression, tape_of
 
@@ -35,6 +36,11 @@ class Signals(NamedTuple):
 def reads_measured(expressions: Sequence[str]) -> bool:
     """Say whether a map is written over the measured signals p0..."""
     return any(re.search(r"\bp\d+\b", text) for text in expressions)
+
+
+def needs_measured(scheduling: Scheduling) -> bool:
+    """Say whether a recording's p must be measured signals, and not what the map computes."""
+    return scheduling.measured == "adds" or reads_measured((*scheduling.map, *scheduling.terms))
 
 
 class Formulas:

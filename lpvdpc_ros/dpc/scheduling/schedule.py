@@ -43,7 +43,7 @@ class Scheduler:
         self._samples, self._windows, self._lookahead = samples, windows, lookahead
         method, lag, horizon = settings.scheduling.method, samples.lag, settings.horizon
         self._along_plan = method in ("iterative", "linearized")
-        self.forecasts = method in FORECASTERS and samples.n_p > 0
+        self.forecasts = method in FORECASTERS and windows.n_given > 0
         self._terms = samples.term_bounds.functions if samples.term_bounds else None
         self._terms_read_measured = samples.terms is not None and "p" in samples.terms.uses
         depth = lag + horizon + (settings.scheme == "ss")
@@ -62,7 +62,7 @@ class Scheduler:
         if not self._along_plan:
             return False
         map_counts = self._samples.map is not None and not (p.ndim == 2 and self._windows.direct)
-        return map_counts or self._terms is not None
+        return map_counts or self._samples.terms_move
 
     def along(self, look: Look, window: Window, guess: Array, p: Array) -> Schedule:
         """Return the schedule for a guess of the plan, in which the newest output is measured."""
@@ -82,13 +82,14 @@ class Scheduler:
             history = self._windows.history(window, y[1], p)
             entries = look(y, u, history)
             if self._terms_read_measured:
-                measured = self._lookahead.forecast(history)
+                measured = entries if samples.map is None else self._lookahead.forecast(history)
         elif samples.map is None or (p.ndim == 2 and self._windows.direct):
             entries = given
         elif self._along_plan:
             entries = look(y, u, measured)
         else:
             entries = look(y, u, given) if p.ndim == 1 else samples.map.along(y, u, given)
+        # Measured signals that add come here as entries too. The terms then take their place.
         q = continued(window.q, self._depth, entries, 1)
         if self._terms is not None and slopes is None:
             q[self._phi] = self._terms.along(y, u, measured)

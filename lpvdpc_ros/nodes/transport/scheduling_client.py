@@ -50,12 +50,13 @@ class SchedulingClient:
             return
         controller = supervisor.controller
         local = controller.lookahead
-        if not isinstance(local, Lookahead) or not controller.n_p:
+        n_p = controller.n_p or controller.n_measured  # Signals that add are forecast too.
+        if not isinstance(local, Lookahead) or not n_p:
             return
         if local.method in ("known", "linearized"):
             return
         controller.lookahead, self._wanted = self, True
-        self._local, self._n_p = local, controller.n_p
+        self._local, self._n_p = local, n_p
         self._patience = supervisor.parameters.scheduling.timeout * controller.dt
         self._request = PredictScheduling.Request(
             method=local.method,

@@ -16,7 +16,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.rank_condition import assess
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.scheduling.map import SchedulingMap, reads_measured
+from lpvdpc_ros.dpc.scheduling.map import SchedulingMap, needs_measured, reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
 from lpvdpc_ros.runtime.collection.exciter import Exciter
@@ -133,14 +133,15 @@ class Collection:
             np.array(self._columns[name]).reshape(self.samples, width)
             for name, width in zip("uyp", self._widths)
         )
-        signals = self._parameters.signals
+        signals, expressions = self._parameters.signals, self._settings.scheduling.map
         make = partial(
             Dictionary,
             u=u,
             y=y,
             dt=self.dt,
             starts=self._starts,
-            map=self._settings.scheduling.map,
+            # Beside a map that does not read it, a measured p would pass for that map's values.
+            map=expressions if not p.size or reads_measured(expressions) else (),
             u_names=signals.u,
             y_names=signals.y,
         )
@@ -191,11 +192,11 @@ class Collection:
 
     def _as_recorded(self, sample: Sample) -> Sample:
         """Take the state for the ss scheme, and leave out a p that the map computes."""
-        expressions = self._settings.scheduling.map
+        scheduling = self._settings.scheduling
         return dataclasses.replace(
             sample,
             y=sample.x if self._settings.scheme == "ss" and sample.x else sample.y,
-            p=sample.p if not expressions or reads_measured(expressions) else (),
+            p=sample.p if not scheduling.map or needs_measured(scheduling) else (),
         )
 
     def _record(self, sample: Sample, sent: Numbers) -> str:
@@ -239,9 +240,10 @@ class Collection:
     def _usual_length(self, data: Dictionary) -> int:
         one_step = {"block": 1, "online.kind": "none", "noise.order": 0, "integrating": ()}
         one_step |= {"scheduling.terms": (), "scheduling.method": "gs"}
+        one_step |= {"scheduling.measured": "multiplies"}
         paper = self._settings.changed({"predictor": "hankel", **one_step})
         try:
-            minimum = assess(data, paper).minimum_samples
+            minimum = assess(data.for_map(paper.scheduling.map), paper).minimum_samples
         except DpcError:
             minimum = _WITHOUT_MINIMUM
         return max(minimum, _LEAST_FROM_DRIVER if self._parameters.signals.y else 0)

@@ -79,7 +79,7 @@ class SampleReader:
     def horizon(self, sample: Sample) -> tuple[Array, Array | Numbers | None]:
         """Return the reference and the scheduling to hand to the controller's step."""
         reference = self.reference.ahead(self._horizon)
-        if not self._known:
+        if self.ahead.exhausted and not self._known:
             return reference, sample.p or None
         p = np.empty((self._horizon, self._n_p))
         p[:] = sample.p if self.ahead.exhausted else self.ahead.ahead(self._horizon)
@@ -89,8 +89,8 @@ class SampleReader:
     def describe(self, sample: Sample) -> None:
         """Write the rows in force into a sample, so that it can be replayed on its own."""
         sample.reference = self.reference.ahead(self._horizon).ravel().tolist()
-        if self._known and not self.ahead.exhausted:
-            sample.scheduling_ahead = self.ahead.ahead(self._horizon).ravel().tolist()
+        if not self.ahead.exhausted:  # Only those given, so that a replay runs out of them too.
+            sample.scheduling_ahead = self.ahead.remaining[: self._horizon].ravel().tolist()
         elif self._known:
             sample.scheduling_ahead = sample.p
 

@@ -24,7 +24,7 @@ _MAX_GAP = 20  # samples that a prediction may stand in for, however long the ti
 def build_controller(dictionary: Dictionary, parameters: ControllerParameters) -> Controller:
     """Build the controller that these parameters describe."""
     settings = parameters.settings
-    return Controller(dictionary.for_map(settings.scheduling.map), settings)
+    return Controller(dictionary.for_scheduling(settings.scheduling), settings)
 
 
 class LiveChange(NamedTuple):
@@ -49,7 +49,7 @@ class Supervisor:
         self.parameters = parameters
         self.controller = controller = build_controller(dictionary, parameters)
         self.notes = list(controller.notes)
-        if dictionary.for_map(parameters.scheduling.map) is not dictionary:
+        if dictionary.for_scheduling(parameters.scheduling) is not dictionary:
             self.notes.append("The dictionary's p does not fit scheduling.map, so it is not used.")
         self.safety = SafetyMachine(self._rules(parameters), lock_step=True)
         self.reader = SampleReader(controller, parameters)

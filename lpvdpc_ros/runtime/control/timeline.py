@@ -52,6 +52,11 @@ class Timeline:
         if len(self._rows) > 1:
             self._rows = self._rows[min(samples, len(self._rows) - 1) :]
 
+    @property
+    def remaining(self) -> Array:
+        """The rows from the present one on, without any that only hold the last."""
+        return self._rows
+
     def now(self) -> list[float]:
         """Return the present row. It is NaN until there is one."""
         row: list[float] = self._rows[0].tolist()

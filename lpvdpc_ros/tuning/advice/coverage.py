@@ -68,8 +68,13 @@ def channels(dictionary: Dictionary, samples: TrainingData, settings: Settings) 
     return [
         *each("u", dictionary.u, dictionary.u_names, limits.u_min, limits.u_max),
         *each("y", dictionary.y, dictionary.y_names, limits.y_min, limits.y_max),
-        *each("p", samples.p, expressions, p_min, p_max),
+        *each("p", shown_as_p(samples), expressions, p_min, p_max),
     ]
+
+
+def shown_as_p(samples: TrainingData) -> Array:
+    """Return the scheduling, or the measured signals if they only add."""
+    return samples.p if samples.n_p else samples.measured
 
 
 def richness(samples: TrainingData) -> float:

@@ -16,10 +16,12 @@ _JUDGED = 12_000  # samples
 _PAST_OUTPUTS = 8
 
 
-def likely_delay(dictionary: Dictionary) -> int:
+def likely_delay(dictionary: Dictionary, measures: bool = False) -> int:
     """Return how many of the newest inputs a long linear fit can do without.
 
     The search for the equations starts there. It looks twice as far as `delay` can be set.
+    With `measures`, p holds measured signals. An old controller may have answered them, and its
+    inputs would then seem to act at once.
     """
     data = thinned(dictionary, _JUDGED)
     n_u, n_y = data.u.shape[1], data.y.shape[1]
@@ -28,8 +30,9 @@ def likely_delay(dictionary: Dictionary) -> int:
     if taps < 2:
         return 0
     rows = np.concatenate([np.arange(part.start + taps, part.stop) for part in data.segments()])
-    u, y = ((x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300) for x in (data.u, data.y))
-    past = [y[rows - i] for i in range(1, 1 + min(_PAST_OUTPUTS, taps // 2))]
+    signals = (data.u, data.y, data.p if measures else data.p[:, :0])
+    u, y, p = ((x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300) for x in signals)
+    past = [x[rows - i] for i in range(1, 1 + min(_PAST_OUTPUTS, taps // 2)) for x in (y, p)]
     oldest_first = [u[rows - i] for i in range(taps, 0, -1)]
     table = np.hstack([np.ones((len(rows), 1)), *past, *oldest_first, y[rows]])
     damping = EXACT * len(rows) ** 0.5 * np.eye(table.shape[1])

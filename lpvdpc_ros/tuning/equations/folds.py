@@ -48,7 +48,7 @@ class Fold:
 
 def samples_for(dictionary: Dictionary, settings: Settings) -> TrainingData:
     """Resolve the scheduling as the controller node does."""
-    return TrainingData(dictionary.for_map(settings.scheduling.map), settings)
+    return TrainingData(dictionary.for_scheduling(settings.scheduling), settings)
 
 
 def only(data: Dictionary, kept: Array) -> Dictionary:

@@ -103,10 +103,13 @@ class _Signal:
         return Term(whole, (level, *others), plainer)
 
 
-def library(u: Array, y: Array, dy: Array, poses: Collection[int] = ()) -> list[Term]:
+def library(
+    u: Array, y: Array, dy: Array, poses: Collection[int] = (), added: Array | None = None
+) -> list[Term]:
     """Return the candidates for a recording. dy[k] is y[k] - y[k-1].
 
     The outputs in `poses` may take any value in service, so they enter only as plain angles.
+    `added` holds the measured signals, if they enter as disturbances.
     """
     inputs, outputs, speeds = _signals("u", u), _signals("y", y), _signals("dy", dy)
     few = len(outputs) <= _FEW_CHANNELS
@@ -125,6 +128,8 @@ def library(u: Array, y: Array, dy: Array, poses: Collection[int] = ()) -> list[
     terms += _products(inputs, outputs, speeds, few)
     for heading in anywhere:
         terms += _turned_by(heading, inputs, speeds)
+    if added is not None:
+        terms += _scaled_by(_signals("p", added), inputs + outputs, speeds)
     return terms
 
 
@@ -202,6 +207,15 @@ def _of_an_input(u: _Signal) -> Iterator[Term]:
     for share in (0.3, 1.2):
         width = share * u.spread
         yield u.around("tanh(X / {})", u.at(), Number(width, width / 2, width=True))
+
+
+def _scaled_by(
+    measured: list[_Signal], levels: list[_Signal], speeds: list[_Signal]
+) -> Iterator[Term]:
+    """A gain or a loss that varies with a measured signal."""
+    others = [each.centred for each in levels] + [Term(each.name) for each in speeds]
+    for p, other in itertools.product(measured, others):
+        yield p.centred.times(other)
 
 
 def _products(

@@ -1,8 +1,9 @@
-"""Search for the equations: lag, delay and map, then integrating outputs, terms and the ridge."""
+"""Search for the equations: lag, delay and scheduling, then integrating outputs, terms, ridge."""
 
 from __future__ import annotations
 
 import bisect
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -60,7 +61,10 @@ class Search:
         given = replace(Form.of(base, data), affine=base.affine or "affine" not in fixed)
         self.given, self._entries = given, _entries(data, given.map, entries)
         samples_for(data, base.changed({"scheduling.map": self._entries}))
-        self.likely_delay = likely_delay(data) if base.delay_recorded else 0
+        self._n_measured = samples_for(data, base).measured.shape[1]
+        if not self._n_measured:
+            self.fixed.add("scheduling.measured")
+        self.likely_delay = likely_delay(data, self._n_measured > 0) if base.delay_recorded else 0
         self._delay = given.delay if "delay" in self.fixed else min(self.likely_delay, MAX_DELAY)
         longest = max(part.stop - part.start for part in data.segments())
         reach = max(given.lag + 1, min(LAGS[-1], longest // 8) + 1) + max(given.delay, self._delay)
@@ -119,16 +123,21 @@ class Search:
                     and (found.free_run < _CLEARLY * plain.free_run or plain.free_run > USABLE)
                 ):
                     best = self._on_all_samples(start, found)
+        best = self._with_few_products(best)
         if best.error > EXACT:
             return self.with_ridge(best)
-        if best.form.terms or "affine" in self.fixed:
+        if best.form.terms or best.form.adds or "affine" in self.fixed:
             return best
         return self._if_as_good(replace(best.form, affine=False), best) or best
 
     def _without_new_terms(self, start: Form) -> Trial | None:
-        maps = [each for each in (start.map, self._entries) if self._allowed(each)]
-        delays = (start.delay, self._delay)
-        return self._descend(replace(start, map=m, delay=d) for m in maps for d in delays)
+        """Descend once for each way in which the measured signals may act."""
+        free = "scheduling.measured" not in self.fixed
+        maps, delays, found = (start.map, self._entries), (start.delay, self._delay), []
+        for adds in (False, True) if free else (start.adds,):
+            forms = (replace(start, adds=adds, map=m, delay=d) for m in maps for d in delays)
+            found.append(self._descend(filter(self._allowed, forms)))
+        return min(filter(None, found), key=lambda trial: trial.cost, default=None)
 
     def _descend(self, starts: Iterable[Form]) -> Trial | None:
         """Move to the best neighbour, until there is no better one."""
@@ -159,20 +168,39 @@ class Search:
                     yield self._at(replace(form, delay=delay), lag)
         for toggled in self._entries:
             entries = tuple(e for e in self._entries if (e in form.map) != (e == toggled))
-            if self._allowed(entries):
-                yield self._at(replace(form, map=entries), form.lag)
+            if self._allowed(other := replace(form, map=entries)):
+                yield self._at(other, form.lag)
 
-    def _allowed(self, entries: tuple[str, ...]) -> bool:
-        """Keep a stated map, and the wiring: the map reads measured signals just if any come."""
-        data, given = self.trials.data, self.given.map
-        if entries == given:
+    def _allowed(self, form: Form) -> bool:
+        """Keep a stated map, and the wiring: the equations read measured signals if any come."""
+        data, given, entries = self.trials.data, self.given.map, form.map
+        if (entries, form.adds) == (given, self.given.adds):
             return True
         if "scheduling.map" in self.fixed and not set(entries) >= set(given):
             return False
+        if form.adds and self._n_measured:
+            return bool(entries or not data.map)
         if not entries:
-            return not (data.p.size or data.map)
-        measures = bool(data.p.size) and (not given or reads_measured(given))
-        return reads_measured(entries) == measures
+            return not (data.map or (data.p.size and given))
+        return reads_measured(entries) == bool(self._n_measured)
+
+    def _with_few_products(self, best: Trial) -> Trial:
+        """Where only some measured signals multiply, let all add, with terms for those products."""
+        form = best.form
+        if form.adds or form.map or self._n_measured < 2:
+            return best
+        if self.fixed & {"scheduling.measured", "scheduling.terms"}:
+            return best
+        start = replace(form, adds=True, affine=True)
+        found = self._with_terms(start)
+        if (
+            not found
+            or found.cost >= best.cost
+            or found.free_run > _CLEARLY * best.free_run + EXACT
+        ):
+            return best
+        read = set(re.findall(r"\bp\d+\b", " ".join(found.form.terms)))
+        return self._on_all_samples(start, found) if len(read) < self._n_measured else best
 
     def _with_terms(self, start: Form) -> Trial | None:
         """Add terms until two more counts of them have done no better on the held-out samples."""
@@ -214,6 +242,7 @@ class Search:
 
     def _selection(self, data: Dictionary, start: Form) -> Selection:
         channels = (data.u.shape[1] + data.y.shape[1]) * (1 + len(start.map))
+        channels += self._n_measured * start.adds
         lag = max(2, min(LAGS[-1], _LONG_FIT // channels, len(data) // len(data.starts) // 8))
         linear = self.base.changed(replace(start, lag=lag).changes | _ANY_LAG)
         return Selection(samples_for(data, linear), self._offered)
@@ -291,6 +320,9 @@ def _ruled_out(base: Settings) -> Iterator[str]:
         yield "regularization.ridge"
     if not one_step:
         yield "integrating"
+    scheduling = base.scheduling
+    if not one_step or scheduling.min or scheduling.max or scheduling.vertices:
+        yield "scheduling.measured"
     if not one_step or base.online.kind != "none":
         yield "noise.order"
     if not one_step or base.terminal.kind not in ("none", "equality"):

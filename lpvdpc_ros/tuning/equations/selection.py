@@ -69,9 +69,10 @@ class Selection:
 
     def __init__(self, samples: TrainingData, extra: Sequence[str] = ()) -> None:
         self._signals, lag = samples.signals(), min(samples.lag, TERM_LAG)
-        y, u, dy, _ = self._signals
+        y, u, dy, measured = self._signals
         poses = () if samples.parks else samples.integrating
-        self._library = [*map(Term, extra), *library(u, y, dy, poses)]
+        added = measured if len(samples.disturbances) else None
+        self._library = [*map(Term, extra), *library(u, y, dy, poses, added)]
         starts = samples.starts(samples.lag + 1)
         most = min(_MOST_WINDOWS, _MOST_VALUES // (lag * len(self._library)))
         starts = starts[_spread_out(y[starts + samples.lag], most)]

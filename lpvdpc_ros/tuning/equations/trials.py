@@ -36,12 +36,16 @@ _STEPS = 1000
 
 @dataclass(frozen=True)
 class Form:
-    """The form of the equations. An empty map leaves the scheduling to the dictionary."""
+    """The form of the equations. An empty map leaves the scheduling to the dictionary.
+
+    `adds` says that the measured signals are disturbances.
+    """
 
     lag: int
     order: int
     delay: int
     affine: bool
+    adds: bool
     map: tuple[str, ...]
     terms: tuple[str, ...]
     integrating: tuple[int, ...]
@@ -55,6 +59,7 @@ class Form:
             order=settings.noise.order,
             delay=settings.delay,
             affine=settings.affine,
+            adds=settings.scheduling.measured == "adds",
             map=tuple(settings.scheduling.map or dictionary.map),
             terms=settings.scheduling.terms,
             integrating=settings.integrating,
@@ -68,6 +73,7 @@ class Form:
             "noise.order": self.order,
             "delay": self.delay,
             "affine": self.affine,
+            "scheduling.measured": "adds" if self.adds else "multiplies",
             "scheduling.map": self.map,
             "scheduling.terms": self.terms,
             "integrating": self.integrating,
@@ -79,6 +85,7 @@ class Form:
             f"lag {self.lag}",
             f"noise order {self.order}" * bool(self.order),
             f"delay {self.delay}" * bool(self.delay),
+            "p adds" * self.adds,
             f"{len(self.terms)} term(s)" * bool(self.terms),
         ]
         return ", ".join([*filter(None, words), *self.map])
@@ -172,7 +179,7 @@ class Trials:
         self._progress(str(form))
         # `auto` falls back on the recursive predictor, so that one's needs decide.
         needs = settings.changed({"predictor": settings.predictor.replace("auto", "recursive")})
-        assessment = assess(self.data.for_map(form.map), needs)
+        assessment = assess(self.data.for_scheduling(settings.scheduling), needs)
         if not assessment.enough:
             raise DpcError(assessment.reason)
         if form.lag > stated.lag and _cramped(settings, assessment.clean):
