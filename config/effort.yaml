@@ -12,6 +12,7 @@
       u_max: [90.0, 45.0]
       y_min: [-0.4, 0.2]  # rad. The collector moves the joints over all of this range.
       y_max: [1.2, 2.0]
+      speed_max: [2.0, 2.0]  # rad/s. The collector's setpoint keeps to half of it.
     # Zero torque would drop the arm, so a PD law holds it before the start and after a stop.
     safety: {mode: feedback}
     feedback:

@@ -16,6 +16,7 @@
       du_max: [0.03, 0.03]  # rad per sample, which is 1.5 rad/s
       y_min: [-0.4, 0.2]  # rad. The collector moves the joints over all of this range.
       y_max: [1.2, 2.0]
+      speed_max: [1.5, 1.5]  # rad/s. The collector's setpoint keeps to half of it.
     # Zero is a place like any other, so the measured pose is sent at the start and at a stop.
     safety: {mode: hold}
     scheduling: {source: local}

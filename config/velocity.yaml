@@ -13,6 +13,7 @@
       du_max: [0.3, 0.3]  # rad/s per sample
       y_min: [-0.4, 0.2]  # rad. The collector moves the joints over all of this range.
       y_max: [1.2, 2.0]
+      speed_max: [1.5, 1.5]  # rad/s. The collector's setpoint keeps to half of it.
     reference: [0.4, 1.1]  # rad. The controller takes the joints here as soon as it starts.
     # At zero speed, the driver keeps the robot where it is.
     safety: {mode: constant, command: [0.0, 0.0]}

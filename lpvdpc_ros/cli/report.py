@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,7 +57,11 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
     controller = build_controller(
         dictionary, parse_node("controller", simulation.nodes["controller"])
     )
+    limits, untracked = controller.limits, list(controller.settings.untracked)
     error = run.y - run.r
+    error[:, untracked] = np.nan
+    excess = np.maximum(run.y - limits.y_max, limits.y_min - run.y)
+    speed = np.abs(np.diff(run.y, axis=0)) / summary["dt"]
     summary |= {
         "config": simulation.name,
         "ros": ros,
@@ -64,8 +69,11 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
         "scheme": controller.settings.scheme,
         "predictor": controller.predictor,
         "scheduling": controller.settings.scheduling.method,
-        "final_error": error[-1].tolist(),
-        "rms_error": np.sqrt(np.mean(error**2, axis=0)).tolist(),
+        "final_error": _listed(error[-1]),
+        "rms_error": _listed(np.sqrt(np.mean(error**2, axis=0))),
+        "worst_excess": np.nanmax(excess, axis=0, initial=0.0).tolist(),
+        "top_speed": np.nanmax(speed, axis=0, initial=0.0).tolist(),
+        "speed_max": _listed(limits.speed_max),
         "largest_input": np.abs(run.u).max(axis=0).tolist(),
         "step_time_median": float(np.nanmedian(run.step_time)),
         "step_time_max": float(np.nanmax(run.step_time)),
@@ -78,7 +86,8 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
 
         width = simulation.plant.n_y
         plans = _predictions(out / "bag", width)
-        y, r = run.y[:, :width], run.r[:, :width]
+        # The pose to be reached has an untracked output wherever that is.
+        y, r = run.y[:, :width], np.where(np.isnan(error), run.y, run.r)[:, :width]
         complete = len(plans) == len(run.t)
         write_gif(
             out / "run.gif", simulation.plant, run.t, run.u, y, r, plans if complete else None
@@ -102,6 +111,24 @@ def draw_recording_of(simulation: Simulation) -> None:
         draw_recording(simulation.out / "recording.png", data, simulation.plant, limits, title)
 
 
+def _listed(values: Array) -> list[float | None]:
+    """JSON has no NaN and no infinity, so an output without a figure gets null."""
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _figures(values: list[float | None]) -> str:
+    return ", ".join("none" if value is None else f"{value:.3g}" for value in values)
+
+
+def _speeds(summary: dict[str, Any]) -> str:
+    pairs = list(zip(summary["top_speed"], summary["speed_max"]))
+    text = f"{_figures(summary['top_speed'])} per second"
+    if any(limit for _, limit in pairs):
+        shares = [limit and speed / limit for speed, limit in pairs]
+        text += f"; as shares of speed_max, {_figures(shares)}"
+    return text
+
+
 def _title(summary: dict[str, Any]) -> str:
     return (
         f"{summary['config']}: {summary['scheme'].upper()} scheme, {summary['predictor']} "
@@ -117,8 +144,10 @@ def _text(summary: dict[str, Any], out: Path, max_iterations: int) -> str:
     shown = min(str(out), os.path.relpath(out), key=len)
     lines = {
         "Ticks": f"{summary['ticks']} ({statuses}{served})",
-        "Final error": ", ".join(f"{value:.3g}" for value in summary["final_error"]),
-        "Largest input": ", ".join(f"{value:.3g}" for value in summary["largest_input"]),
+        "Final error": _figures(summary["final_error"]),
+        "Worst excess": f"{_figures(summary['worst_excess'])} past the output limits",
+        "Top speed": _speeds(summary),
+        "Largest input": _figures(summary["largest_input"]),
         "Step time": f"{1e3 * summary['step_time_median']:.2f} ms in the median, "
         f"{1e3 * summary['step_time_max']:.2f} ms at worst, of {1e3 * summary['dt']:g} ms",
         "Results": f"{shown}{os.sep}: run.png, run.csv, summary.json, dictionary.npz, bag",

@@ -32,7 +32,8 @@ def draw_run(
     phase = controller.settings.scheme == "ss" and run.y.shape[1] > 1
     figure, axes = _signal_panels(run.t, run.u, run.y, plant, controller.limits, phase)
     for i, reference in enumerate(run.r.T):
-        axes[f"y{i}"].step(run.t, reference, "k--", where="post", linewidth=1.0, label="reference")
+        if i not in controller.settings.untracked:
+            axes[f"y{i}"].step(run.t, reference, "k--", where="post", lw=1.0, label="reference")
     if phase:
         _phase_plane(axes["side"], run, controller, p, _output_labels(plant, run.y.shape[1]))
     _save(figure, axes, title, path)
@@ -135,7 +136,8 @@ def _phase_plane(panel: Any, run: Run, controller: Controller, p: Array, labels:
             panel.fill(*np.transpose(outline), color="tab:green", alpha=0.25, label=name)
     panel.plot(run.y[:, 0], run.y[:, 1], ".-", markersize=4)
     panel.plot(*run.y[0, :2], "o", color="tab:blue", fillstyle="none", markersize=9, label="start")
-    panel.plot(*run.r[-1, :2], "kx", markersize=9, label="goal")
+    if {0, 1}.isdisjoint(controller.settings.untracked):
+        panel.plot(*run.r[-1, :2], "kx", markersize=9, label="goal")
     _limit_lines(panel.axvline, limits.y_min[0], limits.y_max[0], "limits")
     _limit_lines(panel.axhline, limits.y_min[1], limits.y_max[1], None)
     panel.set(xlabel=labels[0], ylabel=labels[1], title="phase plane")

@@ -12,7 +12,11 @@ from lpvdpc_ros.cli.tuned_file import write_tuned
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.simulation import local_loop, wiring
-from lpvdpc_ros.runtime.simulation.robot_defaults import advice_after_stop, advice_after_tuning
+from lpvdpc_ros.runtime.simulation.robot_defaults import (
+    advice_after_stop,
+    advice_after_tuning,
+    tuning_defaults,
+)
 from lpvdpc_ros.runtime.simulation.weak_drives import blame_weak_drive
 
 
@@ -34,6 +38,7 @@ def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: 
         return blame_weak_drive(simulation, problem) or problem + advice_after_stop(
             simulation.plant, simulation.nodes["data_collector"]
         )
+    nodes["controller"] = tuning_defaults(simulation.plant) | nodes["controller"]
     entries = [
         Entry(f"/{node}", *item) for node, values in nodes.items() for item in values.items()
     ]

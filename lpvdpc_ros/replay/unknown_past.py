@@ -77,9 +77,8 @@ class UnknownPast:
         return allowed
 
     def _off_limits(self, u: Array) -> Array:
-        inputs_only = self.settings.changed(
-            {f"limits.y_{name}": [] for name in ("min", "max", "matrix", "bound")}
-        )
+        on_outputs = ("y_min", "y_max", "y_matrix", "y_bound", "y_margin", "speed_max")
+        inputs_only = self.settings.changed({f"limits.{name}": [] for name in on_outputs})
         limits = ChannelLimits(inputs_only.limits, np.ones(u.shape[1]), np.ones(1))
         change = np.abs(np.diff(u, axis=0, prepend=u[:1]))
         room = np.minimum(np.minimum(u - limits.u_min, limits.u_max - u), limits.du_max - change)

@@ -180,6 +180,10 @@ def test_a_model_is_explored_tuned_and_controlled_and_the_tuned_file_runs_again(
     assert run["y0"][[149, 299]] == pytest.approx([0.9, -0.4], abs=0.01)
     left = {path.name for path in (tmp_path / "out").iterdir()}
     assert left >= {"recording.png", "run.png", "run.gif", "tuned.yaml"}
+    tuned = yaml.safe_load((tmp_path / "out/tuned.yaml").read_text())
+    assert tuned["controller"]["ros__parameters"]["limits"]["speed_max"] == [3.0]
+    assert "limits.speed_max" not in wiring.load(config)["controller"]
+    assert np.abs(np.diff(run["y0"])).max() / 0.02 < 1.05 * 3.0
     again = quick(tmp_path / "again", tmp_path / "out/tuned.yaml")
     assert again["u0"] == pytest.approx(run["u0"])
 

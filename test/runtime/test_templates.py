@@ -32,4 +32,5 @@ def test_a_copy_collects_and_then_keeps_the_arm_where_it_is(interface, tmp_path)
         _, u = collection.take(Sample(k, k, poses[-1].tolist()))
         arm.step(u or collection.safety.last)
     assert collection.done and not collection.problem
+    assert (np.abs(np.diff(poses, axis=0)) / parameters.dt <= parameters.limits.speed_max).all()
     assert np.ptp(poses[:400], axis=0).min() > 0.5 and np.ptp(poses[400:], axis=0).max() < 0.1

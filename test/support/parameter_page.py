@@ -23,8 +23,8 @@ TOPICS = [
      "One value per output, or a trajectory row by row: one row per sample from the next on, and "
      "the last for ever. It holds until the next message or a change of the parameter"),
     ("scheduling_ahead", FLOATS, [], [CONTROLLER],
-     "The measured scheduling signals for the method `known`, in the same form. When the rows run "
-     "out, the present value is held"),
+     "The measured scheduling signals ahead, under every method, in the same form. When the "
+     "rows run out, the present value is held"),
     ("status", "lpvdpc_ros/msg/Status", [CONTROLLER], [SIM],
      "What each tick saw and did. Record it to replay a run"),
     ("prediction", "lpvdpc_ros/msg/Prediction", [CONTROLLER], [SIM], "The plan over the horizon"),

@@ -23,9 +23,12 @@ _LEFT_BEHIND = 0.25  # of the range: an output this far from its position comman
 _CROSSINGS, _SAMPLES_PER_INPUT = 20, 1000  # the least that a recording of the default length has
 
 
-def default_speed(width: Array, dt: float) -> Array:
-    """Return the setpoint's top speed, per second, for ranges of these widths."""
-    return width / (_CROSSING * beat(dt) * dt)
+def default_speed(width: Array, speed_max: Array, dt: float) -> Array:
+    """Return the setpoint's top speed, per second, for ranges of these widths.
+
+    The dither needs the other half of `speed_max`.
+    """
+    return np.minimum(width / (_CROSSING * beat(dt) * dt), speed_max / 2)
 
 
 class Explorer:
@@ -125,7 +128,8 @@ class Explorer:
 
     def _top_speed(self) -> Array:
         rules = self._rules
-        stated = self._parameters.excitation.speed or tuple(default_speed(self._widths, rules.dt))
+        usual = default_speed(self._widths, rules.limits.speed_max, rules.dt)
+        stated = self._parameters.excitation.speed or tuple(usual)
         speed = per_channel("excitation.speed", stated, rules.n_y, 0.0)
         if self._direct:  # The dither needs the other half of the rate limit.
             speed[: rules.n_u] = np.minimum(speed[: rules.n_u], rules.limits.du_max / rules.dt / 2)

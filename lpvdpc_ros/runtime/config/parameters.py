@@ -200,7 +200,7 @@ class Excitation(Checked):
     )
     speed: Floats = _numbers(
         "For explore: the setpoint's top speed, per second. Default: the range in 2 s, or in 100 "
-        "samples if they take longer.",
+        "samples if they take longer, and at most half of limits.speed_max.",
         low=1e-12,
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.dpc.problem.limits import per_channel
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.dpc.sizes import MAX_CHANNELS
 from lpvdpc_ros.plants import Plant
 from lpvdpc_ros.plants.robot.gains import SERVO_BANDWIDTH, least_gain, pd_gains, sample_poses
@@ -42,6 +42,13 @@ def controller_defaults(robot: Robot) -> Values:
     return values
 
 
+def tuning_defaults(plant: Plant) -> Values:
+    """Return what a controller that is to be tuned takes from a model too: its rated speeds."""
+    if not isinstance(plant, Robot) or np.isinf(rated := _rated_speeds(plant)).all():
+        return {}
+    return {"limits.speed_max": rated.tolist()}
+
+
 def default_steps(schedule: Schedule, dt: float) -> int:
     """Return the ticks that give the last reference as long as any other."""
     times = schedule.times or (0.0,)
@@ -63,11 +70,10 @@ def exploring_defaults(robot: Robot, collector: Values) -> Values:
             f"To explore through the {robot.options.interface} interface, the collector needs PD "
             f"gains. {_suggest_gains(robot, parameters)}"
         )
-    rated = _rated_speeds(robot)
-    usual = default_speed(np.where(high > low, high - low, np.inf), robot.dt)
-    values: Values = {
-        "excitation.speed": np.minimum(usual, np.minimum(rated / 2, _TOP_SPEED)).tolist()
-    }
+    stated = ChannelLimits(parameters.limits, np.ones(robot.n_u), np.ones(robot.n_y)).speed_max
+    speed_max = np.minimum(stated, _rated_speeds(robot))
+    usual = default_speed(np.where(high > low, high - low, np.inf), speed_max, robot.dt)
+    values: Values = {"excitation.speed": np.minimum(usual, _TOP_SPEED).tolist()}
     if robot.options.interface != "position":
         values["safety.mode"] = "feedback"  # It begins from the input that carries the weight.
     return values

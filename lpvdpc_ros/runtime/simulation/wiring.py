@@ -172,6 +172,8 @@ def widen_to_state(simulator: Values, controller: Values, plant: Plant) -> None:
         ("reference", flat.reference, 0.0),
         ("limits.y_min", flat.limits.y_min, -math.inf),
         ("limits.y_max", flat.limits.y_max, math.inf),
+        ("limits.y_margin", flat.limits.y_margin, 0.0),
+        ("limits.speed_max", flat.limits.speed_max, math.inf),
         ("weights.y", flat.weights.y, min(flat.weights.y, default=1.0) / 1000),
     ):
         if len(values) == plant.n_y:
