@@ -99,7 +99,7 @@ def examine(
 
     Settings that do not fit the channels raise DpcError. Poor data do not.
     """
-    data = dictionary.for_map(settings.scheduling.map)
+    data = dictionary.for_scheduling(settings.scheduling)
     samples = check_channels(data, settings)
     controller, notes, refusal = None, tuple[str, ...](), ""
     try:

@@ -23,7 +23,8 @@ from lpvdpc_ros.tuning.preview.outcome import AS_RECORDED
 # What `tune` starts from, where the user says nothing.
 START = {"predictor": "recursive", "terminal.kind": "none", "horizon": 30}
 # Facts about the machine and its task. The other settings are choices.
-FACTS = ("limits.", "reference", "u_reference", "delay_recorded", "scheduling.map", "solver")
+FACTS: tuple[str, ...] = ("limits.", "reference", "u_reference", "delay_recorded", "solver")
+FACTS += ("scheduling.map", "scheduling.measured")
 _RIVAL = 1.05  # Equations within this factor of the best one's error may as well be true.
 _MOST_SAMPLES = 20_000
 

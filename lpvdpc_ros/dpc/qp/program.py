@@ -84,9 +84,9 @@ class Program:
         if _recursion_pays(problem, predictor, soft):
             self._hessian = hessian_by_sample(rows, layout)
         self._constant: Factor | None = None
-        varies = samples.n_p or samples.n_terms or predictor.variables
+        varies = samples.n_p or (samples.terms_move and samples.linearized) or predictor.variables
         if not (varies or settings.artificial_equilibrium or settings.online.kind != "none"):
-            ones = np.ones((layout.depth, 1))
+            ones = np.ones((layout.depth, 1 + samples.n_terms))
             equations = predictor.along(Schedule(ones, ones[:1, :0]))
             self._constant = self._factorise(predictor, equations, None)
 
