@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from lpvdpc_ros.tuning.preview.loop import Preview
 from lpvdpc_ros.tuning.preview.outcome import Outcome
-from lpvdpc_ros.tuning.preview.run import Preview
 
 
 def draw_preview(outcome: Outcome, title: str) -> Figure:

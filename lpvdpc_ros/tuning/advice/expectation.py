@@ -10,8 +10,8 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.preview.course import Course
+from lpvdpc_ros.tuning.preview.loop import Preview
 from lpvdpc_ros.tuning.preview.outcome import Outcome, largest_step
-from lpvdpc_ros.tuning.preview.run import Preview
 
 CANNOT_PARK = (
     "This machine can follow paths, but cannot park: at a standstill its inputs have no hold on "

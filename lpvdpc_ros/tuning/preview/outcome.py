@@ -11,7 +11,8 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.tuning.preview.course import Course
-from lpvdpc_ros.tuning.preview.run import Preview, Upset, on_path, on_steps
+from lpvdpc_ros.tuning.preview.loop import Preview, Upset
+from lpvdpc_ros.tuning.preview.run import on_path, on_steps
 
 
 @dataclass(frozen=True)
