@@ -16,10 +16,11 @@ from rich.table import Table
 from lpvdpc_ros.cli.arguments import add_config
 from lpvdpc_ros.cli.path_file import read_path
 from lpvdpc_ros.cli.progress import shown_progress
-from lpvdpc_ros.cli.tables import figures, pairs
+from lpvdpc_ros.cli.tables import figures, pairs, show_limits
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.tuning.advice.expectation import expect, what_to_expect
+from lpvdpc_ros.tuning.advice.limits import LimitReport
 from lpvdpc_ros.tuning.advice.verdict import Verdict, judge
 from lpvdpc_ros.tuning.equations.held_out import Errors
 from lpvdpc_ros.tuning.preview.outcome import Outcome
@@ -71,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     default = args.dictionary.with_suffix(".check.png")
     plots = {"plot": save(draw(report, title), args.plot, default), "preview_plot": None}
     if report.outcome:
-        figure = draw_preview(report.outcome, title)
+        figure = draw_preview(report.outcome, report.at_limits, title)
         beside = args.plot or default
         plots["preview_plot"] = save(figure, None, beside.with_suffix(f".preview{beside.suffix}"))
     if args.json:
@@ -106,13 +107,28 @@ def _facts(report: Report, verdict: Verdict) -> dict[str, Any]:
         "held_out": errors(report.errors),
         "held_out_lti": errors(report.baseline or report.errors),
         "held_out_named_predictor": report.direct,
-        "preview": report.outcome and _preview_facts(report.outcome, report.cure),
+        "preview": report.outcome and _preview_facts(report.outcome, report),
     }
 
 
-def _preview_facts(outcome: Outcome, cure: dict[str, Any]) -> dict[str, Any]:
+def _preview_facts(outcome: Outcome, report: Report) -> dict[str, Any]:
     expected = asdict(expect(outcome)) if outcome.held else {}
-    return {"held": outcome.held, "cure": cure, **expected}
+    limits = _limit_facts(report.at_limits) if report.at_limits else {}
+    return {"held": outcome.held, "cure": report.cure, **expected, **limits}
+
+
+def _limit_facts(report: LimitReport) -> dict[str, Any]:
+    limits = [
+        {"limit": limit.name, "output": limit.output, "samples": len(recorded.excess)}
+        | {"share_past": recorded.share, "worst_excess": recorded.worst}
+        | {"share_past_upset": upset.share, "worst_excess_upset": upset.worst}
+        for limit, recorded, upset in report.crossings()
+    ]
+    speeds = [
+        {"output": i, "speed_max": report.speed_max[i], "top_speed": top, "top_speed_upset": upset}
+        for i, top, upset in report.speeds()
+    ]
+    return {"limits": limits, "speed_limits": speeds}
 
 
 def _plain(value: Any) -> Any:
@@ -164,6 +180,7 @@ def _show(report: Report, verdict: Verdict, plots: list[str]) -> None:
         )
     if report.outcome and report.outcome.held:
         console.print("What to expect", pairs(what_to_expect(report.outcome)), "")
+    show_limits(console, report.at_limits)
     print(*report.notes, *(f"Drew {plot}." for plot in plots), sep="\n")
     if not (report.outcome or report.no_preview or report.refusal):
         print("This judges the data alone. Give a parameter file to preview the loop too.")

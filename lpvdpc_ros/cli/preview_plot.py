@@ -1,4 +1,4 @@
-"""The picture of a previewed loop: each output beside its reference, and each input."""
+"""The picture of a previewed loop: each output beside its reference, each input, and the limits."""
 
 from __future__ import annotations
 
@@ -7,40 +7,73 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from lpvdpc_ros.cli.run_plot import LIMIT_STYLE
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.tuning.advice.limits import LimitReport
 from lpvdpc_ros.tuning.preview.loop import Preview
 from lpvdpc_ros.tuning.preview.outcome import Outcome
 
+_SPELLS = 4  # that are shown of a ride
 
-def draw_preview(outcome: Outcome, title: str) -> Figure:
-    """Draw the outputs on the left and the inputs on the right: the steps, and then the path."""
-    data, runs = outcome.course.data, [*outcome.recorded, *outcome.upset]
+
+def draw_preview(outcome: Outcome, at_limits: LimitReport | None, title: str) -> Figure:
+    """Draw the outputs on the left and the inputs on the right: steps, the path, and the rides."""
+    course, data = outcome.course, outcome.course.data
     rows = max(data.u.shape[1], data.y.shape[1])
     figure = Figure(figsize=(12, max(4.5, 1.6 * rows + 1)), layout="constrained")
     figure.suptitle(title, parse_math=False)
     halves: Any = figure.subfigures(1, 2)
-    labels = list(dict.fromkeys(str(run.upset) for run in runs))
+    placed = _placed(outcome, at_limits)
+    labels = list(dict.fromkeys(str(run.upset) for run, _, _ in placed))
     for half, role, names in zip(halves, "yu", (data.y_names, data.u_names)):
         panels = half.subplots(getattr(data, role).shape[1], sharex=True, squeeze=False)[:, 0]
         for i, axes in enumerate(panels):
-            for run in runs:
-                shown, samples = _in_step(run, runs)
+            for run, shown, samples in placed:
                 values = np.clip(getattr(run, role)[shown, i], -1e30, 1e30)
                 place = labels.index(str(run.upset))
                 style = {"lw": 0.8, "alpha": 0.6} if place else {"lw": 1.4, "zorder": 3}
                 axes.plot(samples * data.dt, values, f"C{place}", label=labels[place], **style)
-                if role == "y" and not place:
+                if role == "y" and not place and course.tracked[i]:
                     line = samples * data.dt, run.reference[shown, i], "k--"
                     axes.plot(*line, lw=1, drawstyle="steps-post", label="reference", zorder=4)
+            _draw_limits(axes, [getattr(course.box, f"{role}_{end}")[i] for end in ("min", "max")])
             name = names[i].rpartition(":")[2][-22:] if names else ""
             axes.set_ylabel(f"{role}{i}\n{name}".strip(), fontsize="small", parse_math=False)
             axes.grid(alpha=0.3)
         panels[0].set_title("Outputs" if role == "y" else "Inputs")
         panels[-1].set_xlabel("time [s]")
-    lines = dict(zip(*halves[0].axes[0].get_legend_handles_labels()[::-1]))
+    every = (zip(*axes.get_legend_handles_labels()[::-1]) for half in halves for axes in half.axes)
+    lines = {label: line for each in every for label, line in each}
     figure.legend(
         lines.values(), lines, loc="outside lower center", ncols=len(lines), fontsize="small"
     )
     return figure
+
+
+def _draw_limits(axes: Any, bounds: list[float]) -> None:
+    """Leave out a limit that is so far away that it would flatten the lines."""
+    low, high = axes.get_ylim()
+    for bound in bounds:
+        if 2 * low - high < bound < 2 * high - low:
+            axes.axhline(bound, label="limits", **LIMIT_STYLE)
+
+
+def _placed(outcome: Outcome, at_limits: LimitReport | None) -> list[tuple[Preview, Array, Array]]:
+    """Return each run, the rows to show of it, and the samples to draw them at."""
+    runs = [*outcome.recorded, *outcome.upset]
+    placed = [(run, *_in_step(run, runs)) for run in runs]
+    if at_limits is None or not (count := len(outcome.course.rides)):
+        return placed
+    first = max(samples[-1] for _, _, samples in placed) + 1
+    rides = [
+        [x for x in each.runs if not x.on_path] for each in (at_limits.recorded, at_limits.upset)
+    ]
+    length = _SPELLS * outcome.course.spell
+    for each in rides:
+        for k, run in enumerate(each):
+            shown = np.arange(min(length, len(run.y)))
+            placed.append((run, shown, first + k * count // len(each) * length + shown))
+    return placed
 
 
 def _in_step(run: Preview, runs: list[Preview]) -> tuple[Any, Any]:

@@ -20,7 +20,7 @@ from lpvdpc_ros.plants.drawing import on_page, reach
 if TYPE_CHECKING:
     from lpvdpc_ros.cli.report import Run
 
-_LIMIT = {"color": "tab:red", "linestyle": ":", "linewidth": 1.3}
+LIMIT_STYLE = {"color": "tab:red", "linestyle": ":", "linewidth": 1.3}
 _ONE_COLUMN = 4  # signals, at most
 _POSES = 100  # that are drawn of a recording
 
@@ -112,7 +112,7 @@ def _finish(panel: Any, label: str, low: float, high: float) -> None:
 
 def _limit_lines(line: Any, low: float, high: float, label: str | None) -> None:
     for bound in filter(np.isfinite, (low, high)):
-        line(bound, label=label, **_LIMIT)
+        line(bound, label=label, **LIMIT_STYLE)
         label = None
 
 

@@ -93,7 +93,7 @@ def tune_to_file(
     changes["dictionary"] = relative_name(dictionary_file, out)
     lost = [] if result.outcome.held else result.notes[:1]
     write_tuned(out, given, changes | result.changes, [f"From lpvdpc tune --pace {pace}.", *lost])
-    figure = draw_preview(result.outcome, f"Preview of {out.name}")
+    figure = draw_preview(result.outcome, result.at_limits, f"Preview of {out.name}")
     drawn = save(figure, plot, out.with_suffix(".preview.png"))
     print(f"Wrote {out}." + (f" The preview is {drawn}." if drawn else ""))
     return True

@@ -5,7 +5,7 @@ from __future__ import annotations
 from rich.console import Console
 from rich.table import Table
 
-from lpvdpc_ros.cli.tables import figures, pairs
+from lpvdpc_ros.cli.tables import figures, pairs, show_limits
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.tuning.advice.cure import spelt
 from lpvdpc_ros.tuning.advice.expectation import what_to_expect
@@ -33,6 +33,7 @@ def show(result: Tuned) -> None:
         console.print(f"Chose {spelt(shown)}.\n")
         if result.outcome.held:
             console.print("What to expect", pairs(what_to_expect(result.outcome)), "")
+        show_limits(console, result.at_limits)
     for note in result.notes:
         print(note)
 

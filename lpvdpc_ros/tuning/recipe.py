@@ -26,6 +26,9 @@ _ON_LEVEL = 0.001
 # the recording, where no preview can tell what happens.
 _ON_UNSTEERED = 0.1
 _SLACK_WEIGHT = 100.0  # times the output's weight
+# On (excess / spread)² at a limit, beside 1 for the error. The first is for a limit not yet tried.
+_STIFFNESS = 100.0, (1.0, 10.0, 100.0, 1e3, 1e4)
+_ABOVE_PRICE = 100.0  # An error of one spread costs this many times what a spread of input does.
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,14 @@ class Recipe:
         weights = {"y": on_y, "du": on_du, "u": _ON_LEVEL * on_du}
         stated = CostMatrices(base, course.u_spread, course.y_spread)
         scales = [
-            np.mean(np.diag(getattr(stated, name)) / values)
+            (np.diag(getattr(stated, name)) / values)[course.tracked if name == "y" else ...]
             for name, values in weights.items()
             if f"weights.{name}" in fixed
         ]
-        scale = next((each for each in scales if each > 0), 1.0)
+        bill = (
+            np.abs(stated.price) @ course.u_spread * (_ABOVE_PRICE if course.tracked.any() else 1)
+        )
+        scale = next((each.mean() for each in scales if each.any()), bill or 1.0)
         changes: dict[str, Any] = {
             "horizon": min(self.horizon, MAX_PLAN_SIZE // (2 * max(len(on_y), len(on_du)))),
             **{f"weights.{name}": _rounded(scale * values) for name, values in weights.items()},
@@ -66,6 +72,8 @@ class Recipe:
         }
         if base.offset_free or "offset_free" not in fixed:
             changes["offset_gain"] = self.offset_gain
+        if course.limits and (base.terminal.kind == "none" or "terminal.kind" not in fixed):
+            changes["limits.slack_weight"] = _rounded(np.array([_STIFFNESS[0] * scale]))[0]
         if base.noise.order:
             changes["noise.pole"] = self.pole
         if base.terminal.kind == "equality" and "terminal.kind" in fixed:
@@ -73,6 +81,14 @@ class Recipe:
         if base.scheduling.method in ("linearized", "iterative"):
             changes["scheduling.max_iterations"] = 1
         return {name: value for name, value in changes.items() if name not in fixed}
+
+
+def slack_weights(course: Course, settings: Settings) -> tuple[float, tuple[float, ...]]:
+    """Return the usual weight of the limits beside these weights, and those worth trying."""
+    costs = CostMatrices(settings, course.u_spread, course.y_spread)
+    usual, others = _STIFFNESS
+    weights = _rounded(costs.tracking * np.array([usual, *others]))
+    return weights[0], weights[1:]
 
 
 def _rounded(values: Array) -> tuple[float, ...]:

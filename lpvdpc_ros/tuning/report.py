@@ -16,14 +16,18 @@ from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.dpc.problem.weights import CostMatrices
+from lpvdpc_ros.dpc.schema import flatten
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.advice.coverage import Channel, channels, richness
+from lpvdpc_ros.tuning.advice.limits import LimitReport, broken
 from lpvdpc_ros.tuning.equations.direct import Direct
 from lpvdpc_ros.tuning.equations.folds import Fold, cross_folds, samples_for, validation_fold
 from lpvdpc_ros.tuning.equations.held_out import FREE_RUN, GOOD, Errors, held_out_errors
 from lpvdpc_ros.tuning.equations.search import Search
 from lpvdpc_ros.tuning.equations.trials import Form
-from lpvdpc_ros.tuning.preview.course import NoCourse
+from lpvdpc_ros.tuning.margins import MarginChooser
+from lpvdpc_ros.tuning.preview.at_limits import try_limits
+from lpvdpc_ros.tuning.preview.course import Course, NoCourse
 from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome, try_out
 from lpvdpc_ros.tuning.survey import Survey
 
@@ -53,7 +57,8 @@ class Report:
         inflation: how many times smaller that ridge makes the inputs' coefficients.
         better: other equations, if these predict poorly and those do not.
         outcome: the loop's preview, if one was asked for.
-        cure: changes that hold the loop, if it is lost and any were found.
+        at_limits: how the outputs' limits hold, if the loop does.
+        cure: changes that hold the loop or its limits, if either is lost and any were found.
         no_preview: why there is no preview although one was asked for, or empty.
     """
 
@@ -77,6 +82,7 @@ class Report:
     outcome: Outcome | None = None
     cure: dict[str, Any] = field(default_factory=dict)
     no_preview: str = ""
+    at_limits: LimitReport | None = None
 
     @property
     def likely_delay(self) -> int:
@@ -147,9 +153,22 @@ def examine(
         return replace(report, no_preview=str(error))
     progress("loop with the given settings")
     outcome = try_out(course, controller, PACES["fast"])
-    return replace(
-        report, outcome=outcome, cure={} if outcome.held else survey.cure(course, settings)
-    )
+    if not outcome.held:
+        return replace(report, outcome=outcome, cure=survey.cure(course, settings))
+    progress("limits with the given settings")
+    at_limits = LimitReport.of(course, controller, outcome.pace)
+    cure = _keeping_limits(course, settings, outcome, progress) if at_limits.broken() else {}
+    return replace(report, outcome=outcome, at_limits=at_limits, cure=cure)
+
+
+def _keeping_limits(
+    course: Course, settings: Settings, outcome: Outcome, progress: Callable[[str], None]
+) -> dict[str, Any]:
+    """Return a margin and a slack weight under which the limits hold, if there are any."""
+    changes, _ = MarginChooser(course, settings, (), progress).choose(outcome)
+    found = try_limits(course, course.controller(settings.changed(changes)))
+    before = flatten(settings)
+    return {} if broken(course, found) else {k: v for k, v in changes.items() if v != before[k]}
 
 
 def _beside_other_equations(report: Report, search: Search) -> Report:

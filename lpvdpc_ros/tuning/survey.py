@@ -23,8 +23,10 @@ from lpvdpc_ros.tuning.preview.outcome import AS_RECORDED
 # What `tune` starts from, where the user says nothing.
 START = {"predictor": "recursive", "terminal.kind": "none", "horizon": 30}
 # Facts about the machine and its task. The other settings are choices.
-FACTS: tuple[str, ...] = ("limits.", "reference", "u_reference", "delay_recorded", "solver")
-FACTS += ("scheduling.map", "scheduling.measured")
+FACTS = (
+    *("limits.", "reference", "u_reference", "untracked", "weights.price", "delay_recorded"),
+    *("scheduling.map", "scheduling.measured", "solver"),
+)
 _RIVAL = 1.05  # Equations within this factor of the best one's error may as well be true.
 _MOST_SAMPLES = 20_000
 
@@ -46,7 +48,7 @@ class Survey:
     ) -> None:
         self._dictionary, self._entries, self._progress = dictionary, entries, progress
         facts = {k: v for k, v in flatten(settings).items() if k.startswith(FACTS)}
-        del facts["reference_on_time"]
+        del facts["reference_on_time"], facts["limits.slack_weight"]
         if not settings.delay_recorded:
             facts["delay"] = settings.delay
         self._base = Settings.from_mapping({**START, **facts})

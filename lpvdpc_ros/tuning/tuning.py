@@ -16,8 +16,10 @@ from lpvdpc_ros.dpc.schema import describe, flatten
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.advice.cure import spelt
 from lpvdpc_ros.tuning.advice.expectation import how_lost, on_loop, on_sample_time
+from lpvdpc_ros.tuning.advice.limits import LimitReport
 from lpvdpc_ros.tuning.choice import Chooser
 from lpvdpc_ros.tuning.equations.search import Search
+from lpvdpc_ros.tuning.margins import MarginChooser
 from lpvdpc_ros.tuning.preview.course import NoCourse
 from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome
 from lpvdpc_ros.tuning.report import check_channels
@@ -39,12 +41,14 @@ class Tuned:
         search: for the controller's equations.
         outcome: the previews of the best controller, even if it does not hold.
         changes: the dotted settings to add to the stated ones. Empty if nothing holds.
+        at_limits: how the outputs' limits hold, if the loop does.
     """
 
     notes: list[str]
     search: Search | None = None
     outcome: Outcome | None = None
     changes: dict[str, Any] = field(default_factory=dict)
+    at_limits: LimitReport | None = None
 
 
 def tune(
@@ -80,12 +84,21 @@ def tune(
         return Tuned([f"The controller refuses these data and settings. {error}"], search)
     changes, outcome = limits | choice.changes, choice.outcome
     if outcome.held:
-        notes = on_loop(outcome, base.changed(changes))
+        chooser = MarginChooser(course, base.changed(changes), fixed, progress)
+        margins, outcome = chooser.choose(outcome)
+        changes |= margins
+        settings = base.changed(changes)
+        at_limits = LimitReport.of(course, course.controller(settings), PACES[pace])
+        failures = filter(
+            None, [at_limits.broken() and f"{at_limits.broken()}.", at_limits.too_fast()]
+        )
+        notes = [f"Warning: in the preview {each}" for each in failures]
+        notes += on_loop(outcome, settings) + at_limits.warnings()
         if any(run.shortfall for run in outcome.upset) and pace != "slow":
             notes.append("--pace slow gives up speed for a wider margin.")
         if limits:
             notes.append(f"{' and '.join(limits)}: not stated, and so taken from the recording.")
-        return Tuned(notes + advice, search, outcome, changes)
+        return Tuned(notes + advice, search, outcome, changes, at_limits)
 
     loss = how_lost(outcome.worst)
     if any(not name.startswith(FACTS) for name in fixed):

@@ -16,7 +16,7 @@ _GROUPS = (
     ("scheduling",),
     ("lag", "delay", "noise", "integrating"),
     ("affine",),
-    ("weights",),
+    ("weights", "limits"),
     ("horizon",),
     ("offset_free", "offset_gain"),
 )

@@ -10,7 +10,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.preview.course import Course
-from lpvdpc_ros.tuning.preview.loop import Preview
+from lpvdpc_ros.tuning.preview.loop import Preview, rms
 from lpvdpc_ros.tuning.preview.outcome import Outcome, largest_step
 
 CANNOT_PARK = (
@@ -30,9 +30,9 @@ class Expectation:
 
     Attributes:
         settling_time: seconds, in the slowest move, until every output stays within 5 % of it.
-            None if the machine cannot park.
+            None if the machine cannot park, or no output is tracked.
         overshoot: the largest, as a share of its move.
-        path_error: each output's RMS error on the path, in its unit.
+        path_error: each output's RMS error on the path, in its unit. NaN if it is untracked.
         input_noise: each input's RMS change per sample that noise causes, in its unit.
         supported: each output's lowest and highest value that the data support.
         speed: how many times faster than in the recording an output moved, at most.
@@ -52,13 +52,13 @@ def expect(outcome: Outcome) -> Expectation:
     """Measure the previews of a loop that held."""
     course, runs = outcome.course, outcome.recorded
     settling = [_settling(course, run, move) for run in runs for move in run.moves]
-    on_path = next(run for run in runs if not run.moves)
+    on_path = next(run for run in runs if run.on_path)
     errors = (on_path.y - on_path.reference)[len(on_path.y) // 4 :]
     low, high = np.quantile(course.data.y, [_RARE, 1 - _RARE], axis=0).tolist()
     return Expectation(
-        settling_time=max(settling) * course.data.dt if settling else None,
+        settling_time=max(settling) * course.data.dt if settling and any(course.tracked) else None,
         overshoot=outcome.overshoot,
-        path_error=np.sqrt(np.mean(errors**2, axis=0)).tolist(),
+        path_error=np.where(course.tracked, rms(errors), np.nan).tolist(),
         input_noise=np.max([run.input_noise for run in runs], axis=0).tolist(),
         supported=list(zip(low, high)),
         speed=outcome.speed,
@@ -69,7 +69,7 @@ def expect(outcome: Outcome) -> Expectation:
 def _settling(course: Course, run: Preview, move: slice) -> int:
     errors = np.abs(run.y[move] - run.reference[move])
     band = np.maximum(_BAND * np.maximum(errors[0], course.move), 1.5 * course.tolerance)
-    return int(np.flatnonzero((errors > band).any(axis=1)).max(initial=-1) + 1)
+    return int(np.flatnonzero((errors > band)[:, course.tracked].any(axis=1)).max(initial=-1) + 1)
 
 
 def what_to_expect(outcome: Outcome) -> list[tuple[str, str]]:
@@ -87,7 +87,8 @@ def what_to_expect(outcome: Outcome) -> list[tuple[str, str]]:
     share = f"{100 * found.step_time / dt:.2g}% of dt = {dt:g} s"
     return [
         *on_steps,
-        ("Error on a path", f"{_listed('y', found.path_error)} RMS"),
+        *[("Error on a path", f"{_listed('y', found.path_error)} RMS")]
+        * any(outcome.course.tracked),
         ("Input noise", f"{_listed('u', found.input_noise)} RMS per sample"),
         ("Also holds with", "; ".join(margins) or "nothing else"),
         ("Supported range", ", ".join(ranges)),
@@ -102,7 +103,7 @@ def how_lost(run: Preview) -> str:
         return "the plant runs away"
     if run.miss <= 1:
         return f"the inputs chatter, by {run.chatter:.0%} of their range per sample"
-    what = "do not settle" if run.moves else "stray from the path"
+    what = "stray from the path" if run.on_path else "do not settle"
     return f"the outputs {what}: they keep {run.miss:.3g} times the error that is allowed"
 
 
@@ -117,7 +118,7 @@ def on_loop(outcome: Outcome, settings: Settings) -> list[str]:
         for run in outcome.upset
         if run.shortfall
     ]
-    if outcome.speed > _HASTY and not settings.limits.du_max:
+    if outcome.speed > _HASTY and not (settings.limits.du_max or settings.limits.speed_max):
         steps = ", ".join(str(float(f"{step:.2g}")) for step in largest_step(course.data.u))
         notes.append(
             f"Warning: the outputs move {outcome.speed:.2g} times faster than in the recording. A "
@@ -173,7 +174,9 @@ def _response_time(response: Array) -> float:
 
 
 def _listed(role: str, values: list[float]) -> str:
-    return ", ".join(f"{role}{i} {value:.2g}" for i, value in enumerate(values))
+    return ", ".join(
+        f"{role}{i} {value:.2g}" for i, value in enumerate(values) if not math.isnan(value)
+    )
 
 
 def _span(low: float, high: float) -> str:

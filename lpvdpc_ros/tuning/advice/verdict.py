@@ -17,6 +17,7 @@ from lpvdpc_ros.tuning.equations.trials import EXACT
 from lpvdpc_ros.tuning.report import Report
 
 FAILED = "not good enough"
+_NO_MARGIN = "No margin mends that. Let `lpvdpc tune` choose the weights and the horizon too."
 _THIN = 1e-3
 _INFLATED = 4.0
 _SATURATED = 0.05
@@ -60,6 +61,11 @@ def _grade(report: Report) -> tuple[str, str]:
         return FAILED, ONE_NOTE
     if outcome and not outcome.held:
         return FAILED, _loss(report, how_lost(outcome.worst))
+    if report.at_limits and (how := report.at_limits.broken()):
+        cure = f"It holds with {spelt(report.cure)}." if report.cure else _NO_MARGIN
+        return FAILED, f"In the preview, {how}. {cure}"
+    if report.at_limits and (how := report.at_limits.too_fast()):
+        return FAILED, f"In the preview, {how}"
     if errors is None:
         if report.assessment.clean:
             return "usable", "The data fit exactly, but are too few to hold any out."
@@ -101,6 +107,8 @@ def _on_loop(report: Report) -> Iterator[str]:
     if report.outcome:
         yield from on_loop(report.outcome, report.settings)
         yield from on_sample_time(report.outcome.course)
+    if report.at_limits:
+        yield from report.at_limits.warnings()
 
 
 def _fragile(report: Report) -> bool:

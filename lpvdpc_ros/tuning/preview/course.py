@@ -13,10 +13,12 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
+from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.equations.folds import dealt, only, samples_for
 from lpvdpc_ros.tuning.equations.trials import Form
-from lpvdpc_ros.tuning.preview.rests import find_rests
+from lpvdpc_ros.tuning.preview.rests import find_rests, within_reach
+from lpvdpc_ros.tuning.preview.rides import Limit, Ride, find_rides, stated_limits
 from lpvdpc_ros.tuning.preview.stand_in import StandIn
 
 SETTLED = 0.03  # of a move: the RMS error that a held output may keep
@@ -24,6 +26,7 @@ UNSTEERED = 0.3
 _HEADROOM = 0.6  # A rest takes at most this share of the way to an input limit.
 _WIDEST_RANGE = 30.0  # spreads. Limits further apart say nothing about how much noise is much.
 _DROWNED = 0.4  # of a move
+_UNHURRIED = 0.7  # of the speed limit
 _SPELLS = 20, 100  # samples: the shortest and the longest
 _PER_UNKNOWN = 8  # samples, for a fit to half of the data
 _PATH, _LONGEST_PATH = 200, 600  # samples: from the recording, and of a given one
@@ -35,11 +38,15 @@ class NoCourse(DpcError):
 
 @dataclass(frozen=True)
 class Path:
-    """Rows of a reference and of the measured signals, and the samples (u, y, p) before them."""
+    """Rows of a reference and of the measured signals, and the samples (u, y, p) before them.
+
+    `asked_for` is false for a stretch of the recording, which knew nothing of the limits.
+    """
 
     y: Array
     p: Array
     past: tuple[Array, Array, Array]
+    asked_for: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,10 @@ class Course:
         plants: two stand-ins, each from one half of that.
         rests: the outputs to step through, (rests, n_y). None if the machine cannot park.
         starts: each stand-in's own (u, y) at the first of them.
+        box: the stated limits, by channel.
+        limits, rides: every one on the outputs, and those to be tried.
+        tracked: per output, whether it has a reference.
+        unseen: per output, the deviation of what the true one has, and a stand-in's lacks.
         u_middle, u_range: the middle and the width of the inputs' working range.
         u_spread, y_spread: the channels' standard deviations.
         move: per output, the size of a typical move. Errors are shares of it.
@@ -68,6 +79,11 @@ class Course:
     rests: Array | None
     starts: list[tuple[Array, Array]]
     path: Path
+    box: ChannelLimits
+    limits: list[Limit]
+    rides: list[Ride]
+    tracked: Array
+    unseen: Array
     u_middle: Array
     u_range: Array
     u_spread: Array
@@ -107,7 +123,8 @@ def lay_course(
     y_spread = np.minimum(y_spread, (limits.y_max - limits.y_min) / 2)
     middle, roomy = _working_range(data, limits)
 
-    near, anywhere = plant.equilibria(*roomy), plant.equilibria(limits.u_min, limits.u_max)
+    near, anywhere = plant.equilibria(roomy), plant.equilibria()
+    weights, steps = CostMatrices(settings, u_spread, y_spread), limits.speed_max * data.dt
 
     def stillest(y: Array) -> tuple[Array, Array]:
         return anywhere.stillest(y, plant.measured, 0 * y)[: len(middle)], y
@@ -121,8 +138,9 @@ def lay_course(
                 "The recording shows no two outputs at which inputs within the limits keep the "
                 "plant at rest. Check the limits, and record slower moves between such outputs."
             )
+        rests = np.array([within_reach(plant, rests[0], each, steps) for each in rests])
         start = plant.rest_near(rests[0], anywhere) or start
-        own = (each.rest_near(rests[0], each.equilibria(*roomy)) for each in plants)
+        own = (each.rest_near(rests[0], each.equilibria(roomy)) for each in plants)
         starts = [
             each if each and (abs(each[1] - start[1]) < y_spread).all() else start for each in own
         ]
@@ -149,7 +167,14 @@ def lay_course(
         path = _liveliest(path, y_spread, _LONGEST_PATH)
         u, y = stillest(path[0])
         past = filled(u, length), filled(y, length), filled(plant.measured, length)
-        route = Path(path, filled(plant.measured, len(path)), past)
+        route = Path(path, filled(plant.measured, len(path)), past, asked_for=True)
+    stated, rides = stated_limits(settings, limits), list[Ride]()
+    if rests is None:  # The loop is judged by how it keeps to the path, so that must be possible.
+        route = _slowed(route, steps)
+    else:
+        cheaper = -np.sign(weights.price * np.diag(pushes))[:, None]
+        pushed = cheaper * np.nan_to_num(responses[:, -1]) * y_spread
+        rides = list(find_rides(plant, stated, data.y, rests, pushed, steps))
     return Course(
         dictionary=dictionary,
         data=data,
@@ -157,6 +182,11 @@ def lay_course(
         rests=rests,
         starts=starts,
         path=route,
+        box=limits,
+        limits=stated,
+        rides=rides,
+        tracked=weights.tracked,
+        unseen=plant.unseen(),
         u_middle=middle,
         u_range=np.minimum(limits.u_max - limits.u_min, _WIDEST_RANGE * u_spread),
         u_spread=u_spread,
@@ -180,8 +210,8 @@ def _on_half(data: Dictionary, hand: int, settings: Settings) -> StandIn | None:
     return None if plant and plant.model.flutters() else plant
 
 
-def _working_range(data: Dictionary, limits: ChannelLimits) -> tuple[Array, tuple[Array, Array]]:
-    """Return the middle of the recorded inputs, and bounds that leave room to the limits."""
+def _working_range(data: Dictionary, limits: ChannelLimits) -> tuple[Array, dict[str, Array]]:
+    """Return the middle of the recorded inputs, and limits that leave room to the stated ones."""
     low = np.maximum(limits.u_min, data.u.min(axis=0))
     high = np.minimum(limits.u_max, data.u.max(axis=0))
     if (low >= high).any():
@@ -191,7 +221,8 @@ def _working_range(data: Dictionary, limits: ChannelLimits) -> tuple[Array, tupl
         )
     middle = (low + high) / 2
     low = np.maximum(low, middle + _HEADROOM * (limits.u_min - middle))
-    return middle, (low, np.minimum(high, middle + _HEADROOM * (limits.u_max - middle)))
+    high = np.minimum(high, middle + _HEADROOM * (limits.u_max - middle))
+    return middle, {"limits.u_min": low, "limits.u_max": high}
 
 
 def _travel(responses: Array) -> int:
@@ -218,6 +249,16 @@ def _liveliest(path: Array, spread: Array, length: int) -> Array:
     travel = np.cumsum(np.abs(np.diff(path, axis=0, prepend=path[:1]) / spread).sum(axis=1))
     first = int(np.argmax(travel[length - 1 :] - travel[: 1 - length]))
     return path[first : first + length]
+
+
+def _slowed(path: Path, steps: Array) -> Path:
+    """Return as much of a path as can be done in its time, at well within the speed limit."""
+    speed = (np.abs(np.diff(path.y, axis=0)) / steps).max(initial=0.0) / _UNHURRIED
+    if speed <= 1:
+        return path
+    samples = np.arange(len(path.y))
+    y = np.column_stack([np.interp(samples / speed, samples, each) for each in path.y.T])
+    return replace(path, y=y)
 
 
 def _recorded_path(plant: StandIn, data: Dictionary, limits: ChannelLimits, before: int) -> Path:

@@ -38,7 +38,7 @@ class Preview:
 
     Attributes:
         u, y, reference: (samples, channels).
-        moves: the samples of each step, up to the next one. A path has none.
+        moves: the samples of each step, up to the next one. A path or a ride has none.
         miss: the largest RMS error at rest or on the path, as a share of what is allowed.
             Infinite if the plant ran away.
         input_noise: each input's RMS change per sample that noise causes, at the worst rest.
@@ -62,12 +62,23 @@ class Preview:
     overshoot: float
     step_time: float
     work: int
+    on_path: bool = False
 
     @property
     def shortfall(self) -> float:
         """How many times too large the miss or the chatter is, or 0 if the loop holds."""
         worst = max(self.miss, self.chatter / QUIET)
         return worst if worst > 1 else 0.0
+
+
+def at_rest(course: Course, plant: int, u: Array, y: Array) -> list[Array]:
+    """Return the samples (u, y, p) before a run that starts at rest."""
+    stand_in = course.plants[plant]
+    return [filled(each, stand_in.window_length) for each in (u, y, stand_in.measured)]
+
+
+def rms(rows: Array) -> Array:
+    return np.asarray(np.sqrt(np.mean(rows**2, axis=0)))
 
 
 class Loop:
@@ -124,6 +135,20 @@ class Loop:
             return False
         self.commands.append(command)
         return bool((np.abs(self.y[-1] - self.references[-1]) < self._runaway).all())
+
+    def stay(self, reference: Array, samples: int) -> bool:
+        """Hold a reference for some samples. Return False if the plant is lost."""
+        return all(self.tick(reference, self._plant.measured) for _ in range(samples))
+
+    def ramp(self, reference: Array, origin: Array) -> bool:
+        """Stay for as long as a speed limit makes the move from `origin` take."""
+        steps = self._controller.limits.speed_max * self._course.data.dt
+        samples = (np.abs(reference - origin) / steps)[self._course.tracked].max(initial=0.0)
+        return self.stay(reference, round(samples))
+
+    def input_noise(self, samples: int) -> Array:
+        """Return each input's RMS change over the last samples."""
+        return rms(np.diff(self.commands[-samples - 1 :], axis=0))
 
     def measured(
         self, moves: list[slice], miss: float, changes: Array, error: float, overshoot: float

@@ -12,7 +12,7 @@ from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.tuning.preview.course import Course
 from lpvdpc_ros.tuning.preview.loop import Preview, Upset
-from lpvdpc_ros.tuning.preview.run import on_path, on_steps
+from lpvdpc_ros.tuning.preview.run import main_run, on_path
 
 
 @dataclass(frozen=True)
@@ -128,14 +128,14 @@ class Outcome:
     def error(self, runs: int | None = None) -> float:
         """Return the geometric mean of the errors on steps and on the path, in the first runs."""
         held = [run for run in (*self.recorded, *self.upset)[:runs] if not run.shortfall]
-        kinds = ([run.error for run in held if bool(run.moves) == kind] for kind in (True, False))
+        kinds = ([run.error for run in held if run.on_path == kind] for kind in (False, True))
         means = [np.mean(errors) + 1e-9 for errors in kinds if errors]
         return float(np.exp(np.log(means).mean())) if means else math.inf
 
 
 def outcomes(course: Course, controller: Controller, pace: Pace) -> Iterator[Outcome]:
     """Yield the outcome so far, after each run."""
-    run = on_path if course.rests is None else on_steps
+    run = main_run(course)
     outcome = Outcome(course, pace)
     for kind, plant in dict.fromkeys([(run, 0), (on_path, 1), (run, 1)]):
         outcome = replace(

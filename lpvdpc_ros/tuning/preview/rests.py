@@ -15,6 +15,7 @@ _SMALL_MOVE = 0.25  # of the move before it
 _EDGE = 0.08  # the share of each output's samples, at either end, that no rest is taken from
 _ROOM = 0.75  # of the way to a recorded extreme, which may be a stop that many samples lie at
 _FURTHEST = 2.0  # spreads from the middle, over all outputs together
+LONGEST_MOVE = 200  # samples, at the speed limit
 _SAME = 0.1  # of their range: rests as near as this count as one
 
 
@@ -35,7 +36,7 @@ def find_rests(
     if rests:
         rests = [rests[i] for i in _far_apart(np.array(rests) / spread, 0, _RESTS)]
     reference = per_channel("reference", settings.reference, len(spread), np.nan)
-    if within(reference) and (own := rest(reference, plant.equilibria(limits.u_min, limits.u_max))):
+    if within(reference) and (own := rest(reference, plant.equilibria())):
         rests = rests[-2:] + own
     if settings.u_reference:  # It is right for the stated reference alone.
         rests = rests[-2:]
@@ -43,6 +44,16 @@ def find_rests(
         # Large moves are as quick as the limits allow. A small one shows how tight the loop is.
         rests += rest(rests[-1] + _SMALL_MOVE * (rests[-2] - rests[-1]))
     return np.array(rests).reshape(-1, len(spread))
+
+
+def within_reach(plant: StandIn, origin: Array, goal: Array, steps: Array) -> Array:
+    """Return the rest `goal`, or one on the way there if the speed limit makes that too long."""
+    samples = (np.abs(goal - origin) / steps).max()
+    if samples <= LONGEST_MOVE:
+        return goal
+    nearer = origin + (goal - origin) * LONGEST_MOVE / samples
+    found = plant.rest_near(nearer, plant.equilibria())
+    return found[1] if found else nearer
 
 
 def _visited(y: Array, spread: Array, limits: ChannelLimits) -> Array:

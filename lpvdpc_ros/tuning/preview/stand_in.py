@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +15,14 @@ from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.control_problem import ControlProblem
 from lpvdpc_ros.dpc.problem.equilibrium import Equilibria
+from lpvdpc_ros.dpc.problem.limits import box_of, per_channel
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.window import Window, Windows
 from lpvdpc_ros.tuning.equations.folds import samples_for
 
+NO_OUTPUT_LIMITS = {f"limits.y_{name}": () for name in ("min", "max", "matrix", "bound")}
 _AT_REST = 1e-5  # of an output's spread, per sample
+_CLEAR = 0.1  # of an output's spread
 _LONGEST_RESPONSE = 1000  # samples
 
 
@@ -66,14 +72,59 @@ class StandIn:
             added[i:] += innovations[:-i] @ matrix.T
         return innovations, added
 
-    def equilibria(self, u_min: Array, u_max: Array) -> Equilibria:
-        """Return the search for rests within these inputs, which weighs all channels alike."""
-        samples = self._samples
-        weights = (samples.spread[:-1] ** -2.0).tolist()
-        changes = {"weights.u": weights[: samples.n_u], "weights.y": weights[samples.n_u :]}
-        changes |= {"limits.u_min": u_min.tolist(), "limits.u_max": u_max.tolist()}
-        problem = ControlProblem(self.model, self._settings.changed(changes), self._dt)
-        return Equilibria(self.model, problem)
+    def unseen(self) -> Array:
+        """Return how far the true outputs are from those that count as true, as deviations.
+
+        An innovation is part the sensor's noise, and part the machine's own. A sensor's is white,
+        so it can be no more than the floor of the output's spectrum. The rest is true.
+        """
+        samples, noise = self._samples, self.noise
+        entries = np.append(1.0, samples.p.mean(axis=0))
+        on_y = np.einsum("kjab,j->kba", self.model.coefficients[::-1, :, samples.outputs], entries)
+        shift = np.exp(-1j * np.linspace(0.3, np.pi, 20))[:, None]
+
+        def filter_of(taps: Array) -> Array:
+            powers = shift ** np.arange(1, len(taps) + 1)
+            return np.asarray(np.eye(samples.n_y) + np.tensordot(powers, taps, 1))
+
+        gains = np.linalg.pinv(filter_of(-on_y)) @ filter_of(noise.coefficients)
+        spectrum = np.einsum("fia,ab,fib->fi", gains, noise.covariance, gains.conj()).real
+        return np.asarray(np.sqrt(np.maximum(noise.deviation**2 - spectrum.min(axis=0), 0.0)))
+
+    def equilibria(self, changes: Mapping[str, Any] | None = None) -> Equilibria:
+        """Return the search for rests, which weighs all channels alike, under changed limits.
+
+        They keep clear of the outputs' limits, so that no margin puts them out of reach.
+        """
+        samples, limits = self._samples, self._settings.limits
+        low, high = box_of("y", limits, samples.n_y)
+        clear = _CLEAR * samples.spread[samples.outputs] + 3 * self.noise.deviation
+        stated = per_channel("limits.y_margin", limits.y_margin, samples.n_y, 0.0)
+        weights = samples.spread[:-1] ** -2.0
+        own = {"weights.u": weights[: samples.n_u], "weights.y": weights[samples.n_u :]}
+        own |= {"limits.y_margin": np.maximum(stated, np.minimum(clear, (high - low) / 4))}
+        settings = self._settings.changed({**own, "untracked": (), **(changes or {})})
+        return Equilibria(self.model, ControlProblem(self.model, settings, self._dt))
+
+    @cached_property
+    def unlimited(self) -> Equilibria:
+        """The search for rests on either side of the outputs' limits."""
+        return self.equilibria(NO_OUTPUT_LIMITS)
+
+    def rest_where(
+        self, y: Array, row: Array, bound: float, within_limits: bool = False
+    ) -> Array | None:
+        """Return the output of the rest nearest to y with row @ y <= bound, if there is one."""
+        limits = self._settings.limits
+        changes: dict[str, Any] = {} if within_limits else dict(NO_OUTPUT_LIMITS)
+        changes["limits.y_matrix"] = (*changes.get("limits.y_matrix", limits.y_matrix), *row)
+        changes["limits.y_bound"] = (*changes.get("limits.y_bound", limits.y_bound), bound)
+        try:
+            equilibria = self.equilibria(changes)
+        except DpcError:  # The limits leave no such output.
+            return None
+        found = self.rest_near(y, equilibria)
+        return found[1] if found and equilibria.allows(np.concatenate(found)) else None
 
     def rest_near(self, y: Array, equilibria: Equilibria) -> tuple[Array, Array] | None:
         """Return the rest (u, y) whose output is nearest to y, if there is one."""

@@ -1,0 +1,118 @@
+"""Say how the limits held in a preview, and whether the loop clearly breaks one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.controller import Controller
+from lpvdpc_ros.tuning.advice.expectation import how_lost
+from lpvdpc_ros.tuning.preview.at_limits import AtLimits, Crossing, try_limits
+from lpvdpc_ros.tuning.preview.course import Course
+from lpvdpc_ros.tuning.preview.outcome import Pace
+from lpvdpc_ros.tuning.preview.rides import Limit
+
+# A limit is clearly broken if it is crossed this often and by this much of a move, or once by much.
+_OFTEN, _FELT, _FAR = 0.1, 0.005, 0.1
+_THROWN = 0.3  # of a move
+_TOO_FAST = 1.2  # times the speed limit
+_NEVER = Crossing(np.zeros(0))
+
+
+@dataclass(frozen=True)
+class LimitReport:
+    """A controller's runs at its limits, as recorded and upset."""
+
+    course: Course
+    speed_max: Array
+    recorded: AtLimits
+    upset: AtLimits
+
+    @classmethod
+    def of(cls, course: Course, controller: Controller, pace: Pace) -> LimitReport:
+        runs = try_limits(course, controller), try_limits(course, controller, pace.upsets)
+        return cls(course, controller.limits.speed_max, *runs)
+
+    def crossings(self) -> list[tuple[Limit, Crossing, Crossing]]:
+        """Return each limit that was tried, and how it held as recorded and upset."""
+        both = self.recorded.crossings, self.upset.crossings
+        tried = (limit for limit in self.course.limits if limit in both[0] or limit in both[1])
+        return [(x, both[0].get(x, _NEVER), both[1].get(x, _NEVER)) for x in tried]
+
+    def speeds(self) -> list[tuple[int, float, float]]:
+        """Return each output with a speed limit, and its top speed as recorded and upset."""
+        recorded, upset = self.recorded.speeds, self.upset.speeds
+        if recorded is None or upset is None:
+            return []
+        limited = np.flatnonzero(np.isfinite(self.speed_max)).tolist()
+        return [(i, float(recorded[i]), float(upset[i])) for i in limited]
+
+    def rows(self) -> list[tuple[str, str, str]]:
+        """Return a table: each limit, and how it held as recorded and upset."""
+        rows = [
+            (x.name, _crossed(recorded), _crossed(upset)) for x, recorded, upset in self.crossings()
+        ]
+        for i, recorded, upset in self.speeds():
+            name = f"speed of y{i} ≤ {self.speed_max[i]:g}"
+            rows.append((name, f"at most {recorded:.3g}", f"at most {upset:.3g}"))
+        return rows
+
+    def broken(self) -> str:
+        """Say how the loop clearly fails at a limit on its outputs, or nothing."""
+        return broken(self.course, self.recorded)
+
+    def too_fast(self) -> str:
+        """Say which output clearly breaks its speed limit, and the cure, or nothing."""
+        for i, speed, _ in self.speeds():
+            if speed > _TOO_FAST * self.speed_max[i]:
+                ramped = self.course.tracked[i] and self.course.steered[i] > 0.5
+                cure = (
+                    "Raise weights.du, lengthen the horizon, or state limits.du_max"
+                    if ramped
+                    else "It is moved by the others, so lower their limits.speed_max"
+                )
+                times = speed / self.speed_max[i]
+                return f"y{i} moves at {times:.2g} times its speed limit. {cure}."
+        return ""
+
+    def warnings(self) -> list[str]:
+        """Warn of what no margin can mend, and of what only the upsets show."""
+        notes = [
+            f"Warning: {limit.name} is {_crossed(crossing)}. limits.y_margin does not act on it, "
+            "so lower its entry of limits.y_bound by as much."
+            for limit, crossing, _ in self.crossings()
+            if limit.output is None and _clearly(self.course, limit, crossing)
+        ]
+        if (run := self.upset.worst) is not None:
+            notes.append(f"Warning: at a limit and with {run.upset}, {how_lost(run)}.")
+        return notes
+
+
+def broken(course: Course, found: AtLimits) -> str:
+    """Say how runs clearly fail at a limit on the outputs, or nothing."""
+    if (run := found.worst) is not None:
+        return f"at a limit {how_lost(run)}"
+    for limit, crossing in found.crossings.items():
+        if limit.output is not None and _clearly(course, limit, crossing):
+            return f"the limit {limit.name} is {_crossed(crossing)}"
+    if math.isinf(found.thrown):
+        return "a start beyond a limit loses the plant"
+    if found.thrown > _THROWN:
+        return f"a start beyond a limit throws the outputs by {found.thrown:.0%} of a move"
+    return ""
+
+
+def _clearly(course: Course, limit: Limit, crossing: Crossing) -> bool:
+    size = crossing.worst / limit.across(course.move)
+    return size > _FAR or (size > _FELT and crossing.share > _OFTEN)
+
+
+def _crossed(crossing: Crossing) -> str:
+    if not len(crossing.excess):
+        return "not reached"
+    if not crossing.share:
+        return "never passed"
+    return f"passed in {crossing.share:.1%} of the samples at it, by up to {crossing.worst:.2g}"
