@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,8 +26,7 @@ _ON_LEVEL = 0.001
 # the recording, where no preview can tell what happens.
 _ON_UNSTEERED = 0.1
 _SLACK_WEIGHT = 100.0  # times the output's weight
-# On (excess / spread)² at a limit, beside 1 for the error. The first is for a limit not yet tried.
-_STIFFNESS = 100.0, (1.0, 10.0, 100.0, 1e3, 1e4)
+_STIFFNESS = 100.0  # on (excess / spread)², beside 1 for the error, until a limit has been tried
 _ABOVE_PRICE = 100.0  # An error of one spread costs this many times what a spread of input does.
 
 
@@ -66,30 +65,22 @@ class Recipe:
         scale = next((each.mean() for each in scales if each.any()), bill or 1.0)
         changes: dict[str, Any] = {
             "horizon": min(self.horizon, MAX_PLAN_SIZE // (2 * max(len(on_y), len(on_du)))),
-            **{f"weights.{name}": _rounded(scale * values) for name, values in weights.items()},
+            **{f"weights.{name}": rounded(scale * values) for name, values in weights.items()},
             "terminal.kind": "none",
             "offset_free": True,
         }
         if base.offset_free or "offset_free" not in fixed:
             changes["offset_gain"] = self.offset_gain
         if course.limits and (base.terminal.kind == "none" or "terminal.kind" not in fixed):
-            changes["limits.slack_weight"] = _rounded(np.array([_STIFFNESS[0] * scale]))[0]
+            changes["limits.slack_weight"] = rounded([_STIFFNESS * scale])[0]
         if base.noise.order:
             changes["noise.pole"] = self.pole
         if base.terminal.kind == "equality" and "terminal.kind" in fixed:
-            changes["terminal.slack_weight"] = min(_rounded(_SLACK_WEIGHT * scale * on_y))
+            changes["terminal.slack_weight"] = min(rounded(_SLACK_WEIGHT * scale * on_y))
         if base.scheduling.method in ("linearized", "iterative"):
             changes["scheduling.max_iterations"] = 1
         return {name: value for name, value in changes.items() if name not in fixed}
 
 
-def slack_weights(course: Course, settings: Settings) -> tuple[float, tuple[float, ...]]:
-    """Return the usual weight of the limits beside these weights, and those worth trying."""
-    costs = CostMatrices(settings, course.u_spread, course.y_spread)
-    usual, others = _STIFFNESS
-    weights = _rounded(costs.tracking * np.array([usual, *others]))
-    return weights[0], weights[1:]
-
-
-def _rounded(values: Array) -> tuple[float, ...]:
+def rounded(values: Iterable[float]) -> tuple[float, ...]:
     return tuple(float(f"{value:.4g}") for value in values)

@@ -25,7 +25,7 @@ from lpvdpc_ros.tuning.equations.folds import Fold, cross_folds, samples_for, va
 from lpvdpc_ros.tuning.equations.held_out import FREE_RUN, GOOD, Errors, held_out_errors
 from lpvdpc_ros.tuning.equations.search import Search
 from lpvdpc_ros.tuning.equations.trials import Form
-from lpvdpc_ros.tuning.margins import MarginChooser
+from lpvdpc_ros.tuning.margins import MARGIN, SLACK, MarginChooser
 from lpvdpc_ros.tuning.preview.at_limits import try_limits
 from lpvdpc_ros.tuning.preview.course import Course, NoCourse
 from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome, try_out
@@ -164,11 +164,14 @@ def examine(
 def _keeping_limits(
     course: Course, settings: Settings, outcome: Outcome, progress: Callable[[str], None]
 ) -> dict[str, Any]:
-    """Return a margin and a slack weight under which the limits hold, if there are any."""
-    changes, _ = MarginChooser(course, settings, (), progress).choose(outcome)
-    found = try_limits(course, course.controller(settings.changed(changes)))
+    """Return a margin and a slack weight that keep the limits, with other changes if need be."""
     before = flatten(settings)
-    return {} if broken(course, found) else {k: v for k, v in changes.items() if v != before[k]}
+    others = before.keys() - {MARGIN, SLACK}
+    for fixed in (others, ()):
+        changes, _ = MarginChooser(course, settings, fixed, progress).choose(outcome)
+        if not broken(course, try_limits(course, course.controller(settings.changed(changes)))):
+            return {name: value for name, value in changes.items() if value != before[name]}
+    return {}
 
 
 def _beside_other_equations(report: Report, search: Search) -> Report:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag, solve_triangular
-from scipy.linalg.lapack import dgelss, dgglse
+from scipy.linalg import block_diag
+from scipy.linalg.lapack import dgelss, dgglse, dtrtri
 
 from ..arrays import Array
 from ..data.hankel_stack import triangle
@@ -81,6 +81,8 @@ class Equilibria:
         untracked = np.eye(samples.n_y)[:, ~tracked] / _UNTRACKED
         self._cheapest = block_diag(np.linalg.inv(on_u), untracked)
         self._counts = (np.diag(weights.y) > 0).astype(float)
+        self._separate = np.count_nonzero(weights.y) == self._counts.sum() == tracked.sum()
+        self._per_y = 1 / problem.y_spread
         self._to_spreads = np.append(self._spread, 1.0) / problem.y_spread[:, None]
         self._limits = limits
         self._read = np.repeat(
@@ -125,6 +127,11 @@ class Equilibria:
             found = self.rest.equilibrium(y, measured, offset, _EXACT)
             if found is not None and self.allows(found[0]):
                 return Equilibrium(found[0], found[1], True)
+            # Where each output counts by itself, none is nearer than the nearest in the band.
+            if self._separate and (cut := largest((inside := self._band.clip(y)) - y, self._per_y)):
+                found = self.rest.equilibrium(inside, measured, offset, _EXACT)
+                if found is not None and self.allows(found[0]):
+                    return Equilibrium(found[0], found[1], cut <= _SAME)
         return self._search(y, u, measured, offset)
 
     def stillest(self, y: Array, measured: Array, offset: Array) -> Array:
@@ -219,7 +226,7 @@ class Equilibria:
         solutions = _solutions(equations)
         directions, point = solutions[:-1].T, solutions[-1]
         factor = triangle(self._metric @ np.column_stack([directions, wanted - point]))
-        moves = solve_triangular(factor[:-1, :-1], directions.T, trans="T", check_finite=False).T
+        moves = directions.dot(dtrtri(factor[:-1, :-1])[0])
         best = point + moves.dot(factor[:-1, -1])
         values = self._rows.dot(best)
         found = Daqp().solve(self._rows @ moves, self._lower - values, self._upper - values)

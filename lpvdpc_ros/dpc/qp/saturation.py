@@ -5,7 +5,8 @@ a solver runs out of digits or of iterations.
 """
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import qr
+from scipy.linalg.lapack import dtrtri
 
 from ..arrays import Array
 from ..kernel import LeastSquares, Riccati, Rows
@@ -30,7 +31,5 @@ def saturated(
         wanted = best[own] + along.dot(effects[:, own])
         before = limits.admit(wanted, before)
         if effects[own, own].diagonal().all():
-            along[own] = solve_triangular(
-                effects[own, own], before - wanted, trans="T", check_finite=False
-            )
+            along[own] = (before - wanted).dot(dtrtri(effects[own, own])[0])
     return np.asarray(axes.dot(along))

@@ -111,8 +111,8 @@ def _clearly(course: Course, limit: Limit, crossing: Crossing) -> bool:
 
 
 def _crossed(crossing: Crossing) -> str:
-    if not len(crossing.excess):
+    if math.isinf(crossing.furthest):
         return "not reached"
-    if not crossing.share:
+    if not crossing.worst:
         return "never passed"
     return f"passed in {crossing.share:.1%} of the samples at it, by up to {crossing.worst:.2g}"

@@ -16,15 +16,16 @@ from lpvdpc_ros.tuning.preview.rides import Limit, Ride
 from lpvdpc_ros.tuning.preview.run import main_run, on_path
 from lpvdpc_ros.tuning.preview.stand_in import NO_OUTPUT_LIMITS
 
-_SAMPLES = 2400  # for all rides together, unless that leaves each too few spells
+_SAMPLES = 1800  # for all rides together, unless that leaves each too few spells
 _SPELLS = 4
 
 
 @dataclass(frozen=True)
 class Crossing:
-    """How far the true outputs were past one limit, in each sample that came near it."""
+    """How far the true outputs were past one limit: in each sample that rode it, and at worst."""
 
     excess: Array
+    furthest: float = -math.inf
 
     @property
     def share(self) -> float:
@@ -32,7 +33,7 @@ class Crossing:
 
     @property
     def worst(self) -> float:
-        return float(self.excess.max(initial=0.0))
+        return max(self.furthest, 0.0)
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class AtLimits:
         return max((run.chatter for run in self.runs), default=0.0)
 
 
-def try_limits(course: Course, controller: Controller, upsets: tuple[Upset, ...] = ()) -> AtLimits:
+def try_limits(course: Course, controller: Controller, upsets: tuple[Upset, ...] = (), speeds: bool = True) -> AtLimits:
     """Ride the limits under each of the upsets, or else as recorded and from beyond."""
     if upsets:
         trials = [(i % 2, upset) for i, upset in enumerate(upsets)]
@@ -75,35 +76,37 @@ def try_limits(course: Course, controller: Controller, upsets: tuple[Upset, ...]
         for i, ride in enumerate(course.rides)
         for plant, upset in trials
     ]
-    counted = [run.y for run in runs]
     if course.limits and (course.path.asked_for or course.rests is None):
-        paths = [on_path(course, controller, *trial) for trial in trials]
-        runs, counted = runs + paths, counted + [run.y[course.spell :] for run in paths]
+        paths = (on_path(course, controller, *trial) for trial in trials)
+        runs += [replace(run, moves=[slice(course.spell, len(run.y))]) for run in paths]
     thrown = [] if upsets else [_thrown(course, controller, ride) for ride in course.rides]
-    crossings = _crossings(course, controller, counted)
-    speeds = _speeds(course, controller, trials if upsets else trials[:1])
-    return AtLimits(tuple(runs), crossings, max(thrown, default=0.0), speeds)
+    crossings = _crossings(course, controller, runs)
+    top = _speeds(course, controller, trials if upsets else trials[:1]) if speeds else None
+    return AtLimits(tuple(runs), crossings, max(thrown, default=0.0), top)
 
 
 def _ride(
     course: Course, controller: Controller, plant: int, upset: Upset, ride: Ride, length: int
 ) -> Preview:
-    """Move up to the limit and stay. One that only a move reaches gets moves to and fro."""
+    """Move up to the limit, stay, and leave. The run's `moves` are the samples that may ride it.
+
+    Leaving counts, since a plant that first moves the wrong way then crosses the limit. A limit
+    that only a move reaches gets moves to and fro.
+    """
     assert course.rests is not None
-    past = _resting(course, plant, ride.far)
-    loop = Loop(course, controller, plant, upset, past, 2 * length + 4 * LONGEST_MOVE)
-    stay, goals = length, [ride.beyond]
+    past, brief = _resting(course, plant, ride.far), _SPELLS * course.spell
+    loop = Loop(course, controller, plant, upset, past, 2 * (length + brief + 2 * LONGEST_MOVE))
     if ride.beyond is None:
         other = course.rests[np.abs((course.rests - ride.far) / course.move).sum(axis=1).argmax()]
-        stay = _SPELLS * course.spell
-        goals = [other, ride.far] * math.ceil(length / stay / 2)
-    near, before = True, ride.far
-    for goal in goals:
-        assert goal is not None
-        near = near and loop.ramp(goal, before) and loop.stay(goal, stay)
-        before = goal
-    changes = loop.input_noise(stay // 3)
-    return loop.measured([], 0.0 if near else math.inf, changes, 0.0, 0.0)
+        goals = [ride.far, other] * math.ceil(length / brief / 2) + [ride.far]
+        near = all(loop.ramp(b, a) and loop.stay(b, brief) for a, b in zip(goals, goals[1:]))
+        riding, changes = slice(0, len(loop.y)), loop.input_noise(course.spell)
+    else:
+        near = loop.ramp(ride.beyond, ride.far) and loop.stay(ride.beyond, length)
+        settled = max(length - brief, length // 2)
+        riding, changes = slice(len(loop.y) - settled, len(loop.y)), loop.input_noise(settled)
+        near = near and loop.stay(ride.far, course.spell)
+    return loop.measured([riding], 0.0 if near else math.inf, changes, 0.0, 0.0)
 
 
 def _thrown(course: Course, controller: Controller, ride: Ride) -> float:
@@ -138,19 +141,32 @@ def _resting(course: Course, plant: int, y: Array) -> list[Array]:
     return at_rest(course, plant, *(found if found and near else (u, y)))
 
 
-def _crossings(course: Course, controller: Controller, runs: list[Array]) -> dict[Limit, Crossing]:
-    """Take the samples within the loop's tolerance of where the margin lets it go."""
-    y = np.vstack([np.empty((0, controller.n_y)), *runs])
+def _crossings(
+    course: Course, controller: Controller, runs: list[Preview]
+) -> dict[Limit, Crossing]:
+    """A sample rides a limit if it is within the loop's tolerance of the margin."""
+    if not runs:
+        return {}
+    y = np.vstack([run.y for run in runs])
     true = y + course.unseen * np.random.default_rng(0).normal(size=y.shape)
+    may_ride = np.concatenate([_marked(run) for run in runs])
+    # A path begins wherever the machine is, and a ride within the limits.
+    counts = np.concatenate([_marked(run) | (not run.on_path) for run in runs])
     ridden, found = {ride.limit for ride in course.rides}, {}
     for limit in course.limits:
         margin = 0.0 if limit.output is None else controller.limits.y_margin[limit.output]
-        riding = limit.excess(y) > -margin - limit.across(course.tolerance)
-        if riding.any() or limit in ridden:
-            # A plan that rests on its limit is past it by rounding.
-            excess = limit.excess(true[riding]) - 1e-6 * limit.across(course.y_spread)
-            found[limit] = Crossing(excess)
+        near = counts & (limit.excess(y) > -margin - limit.across(course.tolerance))
+        # A plan that rests on its limit is past it by rounding.
+        excess = limit.excess(true) - 1e-6 * limit.across(course.y_spread)
+        if near.any() or limit in ridden:
+            found[limit] = Crossing(excess[near & may_ride], excess[near].max(initial=-math.inf))
     return found
+
+
+def _marked(run: Preview) -> Array:
+    marks = np.zeros(len(run.y), bool)
+    marks[run.moves[0]] = True
+    return marks
 
 
 def _speeds(

@@ -38,7 +38,7 @@ class Preview:
 
     Attributes:
         u, y, reference: (samples, channels).
-        moves: the samples of each step, up to the next one. A path or a ride has none.
+        moves: the samples of each step, up to the next one. A path has none.
         miss: the largest RMS error at rest or on the path, as a share of what is allowed.
             Infinite if the plant ran away.
         input_noise: each input's RMS change per sample that noise causes, at the worst rest.
