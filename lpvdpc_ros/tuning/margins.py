@@ -14,28 +14,34 @@ from typing import Any
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.dpc.sizes import MAX_PLAN_SIZE
+from lpvdpc_ros.tuning.advice.expectation import expect
 from lpvdpc_ros.tuning.preview.at_limits import Crossing, try_limits
 from lpvdpc_ros.tuning.preview.course import Course
-from lpvdpc_ros.tuning.preview.loop import Upset
-from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome, try_out
-from lpvdpc_ros.tuning.recipe import Recipe, rounded
+from lpvdpc_ros.tuning.preview.loop import QUIET, Upset
+from lpvdpc_ros.tuning.preview.outcome import Outcome, try_out
+from lpvdpc_ros.tuning.recipe import KNOBS, Recipe, rounded
 
 MARGIN, SLACK = "limits.y_margin", "limits.slack_weight"
 _STIFFNESSES = (1.0, 10.0, 100.0, 1e3, 1e4)  # on (excess / spread)², beside 1 for the error
 _GENTLER = (3.0, 10.0, 30.0)  # times the weights on the inputs
-_OFFSET_GAINS = (0.05, 0.1)
+_OFFSET_GAINS = (0.03, 0.05, 0.1, 0.2)
+_LONGEST = 100  # samples of a horizon
 
 _PAST = 0.009  # of the riding samples
 _LITTLE = 0.015  # of a move: the worst excess, and a margin that is not worth a gentler loop
+_CHATTER = 0.8 * QUIET
 _THROWN = 0.15  # of a move
 _ROUNDS = 2
 _SAME = 1.1  # Margins within this factor are as good.
 # Innovations: the least margin. No stand-in drifts, and a machine's drift hides in its noise.
 _LEAST = 1.75
+_NOISY = 4.0  # innovations: a smaller margin is there for the noise
 # A limit that only moves reach is met far from rest, where the equations are least sure.
-_IN_MOTION = Upset(gain=1.1)
+_IN_MOTION = Upset(gain=1.05)
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,7 @@ class MarginChooser:
     ) -> None:
         self._course, self._settings, self._fixed = course, settings, fixed
         self._progress = progress
+        self._in_motion = [ride.limit.output for ride in course.rides if ride.beyond is None]
         low, high = course.box.y_min, course.box.y_max
         self._widest = np.where(np.isfinite(low) | np.isfinite(high), 0.4 * (high - low), 0.0)
 
@@ -73,24 +80,40 @@ class MarginChooser:
         """Return the changes, and the previews with them. They hold no worse than `before`."""
         if not self._course.limits:
             return {}, before
-        for trial in self._candidates():
-            outcome = self._preview(trial, before)
+        for trial in self._candidates(self._seeing_whole_moves(before)):
+            outcome = self._preview(trial.changes, trial.margin, before)
             if outcome.faults[:3] <= before.faults[:3]:
                 break
-        for quicker in self._quicker(trial):
-            if (tried := self._preview(quicker, before)).faults > outcome.faults:
-                break
-            trial, outcome = quicker, tried
         if not outcome.held:
             return {}, before
+        for gain in _OFFSET_GAINS:
+            if gain > self._settings.offset_gain:
+                if not (quicker := self._quicker(trial, outcome, gain)):
+                    break
+                trial, outcome = quicker
         return trial.changes | self._as_setting(self._final_margin(trial)), outcome
+
+    def _seeing_whole_moves(self, before: Outcome) -> dict[str, Any]:
+        """Where a limit holds a move back, a plan must reach its end, or it brakes too late."""
+        course, settings = self._course, self._settings
+        seconds = expect(before).settling_time
+        if "horizon" in self._fixed or not seconds or not self._in_motion:
+            return {}
+        longest = MAX_PLAN_SIZE // (2 * max(len(course.u_spread), len(course.y_spread)))
+        enough = (each for each in KNOBS["horizon"] if each * course.data.dt >= seconds)
+        changes = {"horizon": min(next(enough, longest), longest, _LONGEST)}
+        try:
+            course.controller(settings.changed(changes))
+        except DpcError:  # An unstable plant allows only so much.
+            return {}
+        return changes if changes["horizon"] > settings.horizon else {}
 
     def _final_margin(self, trial: _Trial) -> Array:
         """Ride with the margin in place, since it moves the rides to where the machine may differ."""
         margin = trial.margin
-        if in_motion := [ride.limit.output for ride in self._course.rides if ride.beyond is None]:
+        if self._in_motion:
             upset = self._ride(trial.changes, margin, (_IN_MOTION,)).margin
-            margin = np.where(np.isin(range(len(margin)), in_motion), upset, 0).clip(margin)
+            margin = np.where(np.isin(range(len(margin)), self._in_motion), upset, 0).clip(margin)
         for _ in range(_ROUNDS):
             needed = self._ride(trial.changes, margin).margin
             if (needed <= margin).all():
@@ -98,23 +121,23 @@ class MarginChooser:
             margin = np.where(needed > margin, np.minimum(1.02 * needed, self._widest), margin)
         return margin
 
-    def _candidates(self) -> Iterator[_Trial]:
+    def _candidates(self, start: dict[str, Any]) -> Iterator[_Trial]:
         """Yield those that are calm, the stiffest first, and last the settings as they are."""
         course = self._course
         if course.rides or course.path.asked_for or course.rests is None:
             softest, *slacks = self._slacks()
-            yield from reversed(self._ever_stiffer(slacks or [softest]))
+            yield from reversed(self._ever_stiffer(start, slacks or [softest]))
             if slacks:
                 yield self._ride(softest)
         yield self._ride({})
 
-    def _ever_stiffer(self, slacks: list[dict[str, float]]) -> list[_Trial]:
+    def _ever_stiffer(self, start: dict[str, Any], slacks: list[dict[str, float]]) -> list[_Trial]:
         """Go on while the rides stay calm, to one step past the last that saved any margin.
 
         That step is for the machine, which will surprise the controller more than a stand-in does.
         """
         calm: list[_Trial] = []
-        calmer, calming = self._calmer(), dict[str, Any]()
+        calmer, calming = self._calmer(start), start
         for slack in slacks:
             trial = self._ride(calming | slack)
             if not trial.calm and (not calm or calm[-1].size > 2 * trial.size + _LITTLE):
@@ -134,35 +157,47 @@ class MarginChooser:
         tracking = CostMatrices(settings, course.u_spread, course.y_spread).tracking
         return [{SLACK: weight} for weight in rounded(tracking * np.array(_STIFFNESSES))]
 
-    def _calmer(self) -> Iterator[dict[str, Any]]:
-        """Yield ever more changes: less trust in the sensors, and then dearer inputs."""
-        settings, changes = self._settings, dict[str, Any]()
-        trusting = settings.noise.order and settings.noise.pole < Recipe.pole
-        if trusting and "noise.pole" not in self._fixed:
-            yield (changes := {"noise.pole": Recipe.pole})
+    def _calmer(self, start: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """Yield `start` with ever more changes: less trust in the sensors, then dearer inputs."""
+        noise = self._settings.noise
+        if noise.order and noise.pole < Recipe.pole and "noise.pole" not in self._fixed:
+            yield (start := start | {"noise.pole": Recipe.pole})
+        yield from self._gentler(start)
+
+    def _gentler(self, start: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        settings = self._settings.changed(start)
         weights = {"weights.u": settings.weights.u, "weights.du": settings.weights.du}
         for factor in _GENTLER if weights.keys().isdisjoint(self._fixed) else ():
-            yield changes | {name: rounded(factor * np.array(x)) for name, x in weights.items()}
+            yield start | {name: rounded(factor * np.array(x)) for name, x in weights.items()}
 
-    def _quicker(self, trial: _Trial) -> Iterator[_Trial]:
-        """Yield the trial with ever higher `offset_gain`, while the rides are none the worse.
+    def _quicker(
+        self, trial: _Trial, outcome: Outcome, gain: float
+    ) -> tuple[_Trial, Outcome] | None:
+        """Return the loop with a higher `offset_gain`, if it is none the worse for it.
 
-        A load that drifts leaves a steady error, which would use up the margin.
+        A load that drifts leaves a steady error, which would use up a margin that is for noise.
         """
-        settings = self._settings
-        if not (trial.size and settings.offset_free) or "offset_gain" in self._fixed:
-            return
-        for gain in (each for each in _OFFSET_GAINS if each > settings.offset_gain):
-            quicker = self._ride(trial.changes | {"offset_gain": gain})
-            if not quicker.calm or quicker.size > _SAME * trial.size:
-                return
-            yield quicker
+        for_noise = trial.margin < _NOISY * self._course.plants[0].noise.deviation
+        free = self._settings.offset_free and "offset_gain" not in self._fixed
+        if not (free and trial.size and for_noise[self._widest > 0].any()):
+            return None
+        start = trial.changes | {"offset_gain": gain}
+        # With nothing to track, no preview shows what dearer inputs cost.
+        for changes in (start, *(self._gentler(start) if self._course.tracked.any() else ())):
+            tried = self._preview(changes, trial.margin, outcome)
+            if tried.faults <= outcome.faults and tried.error() <= _SAME * outcome.error():
+                quicker = self._ride(changes)
+                if quicker.calm and quicker.size <= _SAME * trial.size:
+                    return quicker, tried
+        return None
 
-    def _preview(self, trial: _Trial, before: Outcome) -> Outcome:
-        settings = self._settings.changed(trial.changes | self._as_setting(trial.margin))
-        return try_out(self._course, self._course.controller(settings), before.pace)
+    def _preview(self, changes: dict[str, Any], margin: Array, rival: Outcome) -> Outcome:
+        settings = self._settings.changed(changes | self._as_setting(margin))
+        return try_out(self._course, self._course.controller(settings), rival.pace)
 
-    def _ride(self, changes: dict[str, Any], margin: Array | None = None, upsets: tuple[Upset, ...] = ()) -> _Trial:
+    def _ride(
+        self, changes: dict[str, Any], margin: Array | None = None, upsets: tuple[Upset, ...] = ()
+    ) -> _Trial:
         course = self._course
         margin = np.zeros(len(course.move)) if margin is None else margin
         settings = self._settings.changed(changes | self._as_setting(margin))
@@ -176,7 +211,7 @@ class MarginChooser:
                 needed[i] = max(needed[i], own)
                 tried.append(i)
         needed = np.where(needed > 1e-6 * course.move, np.minimum(needed, self._widest), 0.0)
-        calm = not found.worst and found.chatter <= PACES["fast"].chatter
+        calm = not found.worst and found.chatter <= _CHATTER
         size = float((needed / course.move)[tried].max(initial=0.0))
         return _Trial(changes, calm and found.thrown <= _THROWN, needed, size)
 

@@ -27,7 +27,9 @@ _ON_LEVEL = 0.001
 _ON_UNSTEERED = 0.1
 _SLACK_WEIGHT = 100.0  # times the output's weight
 _STIFFNESS = 100.0  # on (excess / spread)², beside 1 for the error, until a limit has been tried
-_ABOVE_PRICE = 100.0  # An error of one spread costs this many times what a spread of input does.
+# The weights' scale, in what a spread of the inputs costs at their price. With an output to track
+# the price only picks among the inputs that do it, and with none it is all that counts.
+_ABOVE_PRICE, _BELOW_PRICE = 100.0, 0.1
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,9 @@ class Recipe:
             if f"weights.{name}" in fixed
         ]
         bill = (
-            np.abs(stated.price) @ course.u_spread * (_ABOVE_PRICE if course.tracked.any() else 1)
+            np.abs(stated.price)
+            @ course.u_spread
+            * (_ABOVE_PRICE if course.tracked.any() else _BELOW_PRICE)
         )
         scale = next((each.mean() for each in scales if each.any()), bill or 1.0)
         changes: dict[str, Any] = {

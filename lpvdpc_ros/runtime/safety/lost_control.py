@@ -30,7 +30,7 @@ class LostControlWatch:
         self, normal: Normal, parameters: ControllerParameters, limits: ChannelLimits, dt: float
     ) -> None:
         self._normal, self._limits = normal, limits
-        safety = parameters.safety
+        self._untracked, safety = parameters.untracked, parameters.safety
         least = max(_LEAST_SAMPLES, math.ceil(_LEAST_SECONDS / dt)) + parameters.delay
         travel = max(least, parameters.horizon + parameters.delay, normal.travelling)
         (self._limit_patience,) = safety.limit_patience or (travel,)
@@ -64,13 +64,21 @@ class LostControlWatch:
         return self._check() if len(self._new) >= self._stride else None
 
     def _goal(self, tick: Tick) -> Numbers:
-        """Return where the outputs should be. Too few inputs can only reach a compromise."""
-        n_y, limits = len(tick.sample.y), self._limits
-        if n_y > len(tick.u):
+        """Return where the outputs should be. A speed limit makes that a ramp.
+
+        Too few inputs can only reach a compromise, and an untracked output is right where it is.
+        """
+        y, limits = tick.sample.y, self._limits
+        goal = list(tick.sample.reference[: len(y)])
+        if np.isfinite(limits.speed_max).any():
+            goal = tick.plan.y_path[0].tolist()
+        elif len(y) > len(tick.u):
             u, slack = tick.plan.u_target, 0.01 * self._normal.u_spread
             if ((u > limits.u_min + slack) & (u < limits.u_max - slack)).all():
-                return list(tick.plan.y_target)
-        return tick.sample.reference[:n_y]
+                goal = list(tick.plan.y_target)
+        for i in self._untracked:
+            goal[i] = y[i]
+        return goal
 
     def _check(self) -> Verdict | None:
         count = len(self._new)

@@ -76,7 +76,7 @@ class ResponseRule:
     def check(self, run: Run, new: int, limits: ChannelLimits) -> str:
         """Take a run whose last `new` samples are new, and return why to stop, or nothing."""
         normal, patience = self._normal, self._patience
-        reference = np.clip(run.reference, limits.y_min, limits.y_max)
+        reference = limits.band.clip(run.reference)
         error = np.abs(reference - run.y)
         away = error > normal.band
         y = np.median(run.y[-new:], axis=0)

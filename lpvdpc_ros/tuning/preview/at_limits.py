@@ -64,7 +64,9 @@ class AtLimits:
         return max((run.chatter for run in self.runs), default=0.0)
 
 
-def try_limits(course: Course, controller: Controller, upsets: tuple[Upset, ...] = (), speeds: bool = True) -> AtLimits:
+def try_limits(
+    course: Course, controller: Controller, upsets: tuple[Upset, ...] = (), speeds: bool = True
+) -> AtLimits:
     """Ride the limits under each of the upsets, or else as recorded and from beyond."""
     if upsets:
         trials = [(i % 2, upset) for i, upset in enumerate(upsets)]
