@@ -79,7 +79,7 @@ class Planner:
         self._settings = settings = problem.settings
         self.filter = ErrorFilter(model, settings)
         self._targets = Targets(model, problem)
-        self._ramp = Ramp.of(problem)
+        self._ramp = Ramp.of(problem, samples)
         self._layout = layout = Layout(samples, settings)
         self._programs = Softening(problem, predictor, layout)
         self._measures = samples.measured.shape[1] > 0

@@ -221,6 +221,10 @@ class MarginChooser:
 
 def _margin_for(crossing: Crossing, margin: float, little: float) -> float:
     """Return the margin under which a limit is passed seldom and by little, from rides with one."""
-    steady = margin + np.quantile(crossing.excess, 1 - _PAST) if len(crossing.excess) else 0.0
+    steady = (
+        margin + np.quantile(crossing.excess, 1 - _PAST, method="higher")
+        if len(crossing.excess)
+        else 0.0
+    )
     # Noise alone goes half as far again, once in a long ride.
     return float(max(steady, margin + crossing.furthest - little - max(steady, 0.0) / 2))

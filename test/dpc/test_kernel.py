@@ -334,7 +334,7 @@ def valid_calls():
         (lambda z, slope: recursion.optimum(z, None, slope), *np.ones((2, cost.size))),
         (recursion.moved, np.ones(cost.size), np.ones(planned.count)),
         (lambda which: recursion.whitened(cost, which, 0.0), np.array([0, cost.count - 1])),
-        (lambda *given: kernel.ramped(*given, 0.9, 0.1), y.copy(), y[0], y[1], y[2] ** 2),
+        (lambda *given: kernel.ramped(*given, 0.9), y.copy(), y[0], y[1], y[2] ** 2, y[3] ** 2),
         (lambda lower, upper: kernel.Polyhedron(rows, lower, upper), z, z),
         (rows.times, z),
         (kernel.Polyhedron(rows, z, z).allow, z),

@@ -49,14 +49,16 @@ class Masses:
 def test_a_ramp_is_straight_smooth_within_the_limit_and_arrives(seed):
     rng = np.random.default_rng(seed)
     start, goal, limit = rng.normal(size=4), rng.normal(size=4), rng.uniform(0.02, 0.5, 4)
-    limit[0], gain = np.inf, rng.uniform(0.03, 0.9)
-    rows = kernel.ramped(np.tile(goal, (400, 1)), start, np.zeros(4), limit, 0.9, gain)
+    limit[0], gain = np.inf, rng.uniform(0.03, 0.9, 4)
+    rows = kernel.ramped(np.tile(goal, (400, 1)), start, np.zeros(4), limit, gain, 0.9)
     share = (rows - start) / (goal - start)
     assert np.ptp(share, axis=1).max() < 1e-6 and np.diff(share, axis=0).min() > -1e-9
-    speed = np.abs(np.diff(rows, axis=0) / limit).max(axis=1)
-    assert speed.max() <= 0.9 + 1e-9 and np.abs(np.diff(speed, prepend=0)).max() <= gain + 1e-6
+    speed = np.diff(rows, axis=0, prepend=rows[:1]) / limit
+    assert (
+        np.abs(speed).max() <= 0.9 + 1e-9 and (np.abs(np.diff(speed, axis=0)) < gain + 1e-6).all()
+    )
     quickest = np.abs((goal - start) / limit).max() / 0.9
-    assert (rows[int(quickest + 0.9 / gain + 2) :] == goal).all()
+    assert (rows[int(quickest + 0.9 / gain[1:].min() + 2) :] == goal).all()
 
 
 @pytest.mark.parametrize(

@@ -123,6 +123,11 @@ class TrainingData:
         dy[[segment.start for segment in self.segments]] = 0.0
         return dy
 
+    @cached_property
+    def top_steps(self) -> Array:
+        """Each output's largest change per sample, less the rarest."""
+        return np.asarray(np.quantile(np.abs(self.increments()), 0.998, axis=0))
+
     def signals(self) -> Signals:
         """Return what the map and the terms read."""
         return Signals(self.y, self.u, self.increments(), self.measured)

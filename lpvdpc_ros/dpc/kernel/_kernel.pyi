@@ -132,5 +132,5 @@ class Riccati:
     def whitened(self, rows: Rows, which: _Array, negligible: float) -> _Array: ...
 
 def ramped(
-    wanted: _Array, start: _Array, speed: _Array, limit: _Array, cruise: float, gain: float
+    wanted: _Array, start: _Array, speed: _Array, limit: _Array, gain: _Array, cruise: float
 ) -> _Array: ...

@@ -4,7 +4,9 @@
 cdef double ARRIVED = 1e-9
 
 
-def ramped(ndarray wanted, ndarray start, ndarray speed, ndarray limit, double cruise, double gain):
+def ramped(
+    ndarray wanted, ndarray start, ndarray speed, ndarray limit, ndarray gain, double cruise
+):
     """Follow the rows `wanted`, from `start` at the first of them. Return the rows of that move.
 
     On the path it is followed as it is, unless it is too fast. Off it, the move heads for the path.
@@ -13,17 +15,18 @@ def ramped(ndarray wanted, ndarray start, ndarray speed, ndarray limit, double c
         speed: how far the move had come in the sample before the start.
         limit: the most that each output may change per sample. An output with an infinite one
             keeps pace with the others.
+        gain: the most that each output's speed changes per sample.
         cruise: the speed towards a path that stands still.
-        gain: the most that the speed changes per sample.
     """
     cdef ndarray result = copy_of(wanted, "rows of outputs", 2, ANY)
     cdef int n = wanted.shape[1]
     require(0 < n <= MAX_CHANNELS and wanted.shape[0] > 0, "rows of at most 16 outputs")
-    for each in (start, speed, limit):
+    for each in (start, speed, limit, gain):
         check(each, "a value for each output", 1, n)
     cdef const double* path = <double*> wanted.data
     cdef double* now = <double*> result.data
     cdef double unit[MAX_CHANNELS]
+    cdef double gains[MAX_CHANNELS]
     cdef double v[MAX_CHANNELS]
     cdef double own[MAX_CHANNELS]  # the path's step
     cdef double after[MAX_CHANNELS]  # and its next one
@@ -34,6 +37,7 @@ def ramped(ndarray wanted, ndarray start, ndarray speed, ndarray limit, double c
     cdef int k, i
     for i in range(n):
         unit[i] = 1 / item(limit, i)
+        gains[i] = item(gain, i)
         now[i] = item(start, i)
         v[i] = item(speed, i) * unit[i]
     shorten(n, v, 1.0)
@@ -52,11 +56,11 @@ def ramped(ndarray wanted, ndarray start, ndarray speed, ndarray limit, double c
         if size_of(n, change) <= ARRIVED:
             memcpy(v, own, sizeof(v))
         else:
-            shorten(n, change, stoppable(size_of(n, change), gain))
+            shorten(n, change, stoppable(size_of(n, change), gain_along(n, change, gains)))
             add_multiple(n, 1.0, own, change)
             shorten(n, change, pace)
             add_multiple(n, -1.0, v, change)
-            shorten(n, change, gain * (1 + ARRIVED))
+            shorten(n, change, gain_along(n, change, gains) * (1 + ARRIVED))
             add_multiple(n, 1.0, change, v)
 
         way = size_of(n, left)
@@ -76,6 +80,17 @@ cdef inline double stoppable(double distance, double gain) noexcept:
     """Return the highest speed from which braking by `gain` a sample ends at this distance."""
     cdef double samples = math.floor(0.5 + math.sqrt(0.25 + 2 * distance / gain))
     return distance / samples + gain * (samples - 1) / 2
+
+
+cdef inline double gain_along(int count, const double* direction, const double* gains) noexcept:
+    """Return the largest change of speed in a direction, at which each output keeps its gain."""
+    cdef double size = size_of(count, direction)
+    cdef double most = 1.0
+    cdef int i
+    for i in range(count):
+        if direction[i] != 0.0:
+            most = min(most, gains[i] * size / math.fabs(direction[i]))
+    return most
 
 
 cdef inline double size_of(int count, const double* values) noexcept:

@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..data.training import TrainingData
 from ..kernel import largest, ramped
 from .control_problem import ControlProblem
 from .targets import Target
 
 _CRUISE = 0.9  # of the limit. The rest is for the feedback.
-_ROUNDING = 1 / 3  # of the horizon: how long it takes to reach that speed, or to stop
+# Of the horizon: how long it takes to reach that speed, or to stop. Beyond the recorded speeds the
+# equations are less sure, so it takes as long to reach those.
+_ROUNDING = 1 / 3
 _LIMIT = 1 + 1e-9
 
 
@@ -39,19 +42,22 @@ class Move(NamedTuple):
 class Ramp:
     """Follows the tracked outputs' references."""
 
-    def __init__(self, problem: ControlProblem, steps: Array) -> None:
+    def __init__(self, problem: ControlProblem, steps: Array, recorded: Array) -> None:
         settings = problem.settings
         self._steps, self._tracked = steps, problem.weights.tracked
         self._rows, self._n_u = settings.horizon + (settings.scheme == "ss"), len(problem.u_spread)
-        self._gain = _CRUISE / max(_ROUNDING * settings.horizon, 1)
+        familiar = np.clip(recorded / steps, 1e-30, _CRUISE)
+        self._gain = familiar / max(_ROUNDING * settings.horizon, 1)
         # A machine is taken to be with its ramp if it is within the way that it needs to stop.
-        self._near = steps * _CRUISE**2 / (2 * self._gain) + 3 * problem.y_noise
+        self._near = (
+            np.minimum(steps, recorded) * _ROUNDING * settings.horizon / 2 + 3 * problem.y_noise
+        )
 
     @classmethod
-    def of(cls, problem: ControlProblem) -> "Ramp | None":
+    def of(cls, problem: ControlProblem, samples: TrainingData) -> "Ramp | None":
         """Return the ramp, if any tracked output has a speed limit."""
         steps = np.where(problem.weights.tracked, problem.largest_steps, np.inf)
-        return cls(problem, steps) if np.isfinite(steps).any() else None
+        return cls(problem, steps, samples.top_steps) if np.isfinite(steps).any() else None
 
     def follow(self, target: Target, y: Array, last: Move | None) -> tuple[Array | None, Move]:
         """Return the rows to follow from the newest output y, or None if they are the target's."""
@@ -60,7 +66,7 @@ class Ramp:
         wanted = np.concatenate([last.wanted[None], ahead])
         jumps = (np.abs(wanted[1:] - wanted[:-1]) > _LIMIT * self._steps).any(axis=1)
         start = self._start(last, y, bool(jumps[0]))
-        rows = ramped(wanted, start, last.speed, self._steps, _CRUISE, self._gain)
+        rows = ramped(wanted, start, last.speed, self._steps, self._gain, _CRUISE)
         too_fast = (last.jumped and jumps[0]) or (jumps[1:] & jumps[:-1]).any()
         move = Move(rows[1], rows[1] - rows[0], ahead[0], bool(jumps[0]), bool(too_fast))
         return rows[1:] if largest(rows[1:] - ahead) else None, move
