@@ -59,7 +59,7 @@ if(LPVDPC_BUILD_KERNEL)
   target_link_libraries(_kernel PRIVATE Python3::NumPy)
   target_compile_definitions(_kernel PRIVATE NPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION)
   # colcon sets no build type by default, and so no optimisation.
-  target_compile_options(_kernel PRIVATE -O2 -fwrapv)
+  target_compile_options(_kernel PRIVATE -O3 -fwrapv)
   install(TARGETS _kernel DESTINATION ${python_dir}/${PROJECT_NAME}/dpc/kernel)
 endif()
 

@@ -152,7 +152,7 @@ KERNEL = Extension(
     include_dirs=[numpy.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     depends=sorted(map(str, Path(NAME, "dpc", "kernel").glob("*.pxi"))),
-    extra_compile_args=[] if sys.platform == "win32" else ["-O2", "-g0", *SANITIZE],
+    extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0", *SANITIZE],
     extra_link_args=SANITIZE,
     cython_c_in_temp=True,
     cython_directives={"boundscheck": bool(SANITIZE)},

@@ -12,7 +12,7 @@ cimport cython
 cimport numpy as cnp
 from libc cimport math
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memcpy, memset
 from numpy cimport ndarray, npy_intp
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dtrsm
 

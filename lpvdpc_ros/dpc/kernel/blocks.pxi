@@ -91,6 +91,12 @@ cdef inline void add_product(double factor, Block a, bint transposed, Block b, B
     """c += factor · a b, or factor · a' b. Here no column past a block's own is touched."""
     cdef double one = 1.0
     # BLAS reads each of these matrices transposed.
+    if c.columns == 1:
+        dgemv(
+            "N" if transposed else "T", &a.columns, &a.rows, &factor,
+            a.first, &a.stride, b.first, &b.stride, &one, c.first, &c.stride,
+        )
+        return
     dgemm(
         "N", "T" if transposed else "N", &c.columns, &c.rows, &b.rows, &factor,
         b.first, &b.stride, a.first, &a.stride, &one, c.first, &c.stride,

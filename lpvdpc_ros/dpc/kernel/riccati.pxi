@@ -62,7 +62,7 @@ cdef class Riccati:
         return self.signals * self.reach + self.n_u * self.n_u
 
     cdef inline Block feedback(self, int k) noexcept:
-        """The best input is minus this, times the samples up to k. Its own columns are zero."""
+        """W, for which x = L' u + W times the samples up to k. Its columns for u are zero."""
         cdef double* own = self.memory.numbers + (k - self.first) * self.per_sample()
         return packed(own, self.n_u, self.reach)
 
@@ -87,9 +87,8 @@ cdef class Riccati:
         # The cost to go changes by left' right. Their rows are (W, E, G) and (-W, G, E).
         cdef Block left = packed(earlier + reach * reach, rank, reach)
         cdef Block right = packed(left.first + rank * reach, rank, reach)
-        cdef Block w = packed(left.first, n_u, reach)
         cdef Block g = packed(right.first + n_u * reach, n_y, reach)
-        cdef Block on_y
+        cdef Block w, on_y
         cdef int k, i, j
         for k in range(self.depth - 1, self.first - 1, -1):
             for i in range(signals):
@@ -98,18 +97,18 @@ cdef class Riccati:
                     later + (own + i) * reach + own - signals,
                 )
             on_y = packed(later + (own + n_u) * reach, n_y, reach)
-            memset(w.first, 0, n_u * row)
+            w = self.feedback(k)
             if k < self.first + self.stages:
-                self.eliminate_input(k, packed(later + own * reach, n_u, reach), w)
+                self.eliminate_input(k, packed(later + own * reach, n_u, reach))
                 add_product(-1.0, Block(w.first + own + n_u, n_u, n_y, reach), True, w, on_y)
             if k >= self.predicted:
                 self.take_equation(k, recursion)
 
             # From here on, the columns are the samples before k.
             for i in range(n_u):
-                move_right(w.first + i * reach, w.first + i * reach, own, signals)
-                for j in range(reach):
-                    right.first[i * reach + j] = -w.first[i * reach + j]
+                for j in range(own):
+                    left.first[i * reach + signals + j] = w.first[i * reach + j]
+                    right.first[i * reach + signals + j] = -w.first[i * reach + j]
             for i in range(n_y):
                 move_right(on_y.first + i * reach, g.first + i * reach, own, signals)
             on_y = Block(on_y.first + own + n_u, n_y, n_y, reach)
@@ -123,8 +122,8 @@ cdef class Riccati:
             add_product(1.0, left, True, right, packed(earlier, reach, reach))
             later, earlier = earlier, later
 
-    cdef void eliminate_input(self, int k, Block on_u, Block w) noexcept:
-        """From the input's rows of the cost to go, write L⁻¹, W = L⁻¹ on_u, and the feedback."""
+    cdef void eliminate_input(self, int k, Block on_u) noexcept:
+        """From the input's rows of the cost to go, write L⁻¹ and W = L⁻¹ on_u."""
         cdef int n_u = self.n_u
         cdef int own = self.reach - self.signals
         cdef double lower[MAX_CHANNELS][MAX_CHANNELS]
@@ -144,8 +143,7 @@ cdef class Riccati:
             for j in range(i):
                 inverse[i * n_u + j] = -inverse[i * n_u + i] * dot(i, inverse + j, lower[i], n_u)
             memset(on_u.first + i * self.reach + own, 0, n_u * sizeof(double))
-        add_product(1.0, self.inverse(k), False, on_u, w)
-        add_product(1.0, self.inverse(k), True, w, self.feedback(k))
+        add_product(1.0, self.inverse(k), False, on_u, self.feedback(k))
 
     cdef void take_equation(self, int k, Recursion recursion) noexcept:
         """Copy sample k's equations, without their constants."""
@@ -177,50 +175,38 @@ cdef class Riccati:
         """
         cdef int k, i, j
         cdef size_t step = count
-        cdef Block on_u, on_y
-        cdef double* own
+        cdef Block own, by_x
         for k in range(last, self.first - 1, -1):
-            own = slopes + (self.reach + k * self.signals) * step
+            own = packed(slopes + (self.reach + k * self.signals) * step, self.n_u, count)
             if k < self.first + self.stages:
-                on_u = packed(own, self.n_u, count)
                 for i in range(self.n_u):
                     for j in range(count):
-                        squares[j] += (self.unit[i] * own[i * step + j]) ** 2
-                on_y = packed(x + (k - self.first) * self.n_u * step, self.n_u, count)
-                add_product(1.0, self.inverse(k), False, on_u, on_y)
-                self.pass_on(self.feedback(k), on_u)
-            if k >= self.predicted:
-                on_y = packed(own + self.n_u * step, self.n_y, count)
-                add_product(
-                    1.0, self.equation(k), True, on_y, packed(own - self.reach * step, self.reach, count)
-                )
+                        squares[j] += (self.unit[i] * own.first[i * step + j]) ** 2
+                by_x = packed(x + (k - self.first) * self.n_u * step, self.n_u, count)
+                add_product(1.0, self.inverse(k), False, own, by_x)
+                add_product(-1.0, self.feedback(k), True, by_x, self.before(k + 1, slopes, count))
+            own = packed(own.first + self.n_u * step, self.n_y, count)
+            add_product(1.0, self.equation(k), True, own, self.before(k, slopes, count))
 
-    cdef void pass_on(self, Block feedback, Block on_u) noexcept:
-        """Hand an input's slopes to what it is fed back from: earlier samples, and its output."""
-        cdef int own = self.reach - self.signals
-        cdef size_t count = on_u.columns
-        feedback.columns = own
-        add_product(-1.0, feedback, True, on_u, packed(on_u.first - own * count, own, count))
-        feedback = Block(feedback.first + own + self.n_u, self.n_u, self.n_y, self.reach)
-        add_product(-1.0, feedback, True, on_u, packed(on_u.first + self.n_u * count, self.n_y, count))
+    cdef inline Block before(self, int k, double* samples, int count) noexcept:
+        return packed(samples + <size_t> k * self.signals * count, self.reach, count)
 
     cdef int add_step(self, double direction, const double* x, double* z) except -1:
-        cdef ndarray changes = zeros(1, self.length())
-        cdef double u[MAX_CHANNELS]
-        cdef double* own
-        cdef int reach = self.reach
-        cdef int k, i
+        cdef ndarray array = zeros(1, self.length())
+        cdef double* changes = <double*> array.data
+        cdef double rest[MAX_CHANNELS]
+        cdef Block u, y
+        cdef Block by_x = packed(rest, self.n_u, 1)
+        cdef int k
         for k in range(self.first, self.depth):
-            own = <double*> changes.data + reach + k * self.signals
-            for i in range(self.n_y):
-                own[self.n_u + i] = dot(reach, self.equation(k).first + i * reach, own - reach)
+            u = packed(changes + self.reach + k * self.signals, self.n_u, 1)
+            y = packed(u.first + self.n_u, self.n_y, 1)
+            add_product(1.0, self.equation(k), False, self.before(k, changes, 1), y)
             if k < self.first + self.stages:
-                for i in range(self.n_u):
-                    u[i] = dot(self.n_u, self.inverse(k).first + i, x, self.n_u)
-                    u[i] -= dot(reach, self.feedback(k).first + i * reach, own + self.signals - reach)
-                memcpy(own, u, self.n_u * sizeof(double))
-                x += self.n_u
-            add_multiple(self.signals, direction, own, z + k * (self.signals + 1))
+                memcpy(rest, x + (k - self.first) * self.n_u, self.n_u * sizeof(double))
+                add_product(-1.0, self.feedback(k), False, self.before(k + 1, changes, 1), by_x)
+                add_product(1.0, self.inverse(k), True, by_x, u)
+            add_multiple(self.signals, direction, u.first, z + k * (self.signals + 1))
         return 0
 
     def optimum(self, ndarray free, ndarray penalty, ndarray slope = None):
@@ -240,9 +226,11 @@ cdef class Riccati:
         cdef ndarray slopes = zeros(1, self.length())
         cdef ndarray x = zeros(1, self.stages * self.n_u)
         cdef double unused = 0.0
-        cdef int i
-        for i in range(self.depth * (self.signals + 1)):
-            (<double*> slopes.data)[self.place_of(i)] = half[i]
+        cdef double* sample = <double*> slopes.data + self.reach
+        cdef int k
+        for k in range(self.depth):
+            memcpy(sample, half + k * (self.signals + 1), self.signals * sizeof(double))
+            sample += self.signals
         self.back(<double*> slopes.data, 1, self.depth - 1, <double*> x.data, &unused)
         self.add_step(-1.0, <double*> x.data, z)
 
@@ -296,6 +284,6 @@ cdef class Riccati:
 
 
 cdef inline void move_right(const double* source, double* row, int count, int by) noexcept:
-    """Write `by` zeros, and then `count` numbers of the source, which may be the row itself."""
-    memmove(row + by, source, count * sizeof(double))
+    """Write `by` zeros, and then `count` numbers of the source."""
+    memcpy(row + by, source, count * sizeof(double))
     memset(row, 0, by * sizeof(double))

@@ -16,15 +16,15 @@ _SOFT_WEIGHT = 1e3
 _SOFT_SET_FACTOR = 100.0
 
 
-def cost_rows(problem: ControlProblem, layout: Layout, soft: bool) -> Sparse:
-    """Return W, so that the cost is typical · ‖W z‖².
+def cost_rows(problem: ControlProblem, layout: Layout, soft: bool, few: bool) -> Sparse:
+    """Return W, so that the cost is typical · ‖W z‖². It has `few` rows, or else few entries.
 
     For the factorisation, the rows stand in the order of time, and the heavy terminal ones last.
     """
     weights, settings, stages = problem.weights, problem.settings, layout.stages
     y_path = layout.y_path[: settings.horizon]
     on_outputs = layout.rows(root(weights.y), layout.y[stages], layout.y_goal, y_path)
-    blocks = [on_outputs, _input_rows(problem, layout)]
+    blocks = [on_outputs, _input_rows(problem, layout, few)]
     if settings.artificial_equilibrium:
         pull = root(settings.weights.equilibrium * weights.firm_y)
         blocks.append(layout.rows(pull, layout.y_goal, layout.y_wanted))
@@ -46,7 +46,7 @@ def hessian_by_sample(rows: Sparse, layout: Layout) -> Array:
     return np.array(hessian)
 
 
-def _input_rows(problem: ControlProblem, layout: Layout) -> Sparse:
+def _input_rows(problem: ControlProblem, layout: Layout, few: bool) -> Sparse:
     """Return the cost of the inputs and of their increments."""
     weights, stages = problem.weights, layout.stages
     inputs, before = layout.u[stages], layout.u[stages.start - 1 : stages.stop - 1]
@@ -54,7 +54,7 @@ def _input_rows(problem: ControlProblem, layout: Layout) -> Sparse:
     sizes = layout.rows(on_size, inputs, layout.u_goal, layout.u_path[: len(inputs)])
     increments = layout.rows(root(weights.du), inputs, before)
     rows = sparse.vstack([sizes, increments], format="csr")
-    if rows.shape[0] <= inputs.size:
+    if not few or rows.shape[0] <= inputs.size:
         return rows
     # Two rows per input would double each tick's factorisation. A rotation keeps the sum of their
     # squares, and leaves one row per input, and others that no input enters.

@@ -68,7 +68,8 @@ class Program:
         self._problem, self._layout = problem, layout
         self._n_u = samples.n_u
         self._typical = problem.weights.typical
-        rows = cost_rows(problem, layout, soft)
+        recursive = _recursion_pays(problem, predictor, soft)
+        rows = cost_rows(problem, layout, soft, few=not recursive)
         self._cost, self._slope = Rows(rows), self._slope_of(problem.weights.price)
         self._limits = BindingLimits(problem, layout, soft)
         self._inputs, self._at_goal = _input_basis(problem, layout, soft)
@@ -80,9 +81,7 @@ class Program:
         self._newest_places = layout.y[layout.lag]
         self._path_places = np.hstack([layout.u_path, layout.y_path])
 
-        self._hessian = None
-        if _recursion_pays(problem, predictor, soft):
-            self._hessian = hessian_by_sample(rows, layout)
+        self._hessian = hessian_by_sample(rows, layout) if recursive else None
         self._constant: Factor | None = None
         varies = samples.n_p or (samples.terms_move and samples.linearized) or predictor.variables
         if not (varies or settings.artificial_equilibrium or settings.online.kind != "none"):
