@@ -207,6 +207,8 @@ class Windows:
         """Replace the newest input by the one that was really applied."""
         if self._delay and self._commands:
             return replace(window, queue=np.vstack([window.queue[:-1], u]))
+        if u.tobytes() == window.w[-1, self._inputs].tobytes():  # as on most ticks
+            return window
         w, q = window.w.copy(), window.q
         w[-1, self._inputs] = u
         if self._reads_u:

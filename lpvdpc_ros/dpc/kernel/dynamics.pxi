@@ -98,9 +98,9 @@ cdef class Dynamics:
                 for i in range(self.n_measured):
                     arguments[signals + shape.n_y + i] = measured[run, k, i]
                 if self.mapping is not None and k >= known_p:
-                    self.mapping.evaluate(arguments, &entries[run, k, 1], NULL)
+                    self.mapping.evaluate(arguments, &entries[run, k, 1], NULL, 0)
                 if self.terms is not None and k >= known_terms:
-                    self.terms.evaluate(arguments, &entries[run, k, 1 + shape.n_p], NULL)
+                    self.terms.evaluate(arguments, &entries[run, k, 1 + shape.n_p], NULL, 0)
         return result, found
 
     cdef int add_next(self, const double* w, const double* q, double* y) except -1:

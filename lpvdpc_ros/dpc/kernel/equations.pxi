@@ -159,20 +159,25 @@ cdef class Forms:
         require(slopes.shape[1] == shape.n_p + shape.n_terms, "slopes of every entry")
         cdef int span = self.coefficients.shape[1]
         cdef int block = shape.width * shape.n_y
-        cdef int arguments[MAX_ARGUMENTS]
-        cdef int k, entry, count, step, s
+        cdef int arguments[MAX_ENTRIES][MAX_ARGUMENTS]
+        cdef int counts[MAX_ENTRIES]
+        cdef int k, entry, step, s
         cdef const double* form
         cdef double* on_w
         cdef double* w
         for k in range(start, depth - 1):
             w = samples + k * shape.width
             for entry in range(slopes.shape[1]):
-                count = not_zero(slope, n_slopes, arguments)
-                # Sample k bears on the `span` outputs after it.
-                for step in range(max(0, k + 1 - first), min(self.steps, k + 1 - first + span)):
-                    s = k - (first + step - span)
-                    form = &self.coefficients[step % self.coefficients.shape[0], s, 0, 0]
-                    on_w = equations + (<size_t> step * (span + 1) + s + 1) * block
-                    add_slopes(shape, form, w, entry, arguments, count, slope, on_w)
-                slope += n_slopes
+                counts[entry] = not_zero(slope + entry * n_slopes, n_slopes, arguments[entry])
+            # Sample k bears on the `span` outputs after it.
+            for step in range(max(0, k + 1 - first), min(self.steps, k + 1 - first + span)):
+                s = k - (first + step - span)
+                form = &self.coefficients[step % self.coefficients.shape[0], s, 0, 0]
+                on_w = equations + (<size_t> step * (span + 1) + s + 1) * block
+                for entry in range(slopes.shape[1]):
+                    add_slopes(
+                        shape, form, w, entry, arguments[entry], counts[entry],
+                        slope + entry * n_slopes, on_w,
+                    )
+            slope += slopes.shape[1] * n_slopes
         return 0

@@ -24,8 +24,10 @@ cdef class Functions:
     def __reduce__(self):
         return type(self), self.recipe
 
-    cdef int evaluate(self, const double* arguments, double* values, double* slopes) except -1:
-        """Fill `values`, and unless it is null, `slopes`, which is (count, n_slopes)."""
+    cdef int evaluate(
+        self, const double* arguments, double* values, double* slopes, int wanted
+    ) except -1:
+        """Fill `values`, and the first `wanted` columns of `slopes`, (count, n_slopes)."""
         raise NotImplementedError
 
     def over(self, ndarray y, ndarray u, ndarray dy, ndarray measured):
@@ -74,6 +76,7 @@ cdef class Functions:
                 arguments,
                 <double*> values.data + row * self.count,
                 <double*> slopes.data + row * self.count * self.n_slopes if with_slopes else NULL,
+                self.n_slopes * with_slopes,
             )
         return (values, slopes) if with_slopes else values
 
@@ -95,16 +98,17 @@ cdef class Callback(Functions):
         self.steps = steps
         require(self.steps.shape[0] == self.n_slopes, "a step for each of u, y and dy")
 
-    cdef int evaluate(self, const double* arguments, double* values, double* slopes) except -1:
+    cdef int evaluate(
+        self, const double* arguments, double* values, double* slopes, int wanted
+    ) except -1:
         cdef int i, j
         cdef const double[::1] above, below
         cdef const double[::1] here = self.call(arguments, 0, 0.0)
         for i in range(self.count):
             values[i] = here[i]
-        if slopes == NULL:
-            return 0
-        memset(slopes, 0, self.count * self.n_slopes * sizeof(double))
-        for j in range(self.n_slopes):
+        if wanted:
+            memset(slopes, 0, self.count * self.n_slopes * sizeof(double))
+        for j in range(wanted):
             if self.steps[j]:
                 above = self.call(arguments, j, self.steps[j])
                 below = self.call(arguments, j, -self.steps[j])
@@ -142,24 +146,26 @@ cdef class Bounded(Functions):
         require(low.shape == high.shape == (self.count,), "bounds for each function")
         require(steepest.shape == (self.count, self.n_slopes), "a bound for each slope")
 
-    cdef int evaluate(self, const double* arguments, double* values, double* slopes) except -1:
+    cdef int evaluate(
+        self, const double* arguments, double* values, double* slopes, int wanted
+    ) except -1:
         cdef int i, j
         cdef bint inside
         cdef double slope
         cdef double* own
         cdef const double* steepest
-        self.inner.evaluate(arguments, values, slopes)
+        self.inner.evaluate(arguments, values, slopes, wanted)
         for i in range(self.count):
             inside = self.low[i] <= values[i] <= self.high[i]
             if math.isnan(values[i]):
                 values[i] = (self.low[i] + self.high[i]) / 2
             elif not inside:
                 values[i] = self.low[i] if values[i] < self.low[i] else self.high[i]
-            if slopes == NULL:
+            if not wanted:
                 continue
             own = slopes + i * self.n_slopes
             steepest = &self.steepest[i, 0]
-            for j in range(self.n_slopes):
+            for j in range(wanted):
                 slope = own[j] if inside and own[j] == own[j] else 0.0  # NaN is not itself.
                 own[j] = max(min(slope, steepest[j]), -steepest[j])
         return 0

@@ -26,6 +26,7 @@ cdef class Rest:
     cdef Dynamics dynamics
     cdef Shape shape
     cdef bint linearize
+    cdef int movable  # how many of a sample's first signals `cheapest` moves
     cdef const double[:, ::1] steady, cheapest
     cdef const double[::1] y_unit, u_min, u_max
 
@@ -41,6 +42,7 @@ cdef class Rest:
         self.u_min = u_min
         self.u_max = u_max
         require(0 < len(cheapest) <= cheapest.shape[1] == self.shape.width - 1, "moves of (u, y)")
+        self.movable = self.shape.width - 1 if len(cheapest) > self.shape.n_u else self.shape.n_u
         require(u_min.shape == u_max.shape == (self.shape.n_u,), "bounds for each input")
         require(y_unit.shape == (self.shape.n_y,), "a unit for each output")
 
@@ -54,7 +56,7 @@ cdef class Rest:
         cdef Conditions conditions = self.conditions(measured, offset)
         cdef ndarray s = zeros(2, shape.width, shape.n_y)
         cdef ndarray q = zeros(1, shape.entries)
-        self.expand(sample, &conditions, fixed, <double*> q.data, <double*> s.data)
+        self.expand(sample, &conditions, fixed, <double*> q.data, <double*> s.data, shape.width - 1)
         return s, q
 
     def equilibrium(self, ndarray y, ndarray measured, ndarray offset, double tolerance):
@@ -76,14 +78,14 @@ cdef class Rest:
             w[shape.n_u + i] = item(y, i)
             size = max(size, math.fabs(item(y, i)) / self.y_unit[i])
         w[shape.width - 1] = 1.0
-        self.expand(w, &conditions, NULL, q, s)
+        self.expand(w, &conditions, NULL, q, s, self.movable)
         for passes in range(MAX_PASSES):
             for i in range(shape.width - 1):
                 w[i] = 0.0 if i < shape.n_u else item(y, i - shape.n_u)
             self.move_input(s, w)
-            if self.cheapest.shape[0] > shape.n_u:  # Cheap outputs leave the inputs few digits.
+            if self.movable > shape.n_u:  # Cheap outputs leave the inputs few digits.
                 self.move_input(s, w)
-            self.expand(w, &conditions, NULL, q, s)
+            self.expand(w, &conditions, NULL, q, s, self.movable)
             if self.holds(s, w, tolerance * (1 + size)):
                 break
         else:
@@ -136,7 +138,9 @@ cdef class Rest:
                 w[shape.n_u + i] = cell(y, k, i)
             for i in range(0 if measured_rows is None else self.dynamics.n_measured):
                 conditions.measured[i] = cell(measured_rows, k, i)
-            self.expand(w, &conditions, fixed + k * shape.entries if fixed else NULL, q, s)
+            self.expand(
+                w, &conditions, fixed + k * shape.entries if fixed else NULL, q, s, self.movable
+            )
             self.move_input(s, w)
             for i in range(shape.n_u):
                 w[i] = min(max(w[i], self.u_min[i]), self.u_max[i])
@@ -162,8 +166,9 @@ cdef class Rest:
         const double* given,
         double* q,
         double* s,
+        int moving,
     ) except -1:
-        """Write the entries q and the equations S at the sample w."""
+        """Write the entries q and the equations S at the sample w, for its first `moving` signals."""
         cdef Shape shape = self.shape
         cdef int signals = shape.width - 1
         cdef int n_slopes = signals + shape.n_y
@@ -171,6 +176,7 @@ cdef class Rest:
         cdef double slopes[MAX_ENTRIES * 3 * MAX_CHANNELS]
         cdef int read[MAX_ARGUMENTS]
         cdef int i, entry, count
+        cdef int wanted = moving * self.linearize  # At rest, dy stays zero.
         cdef double* own
         for i in range(n_slopes):
             arguments[i] = w[i] if i < signals else 0.0
@@ -182,12 +188,10 @@ cdef class Rest:
             memcpy(q + 1, arguments + n_slopes, shape.n_p * sizeof(double))
             memset(slopes, 0, shape.n_p * n_slopes * sizeof(double))
         else:
-            self.dynamics.mapping.evaluate(arguments, q + 1, slopes if self.linearize else NULL)
+            self.dynamics.mapping.evaluate(arguments, q + 1, slopes, wanted)
         if self.dynamics.terms is not None:
             self.dynamics.terms.evaluate(
-                arguments,
-                q + 1 + shape.n_p,
-                slopes + shape.n_p * n_slopes if self.linearize else NULL,
+                arguments, q + 1 + shape.n_p, slopes + shape.n_p * n_slopes, wanted
             )
         for i in range(shape.entries if given else 0):
             if not math.isnan(given[i]):
@@ -197,8 +201,9 @@ cdef class Rest:
         add_multiple(shape.n_y, 1.0, conditions.offset, s + signals * shape.n_y)
         for entry in range(shape.n_p + shape.n_terms if self.linearize else 0):
             own = slopes + entry * n_slopes
-            count = not_zero(own, signals, read)  # At rest, dy stays zero.
-            add_slopes(shape, &self.steady[0, 0], w, entry, read, count, own, s)
+            count = not_zero(own, wanted, read)
+            if count:
+                add_slopes(shape, &self.steady[0, 0], w, entry, read, count, own, s)
         return 0
 
     cdef double miss(self, const double* s, const double* w, int output) except? -1:
@@ -218,45 +223,47 @@ cdef class Rest:
     cdef int move_input(self, const double* s, double* w) except -1:
         """Change w's input by the cheapest of the steps that leave the least miss."""
         cdef int moves = self.cheapest.shape[0]
-        cdef int signals = self.shape.width - 1
         cdef int n_y = self.shape.n_y
         cdef double rows[MAX_CHANNELS][MAX_WIDTH]
         cdef double x[MAX_WIDTH]
         cdef int i, j
         for i in range(n_y):
             for j in range(moves):
-                rows[i][j] = dot(signals, s + i, &self.cheapest[j, 0], n_y) / self.y_unit[i]
+                rows[i][j] = dot(self.movable, s + i, &self.cheapest[j, 0], n_y) / self.y_unit[i]
             rows[i][moves] = -self.miss(s, w, i)
         shortest_fit(rows, n_y, moves, x)
         for j in range(moves):
-            add_multiple(signals, x[j], &self.cheapest[j, 0], w)
+            add_multiple(self.movable, x[j], &self.cheapest[j, 0], w)
         return 0
 
 
 cdef void shortest_fit(double[MAX_WIDTH]* rows, int count, int size, double* x) noexcept:
     """Minimise ‖A x - b‖² + δ² ‖x‖² for a tiny δ. The rows are (A, b), and are used up.
 
-    Givens rotations merge them into the triangle δ I. LAPACK's call alone would take longer.
+    Reflections merge them into the triangle δ I. LAPACK's call alone would take longer.
     """
     cdef double triangle[MAX_WIDTH][MAX_WIDTH]
     cdef double largest = 1e-100
-    cdef double length, cosine, sine, upper
+    cdef double damping, length, factor
+    cdef double* merged
     cdef int i, j, k
     for i in range(count):
         for j in range(size):
             largest = max(largest, math.fabs(rows[i][j]))
+    damping = DAMPING * largest
     for j in range(size):
-        memset(triangle[j], 0, (size + 1) * sizeof(double))
-        triangle[j][j] = DAMPING * largest
-    for i in range(count):
-        for j in range(size):
-            length = math.sqrt(triangle[j][j] * triangle[j][j] + rows[i][j] * rows[i][j])
-            cosine = triangle[j][j] / length
-            sine = rows[i][j] / length
-            for k in range(j, size + 1):
-                upper = triangle[j][k]
-                triangle[j][k] = cosine * upper + sine * rows[i][k]
-                rows[i][k] = cosine * rows[i][k] - sine * upper
+        merged = triangle[j]
+        memset(merged, 0, (size + 1) * sizeof(double))
+        for i in range(count):
+            add_multiple(size + 1 - j, rows[i][j], rows[i] + j, merged + j)
+        length = math.sqrt(merged[j] + damping * damping)
+        factor = 1 / length
+        for k in range(j + 1, size + 1):
+            merged[k] *= factor
+        merged[j] = length
+        factor = -1 / (length + damping)
+        for i in range(count):
+            add_multiple(size - j, factor * rows[i][j], merged + j + 1, rows[i] + j + 1)
     for j in range(size - 1, -1, -1):
         x[j] = triangle[j][size]
         for k in range(j + 1, size):

@@ -80,6 +80,7 @@ cdef class Riccati:
         cdef int signals = self.signals
         cdef int reach = self.reach
         cdef int own = reach - signals  # where a sample stands among those that end with it
+        cdef int half = reach // signals // 2 * signals
         cdef int rank = n_u + 2 * n_y
         cdef size_t row = reach * sizeof(double)
         cdef double* later = free
@@ -119,7 +120,9 @@ cdef class Riccati:
             memset(earlier, 0, signals * row)
             for i in range(own):
                 move_right(later + i * reach, earlier + (signals + i) * reach, own, signals)
-            add_product(1.0, left, True, right, packed(earlier, reach, reach))
+            # It is symmetric, and no sample's rows are read past its own columns.
+            add_rows(left, right, earlier, 0, half)
+            add_rows(left, right, earlier, half, reach)
             later, earlier = earlier, later
 
     cdef void eliminate_input(self, int k, Block on_u) noexcept:
@@ -281,6 +284,14 @@ cdef class Riccati:
                         (<double*> result.data)[(done + i) * n + v] = x[v * batch + i]
             chosen += batch
         return result
+
+
+cdef inline void add_rows(Block left, Block right, double* total, int first, int stop) noexcept:
+    """Add left' right to the rows from `first` to `stop` of a square matrix, up to column `stop`."""
+    cdef int size = left.columns
+    left = Block(left.first + first, left.rows, stop - first, size)
+    right.columns = stop
+    add_product(1.0, left, True, right, Block(total + first * size, stop - first, stop, size))
 
 
 cdef inline void move_right(const double* source, double* row, int count, int by) noexcept:

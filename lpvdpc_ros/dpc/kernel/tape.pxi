@@ -53,14 +53,21 @@ cdef class Tape(Functions):
                 else:
                     require(0 <= a < place and 0 <= b < place, "operands that come earlier")
 
-    cdef int evaluate(self, const double* arguments, double* values, double* slopes) except -1:
+    cdef int evaluate(
+        self, const double* arguments, double* values, double* slopes, int wanted
+    ) except -1:
         cdef Node tape[MAX_NODES]
         cdef int i, k, start, length, operation, a, b
-        if slopes != NULL:
+        cdef bint moves
+        cdef double angle = math.NAN  # Terms often share one, and its sine and cosine are dear.
+        cdef double sine = 0.0
+        cdef double cosine = 0.0
+        if wanted:
             memset(slopes, 0, self.count * self.n_slopes * sizeof(double))
         for i in range(self.count):
             start = self.starts[i]
             length = self.starts[i + 1] - start
+            moves = False
             for k in range(length):
                 operation = self.nodes[start + k, 0]
                 a = self.nodes[start + k, 1]
@@ -70,10 +77,17 @@ cdef class Tape(Functions):
                     tape[k].value = self.constants[a]
                 elif operation == ARGUMENT:
                     tape[k].value = arguments[a]
+                    moves |= a < wanted
+                elif operation == SIN or operation == COS:
+                    if tape[a].value != angle:
+                        angle = tape[a].value
+                        sine, cosine = math.sin(angle), math.cos(angle)
+                    tape[k].value = sine if operation == SIN else cosine
+                    tape[k].by_a = cosine if operation == SIN else -sine
                 else:
                     tape[k].value = value_of(operation, tape[a].value, tape[b].value)
             values[i] = tape[length - 1].value
-            if slopes != NULL:
+            if moves:
                 self.differentiate(tape, start, length, slopes + i * self.n_slopes)
         return 0
 
@@ -119,8 +133,6 @@ cdef inline double value_of(int operation, double a, double b) noexcept:
     elif operation == MAX: return a if a >= b or math.isnan(a) else b
     elif operation == NEGATIVE: return -a
     elif operation == SINC: return math.sin(a) / a if a != 0.0 else 1.0
-    elif operation == SIN: return math.sin(a)
-    elif operation == COS: return math.cos(a)
     elif operation == TAN: return math.tan(a)
     elif operation == ASIN: return math.asin(a)
     elif operation == ACOS: return math.acos(a)
@@ -152,8 +164,7 @@ cdef inline void set_derivatives(Node* node, int operation, double a, double b) 
     elif operation == NEGATIVE: by_a = -1.0
     # Near zero the quotient loses its digits, and the series takes over.
     elif operation == SINC: by_a = (math.cos(a) - value) / a if math.fabs(a) > 1e-4 else -a / 3
-    elif operation == SIN: by_a = math.cos(a)
-    elif operation == COS: by_a = -math.sin(a)
+    elif operation == SIN or operation == COS: by_a = node.by_a  # known with the value
     elif operation == TAN: by_a = 1 + value * value
     elif operation == ASIN: by_a = 1 / math.sqrt(1 - a * a)
     elif operation == ACOS: by_a = -1 / math.sqrt(1 - a * a)
