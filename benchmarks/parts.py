@@ -29,7 +29,7 @@ PARTS: dict[str, list[tuple[Any, str]]] = {
     "The target": [(Targets, "find")],
     "The map and the terms": [(Scheduler, "along")],
     "Equations and response": [(Causal, "along"), (Causal, "forced"), (Causal, "free")],
-    "Factorisation": [(program, "LeastSquares")],
+    "Factorisation": [(program, "LeastSquares"), (program, "Riccati")],
     "Optimum, and the check of the limits": [(program.Program, "solve")],
     "Rows for the solver": [(binding.BindingLimits, "nearest_allowed")],
     "QP solver": [(solver.Solver, "solve")],

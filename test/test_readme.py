@@ -1,4 +1,4 @@
-"""The examples of the README and of docs/python.md run, and the pages' links lead somewhere."""
+"""The examples of the README and of the Python pages run, and the pages' links lead somewhere."""
 
 import re
 import runpy
@@ -36,6 +36,14 @@ def test_the_readme_after_the_demo(tmp_path, monkeypatch):
 def test_the_python_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run_python("docs/python.md")["level"] == pytest.approx(1.2, abs=1e-3)
+
+
+def test_the_page_on_limits(tmp_path):
+    text = (ROOT / "docs/limits.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    assert len(examples) == 4 and all("assert " in each for each in examples)
+    (tmp_path / "example.py").write_text("\n".join(examples), encoding="utf-8")
+    runpy.run_path(str(tmp_path / "example.py"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

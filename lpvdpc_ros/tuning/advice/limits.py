@@ -56,7 +56,7 @@ class LimitReport:
             (x.name, _crossed(recorded), _crossed(upset)) for x, recorded, upset in self.crossings()
         ]
         for i, recorded, upset in self.speeds():
-            name = f"speed of y{i} ≤ {self.speed_max[i]:g}"
+            name = f"speed of y{i} <= {self.speed_max[i]:g}"
             rows.append((name, f"at most {recorded:.3g}", f"at most {upset:.3g}"))
         return rows
 

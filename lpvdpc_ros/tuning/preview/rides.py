@@ -55,10 +55,13 @@ def stated_limits(settings: Settings, limits: ChannelLimits) -> list[Limit]:
     n_y, found = len(limits.y_min), []
     for i, row in enumerate(np.eye(n_y)):
         low, high = float(limits.y_min[i]), float(limits.y_max[i])
-        found += [Limit(-row, -low, i, f"y{i} ≥ {low:g}"), Limit(row, high, i, f"y{i} ≤ {high:g}")]
+        found += [
+            Limit(-row, -low, i, f"y{i} >= {low:g}"),
+            Limit(row, high, i, f"y{i} <= {high:g}"),
+        ]
     faces = np.reshape(settings.limits.y_matrix, (-1, n_y))
     for i, (row, bound) in enumerate(zip(faces, settings.limits.y_bound)):
-        found.append(Limit(row, bound, None, f"row {i} of y_matrix ≤ {bound:g}"))
+        found.append(Limit(row, bound, None, f"row {i} of y_matrix <= {bound:g}"))
     return [limit for limit in found if np.isfinite(limit.bound)]
 
 
