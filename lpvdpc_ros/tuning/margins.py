@@ -78,8 +78,12 @@ class MarginChooser:
 
     def choose(self, before: Outcome) -> tuple[dict[str, Any], Outcome]:
         """Return the changes, and the previews with them. They hold no worse than `before`."""
-        if not self._course.limits:
+        try:
+            return self._choose(before) if self._course.limits else ({}, before)
+        except DpcError:  # A margin leaves no room, within a polyhedron or for a terminal set.
             return {}, before
+
+    def _choose(self, before: Outcome) -> tuple[dict[str, Any], Outcome]:
         for trial in self._candidates(self._seeing_whole_moves(before)):
             outcome = self._preview(trial.changes, trial.margin, before)
             if outcome.faults[:3] <= before.faults[:3]:
@@ -91,7 +95,9 @@ class MarginChooser:
                 if not (quicker := self._quicker(trial, outcome, gain)):
                     break
                 trial, outcome = quicker
-        return trial.changes | self._as_setting(self._final_margin(trial)), outcome
+        changes = trial.changes | self._as_setting(self._final_margin(trial))
+        self._course.controller(self._settings.changed(changes))
+        return changes, outcome
 
     def _seeing_whole_moves(self, before: Outcome) -> dict[str, Any]:
         """Where a limit holds a move back, a plan must reach its end, or it brakes too late."""
@@ -109,7 +115,7 @@ class MarginChooser:
         return changes if changes["horizon"] > settings.horizon else {}
 
     def _final_margin(self, trial: _Trial) -> Array:
-        """Ride with the margin in place, since it moves the rides to where the machine may differ."""
+        """Ride with the margin in place, which moves the rides to where the machine may differ."""
         margin = trial.margin
         if self._in_motion:
             upset = self._ride(trial.changes, margin, (_IN_MOTION,)).margin

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_PLAN_SIZE

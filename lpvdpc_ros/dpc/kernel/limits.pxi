@@ -96,9 +96,6 @@ cdef class Polyhedron:
         self.low = numbers(lower, "two bounds for each row", 1, rows.count)
         self.high = numbers(upper, "two bounds for each row", 1, rows.count)
 
-    def __reduce__(self):
-        return Polyhedron, (self.rows, self.lower, self.upper)
-
     def allow(self, ndarray z):
         """Say whether z is within the limits. NaN is not."""
         cdef ndarray products = self.rows.times(z)

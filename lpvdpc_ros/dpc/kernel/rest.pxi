@@ -168,7 +168,7 @@ cdef class Rest:
         double* s,
         int moving,
     ) except -1:
-        """Write the entries q and the equations S at the sample w, for its first `moving` signals."""
+        """Write q and S at the sample w. S follows the slopes by its first `moving` signals."""
         cdef Shape shape = self.shape
         cdef int signals = shape.width - 1
         cdef int n_slopes = signals + shape.n_y

@@ -150,7 +150,8 @@ cdef class Riccati:
 
     cdef void take_equation(self, int k, Recursion recursion) noexcept:
         """Copy sample k's equations, without their constants."""
-        cdef double* source = on_last(recursion, k - self.predicted, recursion.span * recursion.width)
+        cdef int length = recursion.span * recursion.width
+        cdef double* source = on_last(recursion, k - self.predicted, length)
         cdef double* column = self.equation(k).first + self.reach - recursion.span * self.signals
         cdef int s, c, i
         for s in range(recursion.span):
@@ -287,7 +288,7 @@ cdef class Riccati:
 
 
 cdef inline void add_rows(Block left, Block right, double* total, int first, int stop) noexcept:
-    """Add left' right to the rows from `first` to `stop` of a square matrix, up to column `stop`."""
+    """Add left' right to the rows from `first` to `stop` of a square, up to column `stop`."""
     cdef int size = left.columns
     left = Block(left.first + first, left.rows, stop - first, size)
     right.columns = stop

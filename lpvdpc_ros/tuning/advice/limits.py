@@ -16,9 +16,10 @@ from lpvdpc_ros.tuning.preview.outcome import Pace
 from lpvdpc_ros.tuning.preview.rides import Limit
 
 # A limit is clearly broken if it is crossed this often and by this much of a move, or once by much.
-_OFTEN, _FELT, _FAR = 0.1, 0.005, 0.1
+_OFTEN, _FELT, _FAR = 0.1, 0.01, 0.1
 _THROWN = 0.3  # of a move
 _TOO_FAST = 1.2  # times the speed limit
+_LEAVE_TO_TUNE = "`lpvdpc tune` chooses a limits.y_margin and a limits.slack_weight against that."
 _NEVER = Crossing(np.zeros(0))
 
 
@@ -79,21 +80,30 @@ class LimitReport:
         return ""
 
     def warnings(self) -> list[str]:
-        """Warn of what no margin can mend, and of what only the upsets show."""
-        notes = [
-            f"Warning: {limit.name} is {_crossed(crossing)}. limits.y_margin does not act on it, "
-            "so lower its entry of limits.y_bound by as much."
-            for limit, crossing, _ in self.crossings()
-            if limit.output is None and _clearly(self.course, limit, crossing)
-        ]
-        if (run := self.upset.worst) is not None:
+        """Warn of what falls short of a clear failure, or is one that no margin can mend."""
+        notes = []
+        for limit, crossing, _ in self.crossings():
+            if limit.output is None and _clearly(self.course, limit, crossing):
+                cure = "limits.y_margin does not act on it, so lower its limits.y_bound by as much"
+                notes.append(f"Warning: {limit.name} is {_crossed(crossing)}. {cure}.")
+            elif crossing.share > _OFTEN and not self.broken():
+                notes.append(f"{limit.name} is {_crossed(crossing)}. {_LEAVE_TO_TUNE}")
+        if (run := self.recorded.worst) is not None and not self.broken():
+            notes.append(f"Warning: at a limit {how_lost(run)}. {_LEAVE_TO_TUNE}")
+        elif (run := self.upset.worst) is not None:
             notes.append(f"Warning: at a limit and with {run.upset}, {how_lost(run)}.")
         return notes
+
+    @property
+    def calm(self) -> bool:
+        """Whether the loop rides its limits without chatter, and seldom past them."""
+        shares = (crossing.share for crossing in self.recorded.crossings.values())
+        return self.recorded.worst is None and max(shares, default=0.0) <= _OFTEN
 
 
 def broken(course: Course, found: AtLimits) -> str:
     """Say how runs clearly fail at a limit on the outputs, or nothing."""
-    if (run := found.worst) is not None:
+    if (run := found.worst) is not None and run.miss > 1:
         return f"at a limit {how_lost(run)}"
     for limit, crossing in found.crossings.items():
         if limit.output is not None and _clearly(course, limit, crossing):

@@ -93,6 +93,7 @@ def _grade(report: Report) -> tuple[str, str]:
     if share <= GOOD and _fragile(report):
         return "usable", f"{reason} But {report.predictor} is fragile on data that are not exact."
     steady = not (outcome and any(run.shortfall for run in outcome.upset))
+    steady = steady and (report.at_limits is None or report.at_limits.calm)
     return "good" if share <= GOOD and steady else "usable", reason
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
+from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.tuning.preview.course import Course
 from lpvdpc_ros.tuning.preview.loop import Loop, Preview, Upset, at_rest
 from lpvdpc_ros.tuning.preview.rests import LONGEST_MOVE
@@ -129,7 +130,10 @@ def _thrown(course: Course, controller: Controller, ride: Ride) -> float:
     stray = astray(controller)
     if not 0 < stray < math.inf:
         return stray
-    unlimited = course.controller(controller.settings.changed(NO_OUTPUT_LIMITS))
+    try:
+        unlimited = course.controller(controller.settings.changed(NO_OUTPUT_LIMITS))
+    except DpcError:  # A terminal set may need the limits, and then there is nothing to compare.
+        return 0.0
     return max(stray - astray(unlimited), 0.0)
 
 
