@@ -16,7 +16,8 @@ from lpvdpc_ros.tuning.preview.outcome import Pace
 from lpvdpc_ros.tuning.preview.rides import Limit
 
 # A limit is clearly broken if it is crossed this often and by this much of a move, or once by much.
-_OFTEN, _FELT, _FAR = 0.1, 0.01, 0.1
+_HABITUALLY, _FELT, _FAR = 0.25, 0.01, 0.1
+_OFTEN = 0.05  # of the riding samples: worth a word
 _THROWN = 0.3  # of a move
 _TOO_FAST = 1.2  # times the speed limit
 _LEAVE_TO_TUNE = "`lpvdpc tune` chooses a limits.y_margin and a limits.slack_weight against that."
@@ -117,7 +118,7 @@ def broken(course: Course, found: AtLimits) -> str:
 
 def _clearly(course: Course, limit: Limit, crossing: Crossing) -> bool:
     size = crossing.worst / limit.across(course.move)
-    return size > _FAR or (size > _FELT and crossing.share > _OFTEN)
+    return size > _FAR or (size > _FELT and crossing.share > _HABITUALLY)
 
 
 def _crossed(crossing: Crossing) -> str:
