@@ -33,6 +33,7 @@ _LONGEST = 100  # samples of a horizon
 
 _PAST = 0.009  # of the riding samples
 _LITTLE = 0.015  # of a move: the worst excess, and a margin that is not worth a gentler loop
+_MOST = 0.1  # of a move, beside the noise. A loop that needs more margin has another fault.
 _CHATTER = 0.8 * QUIET
 _THROWN = 0.15  # of a move
 _ROUNDS = 2
@@ -74,7 +75,9 @@ class MarginChooser:
         self._progress = progress
         self._in_motion = [ride.limit.output for ride in course.rides if ride.beyond is None]
         low, high = course.box.y_min, course.box.y_max
-        self._widest = np.where(np.isfinite(low) | np.isfinite(high), 0.4 * (high - low), 0.0)
+        most = _MOST * course.move + _NOISY * course.plants[0].noise.deviation
+        limited = np.isfinite(low) | np.isfinite(high)
+        self._widest = np.where(limited, np.minimum(most, 0.4 * (high - low)), 0.0)
 
     def choose(self, before: Outcome) -> tuple[dict[str, Any], Outcome]:
         """Return the changes, and the previews with them. They hold no worse than `before`."""
@@ -216,9 +219,9 @@ class MarginChooser:
                 own = _margin_for(crossing, controller.limits.y_margin[i], _LITTLE * course.move[i])
                 needed[i] = max(needed[i], own)
                 tried.append(i)
+        size = float((needed / course.move)[tried].max(initial=0.0))
         needed = np.where(needed > 1e-6 * course.move, np.minimum(needed, self._widest), 0.0)
         calm = not found.worst and found.chatter <= _CHATTER
-        size = float((needed / course.move)[tried].max(initial=0.0))
         return _Trial(changes, calm and found.thrown <= _THROWN, needed, size)
 
     def _as_setting(self, margin: Array) -> dict[str, Any]:

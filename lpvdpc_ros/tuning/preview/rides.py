@@ -74,6 +74,9 @@ def find_rides(
     `steps` is the most that each may change per sample.
     """
     spread = recorded.std(axis=0)
+    # The loop is tuned for steps between the rests, so a ride's is no longer than theirs.
+    longest = np.linalg.norm(np.diff(rests, axis=0) / spread, axis=1).max()
+    widest = np.abs(np.diff(rests, axis=0) / spread).max()
     for limit in stated:
         excess = limit.excess(recorded)
         visited = excess.max() > -_NEAR * np.ptp(excess)
@@ -81,8 +84,12 @@ def find_rides(
             continue
         nearest, furthest = rests[np.argsort(-limit.excess(rests))[[0, -1]]]
         beyond, inside = _either_side(plant, limit, nearest, spread, steps)
-        far = furthest if beyond is None else within_reach(plant, beyond, furthest, steps)
-        yield Ride(limit, far, beyond, inside)
+        if beyond is not None:
+            way = (furthest - beyond) / spread
+            share = min(longest / np.linalg.norm(way), widest / np.abs(way).max(), 1.0)
+            found = plant.rest_near(beyond + share * way * spread, plant.equilibria())
+            furthest = within_reach(plant, beyond, found[1] if found else furthest, steps)
+        yield Ride(limit, furthest, beyond, inside)
 
 
 def _either_side(
