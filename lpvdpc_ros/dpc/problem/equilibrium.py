@@ -24,7 +24,6 @@ _SETTLED = 1e-11
 _ON_LIMIT = 1e-9
 _WRONG_INPUT = 0.01
 _FAR = 1e6  # An equilibrium further out comes from equations that are nearly singular.
-_OUT_OF_SIGHT = 100.0  # from the data and from the reference
 _ONE = np.ones(1)
 _MAX_ITERATIONS = 60
 _MAX_WITH_TERMS = 12  # Newton's method ends well before that, or else it cycles.
@@ -231,10 +230,8 @@ class Equilibria:
         values = self._rows.dot(best)
         found = Daqp().solve(self._rows @ moves, self._lower - values, self._upper - values)
         within = best if found is None else best + moves.dot(found[0])
-        # An integrator has a rest for any input, if rounding or noise counts as a spring.
-        usual = self._usual / self._y_spread
-        distance = min(largest(within[self._n_u :] - y) for y in (usual, best[self._n_u :]))
-        return np.asarray(within if distance < _OUT_OF_SIGHT else best)
+        # An integrator has a rest for any input, if rounding counts as a spring.
+        return np.asarray(within if largest(within) < _FAR else best)
 
 
 def _shortest_fit(a: Array, b: Array) -> Array:
