@@ -122,7 +122,8 @@ class MarginChooser:
         margin = trial.margin
         if self._in_motion:
             upset = self._ride(trial.changes, margin, (_IN_MOTION,)).margin
-            margin = np.where(np.isin(range(len(margin)), self._in_motion), upset, 0).clip(margin)
+            moved = [i in self._in_motion for i in range(len(margin))]
+            margin = np.where(moved, np.maximum(margin, upset), margin)
         for _ in range(_ROUNDS):
             needed = self._ride(trial.changes, margin).margin
             if (needed <= margin).all():
