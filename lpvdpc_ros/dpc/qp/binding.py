@@ -26,8 +26,9 @@ Factor = LeastSquares | Riccati
 _NEGLIGIBLE = 1e-6  # of the data's spread: the effect of the inputs on a row, or its violation
 _ROUNDING = 1e-11  # of the spread: a step onto a limit aims this far inside it
 _SLIGHT = 3e-3  # of the spread: so little past a limit that no input can mend, the others stay hard
-_FEW = 4000  # rows times variables. So few go to the solver whole, and else as they are broken.
+_FEW = 8000  # rows times variables. So few go to the solver whole, and else as they are broken.
 _ROUNDS = 8  # of that, before all the others go too
+_NO_ROWS = np.zeros(0, np.intp)
 
 
 class Step(NamedTuple):
@@ -37,6 +38,15 @@ class Step(NamedTuple):
     cost: float
     softened: bool = False
     optimal: bool = True
+
+
+class _Optimum(NamedTuple):
+    """The optimum without limits, its factorisation, the tick's limits, and its excess on each."""
+
+    z: Array
+    factor: Factor
+    limits: Polyhedron
+    excess: Array
 
 
 class BindingLimits:
@@ -50,11 +60,14 @@ class BindingLimits:
         self.constraints = constraints = Constraints(problem, layout, soft)
         self._imposed = constraints.kinds != BAND
         reported = np.isin(constraints.kinds, (OUTPUT, GOAL, SET))
-        self._tolerated = np.where(reported, constraints.margins + _NEGLIGIBLE, np.inf)
-        self._watches_band = not self._imposed.all()
+        self._per_tolerated = reported / (constraints.margins + _NEGLIGIBLE)
+        self._on_band = 1.0 - self._imposed
+        self._wanted = self._imposed & _bounded(constraints.polyhedron)
+        self._hard = self._imposed & (constraints.softness == 0.0)
+        self._each_row = np.arange(len(self._hard))[:, None]
         self._last_resort = soft or settings.terminal.kind in ("none", "cost")
         self._softness = constraints.softness if constraints.softness.any() else None
-        self._few = len(constraints.kinds) * self._inputs.size <= _FEW
+        self._few = self._wanted.sum() * self._inputs.size <= _FEW
         self._planned_inputs = Rows(layout.rows(np.eye(self._inputs.shape[1]), self._inputs))
         self._ellipsoid = None
         if terminal is not None and terminal.kind == "ellipsoid" and not soft:
@@ -76,48 +89,49 @@ class BindingLimits:
 
         `previous` is the last tick's grid.
         """
-        step = self._onto_one_limit(z, factor, polyhedron)
-        return step or self._by_solver(z, factor, polyhedron, previous)
-
-    def _onto_one_limit(self, z: Array, factor: Factor, polyhedron: Polyhedron) -> Step | None:
-        """Often one hard limit binds. The best step onto it is optimal if it keeps all others."""
         excess = polyhedron.excess(z)
-        worst = np.abs(excess).argmax(0, keepdims=True)
-        row = worst[0]
-        if not (excess[row] and self._imposed[row]) or self.constraints.softness[row]:
+        step = self._onto_one_limit(z, factor, polyhedron, excess)
+        return step or self._by_solver(_Optimum(z, factor, polyhedron, excess), previous)
+
+    def _onto_one_limit(
+        self, z: Array, factor: Factor, polyhedron: Polyhedron, excess: Array
+    ) -> Step | None:
+        """Often one hard limit binds. The best step onto it is optimal if it keeps all others."""
+        row = np.abs(excess).argmax()
+        if not ((lack := -float(excess[row])) and self._hard[row]):
             return None
-        whitened = factor.whitened(polyhedron.rows, worst, _NEGLIGIBLE)[0]
+        whitened = factor.whitened(polyhedron.rows, self._each_row[row], _NEGLIGIBLE)[0]
         if not 0.0 < (square := float(whitened.dot(whitened))) < math.inf:
             return None
-        change = -float(excess[row]) - math.copysign(_ROUNDING, excess[row])
+        change = lack + math.copysign(_ROUNDING, lack)
         moved = factor.moved(z, whitened * (change / square))
         if largest(moved) <= MAX_MAGNITUDE and self.allow(moved, polyhedron):
             return Step(moved, change * change / square)
         return None
 
     @np.errstate(all="ignore")  # What overflows ends as no solution.
-    def _by_solver(
-        self, z: Array, factor: Factor, polyhedron: Polyhedron, previous: Array | None
-    ) -> Step | None:
+    def _by_solver(self, free: _Optimum, previous: Array | None) -> Step | None:
         """Find the cheapest step that keeps the limits, or the best that comes near."""
-        step = self._solve(z, factor, polyhedron, self._imposed, self._softness)
+        z, factor, polyhedron, _ = free
+        wanted = self._wanted
+        if polyhedron is not self.constraints.polyhedron:
+            wanted = self._imposed & _bounded(polyhedron)
+        step = self._solve(free, wanted, self._softness)
         if step is None and not self._last_resort:
             return None
         if step is None and (softness := self._softer(z, polyhedron, previous)) is not None:
-            step = self._solve(z, factor, polyhedron, self._imposed, softness)
+            step = self._solve(free, wanted, softness)
         if step is None:
-            start = z[self._layout.u_start]
-            x = saturated(z, factor, self._planned_inputs, self._limits, start)
+            x = saturated(z, factor, self._planned_inputs, self._limits, z[self._layout.u_start])
             step = Step(factor.moved(z, x), float(x.dot(x)), optimal=False)
         if not largest(step.z) <= MAX_MAGNITUDE:
             return None
 
-        excess = np.abs(polyhedron.excess(step.z))
-        softened = bool((excess > self._tolerated).any())
-        if not softened and self._watches_band and (excess[~self._imposed] > _NEGLIGIBLE).any():
+        excess = polyhedron.excess(step.z)
+        softened = largest(excess, self._per_tolerated) > 1.0
+        if not softened and largest(excess, self._on_band) > _NEGLIGIBLE:
             # The slack is large. That is news only if no plan can do without it.
-            every = np.ones(len(excess), bool)
-            softened = self._solve(z, factor, polyhedron, every, self._softness) is None
+            softened = self._solve(free, _bounded(polyhedron), self._softness) is None
         step.z[self._inputs] = self._exactly_within(step.z)
         return Step(step.z, step.cost, softened, step.optimal)
 
@@ -133,41 +147,39 @@ class BindingLimits:
             values, own = y.dot(self._limits.planned.rows.T), rows[: len(y)]
             inherited = values - values.clip(limits.lower[own], limits.upper[own])
             softness[rows] = giving_way(inherited, limits.excess(z)[rows])
-        bounded = np.isfinite(limits.lower) | np.isfinite(limits.upper)
-        return softness if (softness != constraints.softness)[bounded].any() else None
+        return softness if (softness != constraints.softness)[_bounded(limits)].any() else None
 
-    def _solve(
-        self, z: Array, factor: Factor, limits: Polyhedron, imposed: Array, softness: Array | None
-    ) -> Step | None:
-        """Solve on the rows that z breaks, and again with those that each solution breaks."""
+    def _solve(self, free: _Optimum, wanted: Array, softness: Array | None) -> Step | None:
+        """Keep the `wanted` rows. Of many, solve on the broken ones until no other is broken."""
+        z, factor, limits, excess = free
         now = limits.rows.times(z)
         lower, upper = limits.lower - now, limits.upper - now
-        waiting = imposed & ((lower > -np.inf) | (upper < np.inf))
-        new, taken, rows = np.minimum(upper, -lower) < 0.0, np.zeros(0, np.intp), None
-        rounds_left = 0 if self._few else _ROUNDS
+        hard_excess = excess if softness is None else excess * (softness == 0.0)
+        rounds_left, rows, taken = 0 if self._few else _ROUNDS, None, _NO_ROWS
+        new = wanted & (excess != 0.0) if rounds_left else wanted
         while True:
-            new = waiting & new if rounds_left else waiting
-            waiting = waiting & ~new
             which = new.nonzero()[0]
             more = factor.whitened(limits.rows, which, _NEGLIGIBLE)
-            movable = row_squares(more) != 0.0
-            if not movable.all():
-                fixed = which[~movable]
-                fixed = fixed if softness is None else fixed[softness[fixed] == 0]
-                if (np.minimum(upper[fixed], -lower[fixed]) < -_SLIGHT).any():
+            squares = row_squares(more)
+            if len(movable := squares.nonzero()[0]) < len(which):
+                if largest(hard_excess.take(which[squares == 0.0])) > _SLIGHT:
                     return None
-                which, more = which[movable], more[movable]
-            taken = np.append(taken, which)
-            rows = more if rows is None else np.concatenate([rows, more])
+                which, more = which.take(movable), more.take(movable, 0)
+            if rows is not None:
+                which, more = np.concatenate([taken, which]), np.concatenate([rows, more])
+            taken, rows = which, more
             bounds = rows, lower.take(taken), upper.take(taken)
-            x = self._nearest(z, factor, bounds, None if softness is None else softness[taken])
+            x = self._nearest(z, factor, bounds, None if softness is None else softness.take(taken))
             if x is None:
                 return None
             moved = factor.moved(z, x)
-            excess = limits.excess(moved)
-            if not (new := waiting & (excess != 0.0)).any():
-                return Step(moved, float(x.dot(x)) + _cost_of(excess, softness))
+            if rounds_left:
+                wanted = wanted & ~new
+                new = wanted & (limits.excess(moved) != 0.0)
+            if not (rounds_left and new.any()):
+                return Step(moved, float(x.dot(x)) + _slack_cost(limits, moved, softness))
             rounds_left -= 1
+            new = new if rounds_left else wanted
 
     def _nearest(
         self, z: Array, factor: Factor, bounds: Bounds, softness: Array | None
@@ -182,8 +194,9 @@ class BindingLimits:
         if (found := self._solver.solve(*bounds)) is None:
             return None
         radius, every = z[self._layout.radius], np.arange(self._ellipsoid.count)
-        reach = np.zeros((len(every), len(found[0])))
-        reach[:, :count] = factor.whitened(self._ellipsoid, every, 0.0) / radius
+        reach = factor.whitened(self._ellipsoid, every, 0.0) / radius
+        if softness is not None:
+            reach = np.pad(reach, ((0, 0), (0, len(found[0]) - count)))
         end = self._ellipsoid.times(z) / radius
         x = solve_in_ellipsoid(self._solver, bounds, end, reach, found)
         return None if x is None else x[:count]
@@ -197,8 +210,13 @@ class BindingLimits:
         return u
 
 
-def _cost_of(excess: Array, softness: Array | None) -> float:
+def _bounded(limits: Polyhedron) -> Array:
+    return np.asarray((limits.lower > -np.inf) | (limits.upper < np.inf))
+
+
+def _slack_cost(limits: Polyhedron, z: Array, softness: Array | None) -> float:
     if softness is None:
         return 0.0
-    soft = softness > 0
-    return float(excess[soft].dot(excess[soft] / softness[soft]))
+    soft = softness.nonzero()[0]
+    excess = limits.excess(z).take(soft)
+    return float(excess.dot(excess / softness.take(soft)))

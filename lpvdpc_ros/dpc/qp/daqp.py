@@ -21,10 +21,8 @@ class Daqp(Solver):
     """Starts afresh each time, so that a result never depends on an earlier one."""
 
     def _solve(self, rows: Array, lower: Array, upper: Array) -> Solution | None:
-        sense = np.zeros(len(rows), np.intc)
-        x, _, flag, info = daqp.solve(
-            *_cost(rows.shape[1]), rows, upper, lower, sense, primal_tol=_TOLERANCE
-        )
+        cost, sense = _cost(rows.shape[1]), np.zeros(len(rows), np.intc)
+        x, _, flag, info = daqp.solve(*cost, rows, upper, lower, sense, primal_tol=_TOLERANCE)
         return (x, info["lam"]) if flag == 1 else None
 
     def _solve_soft(
