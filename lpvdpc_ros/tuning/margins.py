@@ -80,17 +80,20 @@ class MarginChooser:
         self._widest = np.where(limited, np.minimum(most, 0.4 * (high - low)), 0.0)
 
     def choose(self, before: Outcome) -> tuple[dict[str, Any], Outcome]:
-        """Return the changes, and the previews with them. They hold no worse than `before`."""
+        """Return the changes, and the previews with them. `before` has those without."""
         try:
             return self._choose(before) if self._course.limits else ({}, before)
         except DpcError:  # A margin leaves no room, within a polyhedron or for a terminal set.
             return {}, before
 
     def _choose(self, before: Outcome) -> tuple[dict[str, Any], Outcome]:
+        tried: list[tuple[_Trial, Outcome]] = []
         for trial in self._candidates(self._seeing_whole_moves(before)):
-            outcome = self._preview(trial.changes, trial.margin, before)
-            if outcome.faults[:3] <= before.faults[:3]:
+            tried.append((trial, outcome := self._preview(trial.changes, trial.margin, before)))
+            if trial.calm and outcome.faults[:3] <= before.faults[:3]:
                 break
+        # A fault at a limit as recorded is graver than one on an upset machine.
+        trial, outcome = min(tried, key=lambda x: (not x[1].held, not x[0].calm, x[1].faults[:3]))
         if not outcome.held:
             return {}, before
         for gain in _OFFSET_GAINS:
