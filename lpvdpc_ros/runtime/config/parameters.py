@@ -14,6 +14,17 @@ from lpvdpc_ros.runtime.config.fixed_field import FixedField
 
 Texts = tuple[str, ...]
 MAX_STEPS = 1_000_000
+#: What `safety.ignore` can name. docs/safety.md says what each rule does.
+RULES = (
+    "wild_samples",
+    "frozen_sensors",
+    "oscillation",
+    "overspeed",
+    "windup",
+    "other_publishers",
+    "joint_order",
+    "rehearsal",
+)
 
 
 def _numbers(help: str, low: float = -MAX_MAGNITUDE) -> Any:
@@ -89,13 +100,22 @@ class Safety(Checked):
     mode: str = setting(
         "constant",
         "What is sent before the start and after a stop: safety.command, the measured pose as a "
-        "position setpoint, or a PD law that keeps that pose.",
-        choices=("constant", "hold", "feedback"),
+        "position setpoint, a PD law that keeps that pose, or nothing, because the driver keeps "
+        "the pose by itself.",
+        choices=("constant", "hold", "feedback", "driver"),
     )
     command: Floats = _numbers("The safe command. Default: zero, or the limit nearest to it.")
     timeout: float = setting(
         5.0, "Stop after this many sample times without a measurement.", low=2.0, high=1e6
     )
+    grace: float = setting(
+        1.0,
+        "Under feedback, the seconds without measurements for which the input that carried the "
+        "plant stays on. Then safety.command is sent.",
+        low=0.0,
+        high=1e6,
+    )
+    ignore: Texts = setting((), "With signals, the rules to switch off.", choices=RULES)
 
 
 @dataclass(frozen=True)
