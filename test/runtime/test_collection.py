@@ -130,3 +130,18 @@ def test_an_aborted_collection_does_not_displace_a_dictionary(tmp_path):
     aborted = collect(dictionary=str(path), **{"limits.y_min": -0.5, "limits.y_max": 0.5})
     assert "robot.npz stays as it was" in aborted.save() and path.read_bytes() == good
     assert len(Dictionary.load(tmp_path / "robot.aborted.npz")) == aborted.samples
+
+
+@pytest.mark.parametrize(("seconds", "left"), [(0.5, 34), (math.inf, 0)])
+def test_a_spoiled_recording_loses_its_end_and_never_takes_the_name(tmp_path, seconds, left):
+    path = tmp_path / "robot.npz"
+    values = parse_node("data_collector", BASE | {"dictionary": str(path)})
+    collection, bench = Collection(values, real_time=False), SimulatedBench({"plant": "disc"})
+    for _ in range(60):
+        bench.advance(*collection.take(bench.sample))
+    whole = collection.dictionary()
+    collection.spoil("Another node sends commands.", seconds)
+    collection.save()
+    assert collection.problem and not collection.safety.active and not path.exists()
+    saved = [Dictionary.load(file).y.tolist() for file in tmp_path.iterdir()]
+    assert saved == [whole.y[:left].tolist()] * (left > 0)

@@ -57,7 +57,7 @@ class Collection:
         self._unbroken = False
         self._unrecorded = 0  # samples in a row
         self._cap = parameters.max_samples
-        self._started = self._exciting = False
+        self._started = self._exciting = self._spoiled = False
         self._exciter: Exciter | Explorer
         self._length = parameters.samples  # or 0, until the settings tell it
         self.safety: SafetyMachine | None = None
@@ -102,6 +102,18 @@ class Collection:
             self.problem = problem
             self._end(problem)
 
+    def spoil(self, problem: str, seconds: float) -> None:
+        """End early, and drop the last `seconds`. The rest never takes the dictionary's name."""
+        if self.done:
+            return
+        self.abort(problem)
+        self._spoiled = True
+        if self.samples:
+            self.samples -= math.ceil(min(seconds / self.dt, self.samples))
+            self._starts = [start for start in self._starts if start < self.samples]
+            for name, width in zip("uyp", self._widths):
+                del self._columns[name][self.samples * width :]
+
     def save(self) -> str:
         """Write whatever has been recorded, and say what was done.
 
@@ -117,11 +129,12 @@ class Collection:
 
     def _write(self, data: Dictionary) -> str:
         path = Path(self._parameters.dictionary).expanduser()
-        if self.problem and path.exists():
+        if self._spoiled or (self.problem and path.exists()):
             aborted = path.with_name(f"{path.stem}.aborted{path.suffix}")
             set_aside(aborted)
             data.save(aborted)
-            return f"Saved {self.samples} samples to {aborted}. {path.name} stays as it was."
+            untouched = f" {path.name} stays as it was." if path.exists() else ""
+            return f"Saved {self.samples} samples to {aborted}.{untouched}"
         kept = set_aside(path)
         data.save(path)
         earlier = f" The earlier file is now {kept.name}." if kept else ""
