@@ -19,8 +19,8 @@ from lpvdpc_ros.runtime.safety.delivery import REPEAT_PERIOD
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine, State
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
 
-MODES = ("constant", "hold", "feedback")
-DT, TIMEOUT, RATE, SAFE = 0.02, 5, 0.25, [0.1, -0.2]
+MODES = ("constant", "hold", "feedback", "driver")
+DT, TIMEOUT, GRACE, RATE, SAFE = 0.02, 5, 25, 0.25, [0.1, -0.2]  # The two times are in ticks.
 MAX_GROWTH = 0.2  # MB after the first tenth
 #: Each event's share of the ticks.
 EVENTS = {
@@ -28,6 +28,8 @@ EVENTS = {
     "stop": 0.008,
     "release": 0.002,
     "give way": 0.001,
+    "pause": 0.002,
+    "pause and reset": 0.002,
     "outage": 0.004,
     "NaN burst": 0.003,
     "bad p burst": 0.002,
@@ -55,7 +57,8 @@ class Walk:
         self._mode, self._random = mode, random.Random(seed)
         self._rules = {limit: self._make_rules(limit) for limit in (0.6, 1.0, 2.0)}
         self._limit = 2.0
-        self._machine = SafetyMachine(self._rules[self._limit])
+        self._paused = self._sim_time = 0.0  # seconds
+        self._machine = SafetyMachine(self._rules[self._limit], sim_clock=lambda: self._sim_time)
         self._names, self._weights = ["", *EVENTS], [1 - sum(EVENTS.values()), *EVENTS.values()]
         self._tick = self._index = 0
         self._y = [0.0, 0.0]
@@ -63,7 +66,8 @@ class Walk:
         self._may_drive = self._drives = False  # by the events so far
         self._sent: Numbers = ()  # since it last began afresh
         self._sent_at = self._measured_at = self._complete_at = self._stopped_at = 0
-        self._jump_allowed = False
+        self._jump_allowed = self._silenced = self._released = False
+        self._index_jumped = False  # since the last measurement, so the gap looks longer
         self._pose: Numbers = ()  # the newest finite output
         self._pose_at_stop: Numbers = ()
         self.events: Counter[str] = Counter()
@@ -72,19 +76,22 @@ class Walk:
     def tick(self) -> None:
         machine = self._machine
         (event,) = self._random.choices(self._names, self._weights)
+        if event.startswith("pause") and self._tick == self._measured_at:
+            self._pause(reset=event != "pause")
         self._tick, self._index = self._tick + 1, self._index + 1
-        now = self._tick * DT
+        self._sim_time += DT / 2
+        now = self._tick * DT + self._paused
         self.events[event] += 1
         self._happen(event)
         if (sample := self._sample(event)) is not None:
             was_in_outage = machine.in_outage
             machine.measure(sample, now)
             if len(sample.y) == 2 and all(abs(y) < 1e30 for y in sample.y):
-                self._pose, self._measured_at = sample.y, self._tick
+                self._pose, self._measured_at, self._index_jumped = sample.y, self._tick, False
                 if math.isfinite(sample.p[0]):
                     self._complete_at = self._tick
                 if was_in_outage:
-                    self._pose_at_stop, self._jump_allowed = sample.y, True
+                    self._pose_at_stop, self._jump_allowed = sample.y, self._mode == "hold"
             self._notice_stop()
             wanted = self._wanted(event)
             self._check(machine.answer(wanted))
@@ -93,6 +100,7 @@ class Walk:
                 self._measured_at = self._complete_at = self._tick  # The timeout runs from here.
             if event == "repeat" and machine.active:
                 self._check(machine.repeat())
+        self._sim_time += DT / 2
         u = machine.poll(now + DT / 2)
         self._notice_stop()
         self._check(u)
@@ -103,9 +111,19 @@ class Walk:
         values = {
             "limits": {"u_min": -limit, "u_max": limit, "du_max": RATE},
             "safety": {"mode": self._mode, "command": SAFE, "timeout": TIMEOUT},
+            "safety.grace": GRACE * DT,
             "feedback": {"gain": 2.0, "damping": 0.1},
         }
         return SafetyRules(parse_node("controller", values), 2, 2, DT)
+
+    def _pause(self, reset: bool) -> None:
+        machine, state = self._machine, self._machine.state
+        self._paused += 60.0
+        self._jump_allowed |= self._released and self._mode == "hold"  # Its time to ramp is up.
+        if reset:
+            self._sim_time, self._index = 0.0, 0
+        self._check(machine.poll(self._tick * DT + self._paused))
+        self._require(machine.state is state, "a pause counts as silence")
 
     def _happen(self, event: str) -> None:
         machine, chance = self._machine, self._random
@@ -114,14 +132,15 @@ class Walk:
                 self._sent, self._pose, self._drives = (), (), False
             machine.start()
             self._may_drive, self._complete_at = True, self._tick
+            self._silenced = self._released = False
         elif event == "stop":
             machine.stop("Stopped.")
         elif event == "release":
             machine.release("Released.")
-            self._require(machine.state is not State.HOLDING, "the PD law outlives a release")
+            self._released = True
         elif event == "give way":
             machine.give_way("Gave way.")
-            self._sent = ()
+            self._sent, self._silenced = (), True
         elif event in ("outage", "NaN burst", "bad p burst") and self._tick >= self._trouble_ends:
             length = chance.choice((3, 8, 60, 500 if event == "outage" else 8))
             self._trouble, self._trouble_ends = event, self._tick + length
@@ -130,6 +149,7 @@ class Walk:
             machine.rules = self._rules[self._limit]
         elif event == "clock jump":
             self._index = chance.choice((0, self._index + 1000))
+            self._index_jumped = True
         if event in ("stop", "release", "give way"):
             self._require(not machine.active, "it does not stop when told to")
         self._notice_stop()
@@ -169,6 +189,9 @@ class Walk:
             return
         limit, state = self._limit, self._machine.state
         self._require(len(u) == 2 and all(abs(x) <= limit for x in u), f"{u} is out of limits")
+        self._require(not self._silenced, f"{u} goes to a driver that it has left")
+        if self._mode == "driver":
+            self._require(self._may_drive, f"{u} follows a stop")
         exempt = list(u) == SAFE and state is not State.DRIVING and self._mode != "hold"
         if self._sent and not (exempt or self._jump_allowed):
             steps = (abs(x - self._clip(before)) for x, before in zip(u, self._sent))
@@ -189,7 +212,9 @@ class Walk:
             self._require(tick - self._complete_at <= 2 * TIMEOUT, "it drives without p")
         if machine.state is State.HOLDING and not silence:
             self._require(self._sent_at == tick, "the PD law skips a sample")
-        if machine.active or machine.state is State.HOLDING or not self._sent:
+        if self._mode == "feedback" and not machine.active:
+            self._check_keeping(silence)
+        if machine.active or machine.keeps_pose or not self._sent or self._mode == "driver":
             return
         if machine.state is State.IDLE or tick - self._stopped_at > 4 * 2 / RATE:
             safe = self._pose_at_stop if self._mode == "hold" else SAFE
@@ -203,6 +228,19 @@ class Walk:
             self._require(
                 quiet <= REPEAT_PERIOD + (TIMEOUT + 2) * DT, "the safe command is not repeated"
             )
+
+    def _check_keeping(self, silence: int) -> None:
+        """After a stop, the PD law runs whenever it can, and a gap lets go only after the grace."""
+        machine = self._machine
+        if self._released or self._silenced:
+            self._require(not machine.keeps_pose, "the PD law outlives a release")
+        elif self._sent and not silence:
+            self._require(machine.state is State.HOLDING, "the PD law does not come back")
+        if machine.state is State.BLIND:
+            let_go = list(self._sent) == SAFE
+            self._require(let_go or silence <= TIMEOUT + GRACE + 2, "the grace does not end")
+            self._require(machine.in_grace or let_go, "the safe command does not follow the grace")
+            self._require(machine.in_grace or self._index_jumped or silence >= GRACE, "no grace")
 
     def _clip(self, value: float) -> float:
         return min(max(value, -self._limit), self._limit)

@@ -247,6 +247,16 @@ class Controller:
             bias = predictor.bias(self._target.features, self._expected.misses)
         return predict_open_loop(model, predictor, window, u, p, misses, bias)
 
+    @np.errstate(all="ignore")
+    def steady_input(self, y: Any, p: Any = ()) -> list[float]:
+        """Return the input that comes closest to holding y, or nothing if the data tell none."""
+        y, measured = as_vector("y", y, self.n_y), np.array(p, dtype=float)
+        try:
+            u = self._planner.steady_input(y, measured)
+        except DpcError:  # The map has no value there.
+            return []
+        return list(self.limits.admit(u).tolist()) if np.isfinite(u).all() else []
+
     def retune(self, settings: Settings | Mapping[str, Any]) -> Tuning:
         """Prepare other weights, limits or a reference for `adopt`. This changes nothing.
 

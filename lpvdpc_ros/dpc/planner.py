@@ -90,6 +90,11 @@ class Planner:
         counts[samples.lag, samples.outputs] = 0.0
         self._counts, self._planned = counts, np.sign(counts)
 
+    def steady_input(self, y: Array, measured: Array) -> Array:
+        """Return the allowed input that comes closest to holding y."""
+        rest = self._targets.equilibria.stillest(y, measured, np.zeros(len(y)))
+        return rest[: self._samples.n_u]
+
     def with_model(self, model: Equations) -> "Planner":
         """Return the same planner on one-step equations that were learned since."""
         planner = copy.copy(self)

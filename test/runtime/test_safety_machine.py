@@ -18,6 +18,8 @@ from support.properties import for_seeds
 
 HOLD = {"safety.mode": "hold", "limits.du_max": 0.02}
 FEEDBACK = {"safety.mode": "feedback", **PD}
+DRIVER = {"safety.mode": "driver"}
+AFTER_A_STOP = {"constant": "STOPPING", "hold": "STOPPING", "feedback": "BLIND", "driver": "IDLE"}
 GOAL = [0.7, 1.2, 0.9]
 GRAVITY = (25 / 20 * np.sin(POSE)).tolist()
 
@@ -43,7 +45,7 @@ def test_random_events_break_no_promise(mode, seed):
     walk = Walk(mode, seed)
     for _ in range(2500):
         walk.tick()
-    assert walk.states["DRIVING"] and walk.states["STOPPING"]
+    assert walk.states["DRIVING"] and walk.states[AFTER_A_STOP[mode]]
 
 
 def test_a_position_interface_starts_from_its_pose_and_stops_where_it_is(servo):
@@ -104,14 +106,56 @@ def test_a_stop_keeps_an_arm_under_gravity_where_it_is_even_while_it_accelerates
     assert loop.run(5).sent[-3:] == [[0.0] * 3] * 3
 
 
-def test_the_pd_law_ends_with_the_measurements_and_does_not_come_back(motor):
-    loop = Controlled(Arm("effort"), motor, GRAVITY, reference=GOAL, **FEEDBACK).run(50)
-    loop.safety.stop("Deactivated.")
-    loop.run(5).link = False
-    loop.run(10).link = True
+def blind(loop, ticks):
+    """Let the commands through, and no measurement."""
+    loop.sense = lambda q: q * np.nan
+    loop.run(ticks).sense = np.copy
+    return loop
+
+
+def cut(loop, ticks):
+    loop.link = False
+    loop.run(ticks).link = True
+    return loop
+
+
+@pytest.mark.parametrize("gap", [blind, cut])
+@pytest.mark.parametrize("stop_first", [False, True])
+def test_gaps_do_not_drop_an_arm_however_many_there_are(motor, gap, stop_first):
+    loop = Controlled(Arm("effort"), motor, GRAVITY, reference=GOAL, **FEEDBACK).run(100)
+    if stop_first:
+        loop.safety.stop("Deactivated.")
+    for ticks in (8, 45, 8, 8, 30):
+        assert gap(loop, ticks).safety.in_grace
+        assert loop.run(30).safety.state is State.HOLDING
+    assert np.abs(np.array(loop.poses[100:]) - GOAL).max() < 0.01
+
+
+@pytest.mark.parametrize("grace", [0.0, 0.4, 1.0])
+def test_the_safe_command_follows_the_grace_and_the_pd_law_the_measurements(motor, grace):
+    values = {"reference": GOAL, "safety.grace": grace, **FEEDBACK}
+    loop = Controlled(Arm("effort"), motor, GRAVITY, **values).run(100)
+    assert blind(loop, 3 + round(50 * grace)).arm.command.min() > 0.5
+    assert blind(loop, 5).arm.command.tolist() == [0.0] * 3
+    caught_at = loop.arm.q.copy()
+    assert loop.run(200).safety.state is State.HOLDING
+    assert np.abs(loop.arm.q - caught_at).max() < 0.05 and loop.arm.q.min() > 0.4
+
+
+def test_a_node_that_ends_in_a_gap_leaves_the_safe_command(motor):
+    loop = blind(Controlled(Arm("effort"), motor, GRAVITY, **FEEDBACK).run(50), 10)
+    loop.safety.release("Ctrl-C.")
+    assert loop.run(20).sent[-1] == [0.0] * 3 and loop.safety.state is State.IDLE
+
+
+@pytest.mark.parametrize("gains", [{}, PD])
+def test_a_driver_that_keeps_the_pose_is_relieved_without_a_sag_and_left_in_silence(motor, gains):
+    loop = Controlled(Arm("effort"), motor, **DRIVER, **gains).run(50)
+    assert loop.safety.state is State.DRIVING
+    assert np.abs(np.array(loop.poses) - POSE).max() < 0.02
     count = len(loop.sent)
-    assert loop.run(20).sent[count - 1 :] == [[0.0] * 3] * 4
-    assert loop.safety.reason == "Measurements stopped."
+    loop.safety.stop("Deactivated.")
+    assert len(cut(loop.run(5), 50).run(5).sent) == count and not loop.safety.safe_command()
 
 
 @pytest.mark.parametrize("stop_first", [False, True])
@@ -156,6 +200,29 @@ def test_a_paused_simulation_is_no_silence():
     assert not safety.poll(60.0) and safety.active
     clock[0] += 0.11
     assert safety.poll(61.0) == [0.0] and not safety.active
+
+
+@pytest.mark.parametrize("reset_to", [0.0, 1.0])
+def test_a_paused_simulation_that_is_reset_is_no_silence_either(reset_to):
+    clock = [5.0]
+    safety = machine(sim_clock=lambda: clock[0])
+    safety.start()
+    safety.measure(Sample(0, 0, [0.0]))
+    safety.answer([1.0])
+    clock[0] = reset_to
+    assert not safety.poll(60.0) and not safety.poll(120.0) and safety.active
+    clock[0] += 0.11
+    assert safety.poll(121.0) == [0.0] and not safety.active
+
+
+def test_after_a_reset_the_pd_law_keeps_the_new_pose():
+    safety = machine(**FEEDBACK)
+    safety.start([1.0])
+    safety.measure(Sample(50, 50, [0.0]))
+    safety.stop("Deactivated.")
+    for k in range(20):
+        safety.measure(Sample(k, k, [0.8]))
+        assert safety.answer() == [1.0]
 
 
 @pytest.mark.parametrize(

@@ -163,6 +163,8 @@ class Supervisor:
         if measured and not self._start_pose:
             self._start_pose = sample.y
             self.reader.reference.default_to(self._default_reference())
+            if self.safety.rules.mode == "driver":  # It carries the plant, with an unknown input.
+                self.safety.steady_input = self.controller.steady_input(sample.y, sample.p)
         before = self._previous
         if before and steps == 1 and measured and sample.u and usable([*before.y, *before.p]):
             self._rows.append((sample.u, before.y, before.p))

@@ -1,8 +1,8 @@
 """The one state machine that decides what the controller and the collector may send.
 
-    IDLE ──start──► STARTING ◄──► DRIVING ──stop──┬──► HOLDING ──┐
-      ▲                                           ▼              │
-      └──── the safe command has arrived ──── STOPPING ◄─────────┘
+    IDLE ──start──► STARTING ◄──► DRIVING ──stop──┬──► HOLDING ◄──► BLIND
+      ▲                                           ▼       │           │
+      └──── the safe command has arrived ──── STOPPING ◄──┴───────────┘
 
 Only `start` leads to STARTING. docs/safety.md has the whole drawing. The machine knows no
 ROS and reads no wall clock: times are arguments, in seconds.
@@ -18,6 +18,7 @@ import numpy as np
 from lpvdpc_ros.runtime.records import Numbers, Sample, usable
 from lpvdpc_ros.runtime.safety.delivery import Delivery
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
+from lpvdpc_ros.runtime.safety.silence import SilenceTimer
 
 SILENCE = "Measurements stopped."
 NOT_FINITE = "samples in a row were not finite."
@@ -31,6 +32,7 @@ class State(Enum):
     STARTING = "keeps the plant at rest, until the task has a command"
     DRIVING = "sends the task's commands"
     HOLDING = "has stopped, and keeps the pose with the PD law"
+    BLIND = "would hold, but has no measurements: it keeps the input on, for the grace"
     STOPPING = "has stopped, and sends the safe command until it has arrived"
 
 
@@ -41,11 +43,12 @@ class SafetyMachine:
     Args:
         lock_step: the plant waits for each answer, so silence is no fault.
         sim_clock: reads simulated time. Silence then counts only once that has advanced too, so
-            that a simulation may pause. While it reads 0, the wall clock decides alone.
+            that a simulation may pause. Until it has read more than 0, the wall clock decides.
 
     Attributes:
         reason: why it last stopped. Empty from `start` until then.
         last: the newest command.
+        steady_input: what is expected to carry the plant at the start, if the task knows.
     """
 
     def __init__(
@@ -57,23 +60,26 @@ class SafetyMachine:
         self.rules = rules
         self.state = State.IDLE
         self.reason = ""
-        self._lock_step, self._sim_clock = lock_step, sim_clock
-        self._now = self._heard_by_sim_clock = 0.0
+        self._lock_step = lock_step
+        self._now = 0.0
+        self._timer = SilenceTimer(sim_clock)
         self._forget()
 
     def _forget(self) -> None:
         self.last: Numbers = ()
+        self.steady_input: Numbers = ()
         self._recent: deque[Numbers] = deque(maxlen=_RECENT)
         self._sample: Sample | None = None
         self._finite: deque[Sample] = deque(maxlen=2)  # the last samples with a finite output
         self._complete = False  # a sample has had all its signals
         self._watched = False  # from now on, missing measurements are a fault
         self._unusable = 0  # samples in a row
-        self._expiry = math.inf  # when silence becomes a fault
+        self._timer.cancel()
         self._anchor: tuple[Numbers, Numbers] | None = None  # the pose and the input to rest at
-        self._target: Numbers = ()  # the safe command, once it is STOPPING
+        self._target: Numbers = ()  # the input to deliver, while BLIND or STOPPING
         self._delivery = Delivery()
         self._ramp_ends = math.inf
+        self._let_go = False  # BLIND, and the grace is over
 
     @property
     def active(self) -> bool:
@@ -83,9 +89,19 @@ class SafetyMachine:
     @property
     def due(self) -> float:
         """The time by which `poll` has to be called."""
-        if self.state is State.STOPPING:
-            return min(self._expiry, self._delivery.due)
-        return math.inf if self.state is State.IDLE else self._expiry
+        if self._delivering:
+            return min(self._timer.due, self._delivery.due)
+        return math.inf if self.state is State.IDLE else self._timer.due
+
+    @property
+    def keeps_pose(self) -> bool:
+        """Whether it has stopped and runs the PD law, or will when the measurements are back."""
+        return self.state is State.HOLDING or self.state is State.BLIND
+
+    @property
+    def in_grace(self) -> bool:
+        """Whether it is BLIND, and the input that carried the plant is still on."""
+        return self.state is State.BLIND and not self._let_go
 
     @property
     def settled(self) -> bool:
@@ -95,8 +111,8 @@ class SafetyMachine:
 
     @property
     def in_outage(self) -> bool:
-        """Whether it repeats the safe command, because no measurement comes."""
-        return self.state is State.STOPPING and self._delivery.outage_began is not None
+        """Whether it repeats one command, because no measurement comes."""
+        return self._delivering and self._delivery.outage_began is not None
 
     @property
     def pose(self) -> Numbers:
@@ -110,6 +126,10 @@ class SafetyMachine:
         if not steps:
             return [0.0] * self.rules.n_y
         return [(a - b) / (steps * self.rules.dt) for a, b in zip(self.pose, self._finite[0].y)]
+
+    @property
+    def _delivering(self) -> bool:
+        return self.state is State.STOPPING or self.state is State.BLIND
 
     # Events
 
@@ -133,11 +153,14 @@ class SafetyMachine:
             self._feed_timeout()
             if self.state is State.STOPPING:
                 self._measured_while_stopping()
+            elif self.keeps_pose and self._anchor is not None:
+                self._hold_on(self._anchor[1], sample, before)
         if has_pose and (usable(sample.p) or not self.active):
             self._unusable, self._complete = 0, True
         elif self._watched:
             self._unusable += sample.steps_after(before) or 1
-            if self._unusable >= self.rules.timeout:
+            grace = self.rules.grace / self.rules.dt if self.state is State.BLIND else 0.0
+            if self._unusable >= self.rules.timeout + grace:
                 give_up = self.stop if has_pose else self._lose_measurements
                 give_up(f"{self._unusable} {NOT_FINITE}")
 
@@ -161,13 +184,8 @@ class SafetyMachine:
     def poll(self, now: float) -> Numbers:
         """Let time pass. Every sample that had arrived by `now` must have been measured."""
         self._now = max(now, self._now)
-        if self.state is not State.IDLE and now >= self._expiry:
-            timeout = self.rules.timeout * self.rules.dt
-            clock = self._sim_clock()
-            if clock and abs(clock - self._heard_by_sim_clock) < timeout:
-                self._expiry = now + timeout / 10
-            else:
-                self._lose_measurements(SILENCE)
+        if self.state is not State.IDLE and self._timer.expired(now):
+            self._lose_measurements(SILENCE)
         return self._safe_command_if_due()
 
     def stop(self, reason: str, steady_input: Numbers = ()) -> None:
@@ -178,11 +196,13 @@ class SafetyMachine:
         if not self.active:
             return
         self.reason = reason
-        if self.rules.mode != "constant" and not self.last:
-            self.state = State.IDLE  # Nothing has been sent, so there is nothing to take back.
+        if self.rules.mode == "driver" or (self.rules.mode != "constant" and not self.last):
+            self.state = State.IDLE  # The driver keeps the pose, or has had nothing from here.
         elif self.rules.mode == "feedback" and self.pose:
             self.state = State.HOLDING
-            self._anchor = (self.pose, steady_input or self._recent_input())
+            if steady_input:
+                self._recent.extend([steady_input] * _RECENT)
+            self._anchor = (self.pose, self._recent_input())
             self._watch()
         else:
             self._begin_stopping()
@@ -193,12 +213,15 @@ class SafetyMachine:
         The way to a held pose keeps the rate limit, unless that is to be sent `at_once`.
         """
         self.stop(reason)
-        if self.state is State.HOLDING:
+        if self.keeps_pose:
+            blind = self.state is State.BLIND
             self._begin_stopping()
+            if blind:
+                self._note_outage()
         self._ramp_ends = self._now + (0.0 if at_once else _LAST_RAMP)
 
     def give_way(self, reason: str) -> None:
-        """Fall silent at once, because another node drives the plant."""
+        """Fall silent at once, because another node drives the plant, or the driver is new."""
         if self.active:
             self.reason = reason
         self.state = State.IDLE
@@ -222,6 +245,8 @@ class SafetyMachine:
     def safe_command(self) -> Numbers:
         """Return the command to leave the plant with. It changes nothing, so any thread may ask."""
         rules = self.rules
+        if rules.mode == "driver":
+            return ()
         if rules.mode != "hold":
             return rules.safe_command
         return rules.limiter.nearest(self.pose[: rules.n_u]) if self.pose else ()
@@ -242,8 +267,8 @@ class SafetyMachine:
                 return ()  # Someone else's input is on, and the plant says what it is.
             return self._send(rules.safe_command, rules.safe_command)
         u, previous = self.rest_command(), self.last
-        if not previous and rules.mode == "feedback":
-            previous = self._recent_input()
+        if not previous and rules.mode != "hold":
+            previous = rules.limiter.nearest(self._recent_input())
         elif not previous:
             previous = rules.limiter.nearest(u)
             if (np.abs(np.subtract(previous, u)) > rules.limits.du_max).any():
@@ -268,10 +293,10 @@ class SafetyMachine:
 
     def _safe_command_if_due(self) -> Numbers:
         now, rules = self._now, self.rules
-        if self.state is not State.STOPPING or now < self._delivery.due:
+        if not self._delivering or now < self._delivery.due:
             return ()
         target = rules.limiter.nearest(self._target)
-        ramps = rules.mode == "hold" and now < self._ramp_ends
+        ramps = self.in_grace or (rules.mode == "hold" and now < self._ramp_ends)
         u = self._send(target, self.last if ramps else target)
         if all(math.isclose(a, b, abs_tol=1e-12) for a, b in zip(u, target)):
             self._delivery.sent(now)
@@ -287,7 +312,7 @@ class SafetyMachine:
     def _recent_input(self) -> Numbers:
         """Return the last input, less the bursts that accelerate or excite the plant."""
         if not self._recent:
-            return self._applied() or self.rules.safe_command
+            return self._applied() or self.steady_input or self.rules.safe_command
         median: Numbers = np.median(self._recent, axis=0).tolist()
         return median
 
@@ -304,16 +329,36 @@ class SafetyMachine:
 
     def _feed_timeout(self) -> None:
         if self._watched and not self._lock_step:
-            self._expiry = self._now + self.rules.timeout * self.rules.dt
-            self._heard_by_sim_clock = self._sim_clock()
+            self._timer.start(self._now, self.rules.timeout * self.rules.dt)
 
     def _lose_measurements(self, reason: str) -> None:
+        """The timeout has run out, or after it the grace."""
         if self.state is State.HOLDING:
             self.reason = reason
         self.stop(reason)
+        self._timer.cancel()
         if self.state is State.HOLDING:
-            self._begin_stopping()
-        self._expiry = math.inf
+            self._go_blind()
+        elif self.in_grace:
+            self._let_go, self._target, self._delivery = True, self.safe_command(), Delivery()
+        self._note_outage()
+
+    def _go_blind(self) -> None:
+        carrying = self._recent_input()
+        self.state, self._anchor, self._delivery = State.BLIND, (self.pose, carrying), Delivery()
+        self._let_go = not self.rules.grace
+        self._target = self.safe_command() if self._let_go else carrying
+        if not (self._let_go or self._lock_step):
+            self._timer.start(self._now, self.rules.grace)
+
+    def _hold_on(self, carrying: Numbers, sample: Sample, before: Sample | None) -> None:
+        """Keep the pose that there is now, if the old one is from before a gap or a reset."""
+        if self.state is State.BLIND or (before is not None and sample.stamp < before.stamp):
+            self.state, self._anchor = State.HOLDING, (self.pose, carrying)
+            self._recent.extend([carrying] * _RECENT)
+            self._finite.popleft()  # No speed is taken across the gap.
+
+    def _note_outage(self) -> None:
         if not self._lock_step:
             self._delivery.measurements_lost(self._now)
 

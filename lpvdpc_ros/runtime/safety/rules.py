@@ -26,13 +26,14 @@ class SafetyRules:
     Attributes:
         mode: `safety.mode`.
         timeout: `safety.timeout`, in sample times.
+        grace: `safety.grace`, in seconds.
         safe_command: `safety.command`, with one value per input.
     """
 
     def __init__(self, parameters: DrivingParameters, n_u: int, n_y: int, dt: float) -> None:
         safety = parameters.safety
         self.n_u, self.n_y, self.dt = n_u, n_y, dt
-        self.mode, self.timeout = safety.mode, safety.timeout
+        self.mode, self.timeout, self.grace = safety.mode, safety.timeout, safety.grace
         self.limits = ChannelLimits(parameters.limits, np.ones(n_u), np.ones(n_y))
         self.limiter = CommandLimiter(self.limits)
         self.pd = PdLaw(parameters.feedback, n_u, n_y)
