@@ -31,6 +31,11 @@ _NAME_LISTS = ("name", "joint_names", "names", "interface_names", "dof_names")
 _NAME_FIELDS = ("name", "child_frame_id", "key")
 _IMU_PARTS = frozenset({"orientation", "angular_velocity", "linear_acceleration"})
 _INTEGER = re.compile(r"\bu?int(8|16|32|64)\b")
+# A boolean's or a text's type, as in string<8>, boolean[3] or sequence<string<8>, 3>.
+_WORDS = re.compile(
+    r"(?:sequence<)?(?:(?P<boolean>boolean)|w?string(?:<(?P<length>\d+)>)?)"
+    r"(?:(?:\[|, )(?P<entries>\d+))?[\]>]?$"
+)
 
 
 class Signal:
@@ -100,15 +105,7 @@ class Signal:
 
         An integer field gets the nearest integer, and refuses one that it cannot hold.
         """
-        owners = [message]
-        for name, index in self._steps[:-1]:
-            part = self._get(owners[-1], name, index)
-            if index is not None:
-                row = index if isinstance(index, int) else _position(owners, part, index)
-                if row is None or row >= len(part):
-                    raise self._error(f"{name} has no entry {index} to write into.")
-                part = part[row]
-            owners.append(part)
+        owners = self._owners(message)
         owner = owners[-1]
         name, index = self._steps[-1]
         old = self._get(owner, name, index)
@@ -126,6 +123,34 @@ class Signal:
             _grow(owner, name, row + 1)
         getattr(owner, name)[row] = number
 
+    def kind_in(self, message: Any) -> str:
+        """Return "boolean" or "text" if the path leads to one in this message, or else "number"."""
+        try:
+            declared = fields(self._owners(message)[-1]).get(self._steps[-1][0], "")
+        except DpcError:  # `write` says what is wrong with the path.
+            return "number"
+        found = _WORDS.match(declared)
+        return "number" if not found else "boolean" if found["boolean"] else "text"
+
+    def put(self, message: Any, value: bool | str) -> None:
+        """Set a boolean or a text, where `kind_in` finds one. Arrays grow as needed."""
+        owner = self._owners(message)[-1]
+        name, index = self._steps[-1]
+        old, declared = self._get(owner, name, index), _WORDS.match(fields(owner)[name])
+        assert declared is not None
+        if declared["length"] and len(str(value).encode()) > int(declared["length"]):
+            raise self._error(f"{name} holds at most {declared['length']} characters.")
+        if not isinstance(old, SEQUENCES):
+            setattr(owner, name, value)
+            return
+        if not isinstance(index, int):
+            raise self._error(f"{name} is an array. Add a number, like {name}[0].")
+        if declared["entries"] and index >= int(declared["entries"]):
+            raise self._error(f"{name} holds at most {declared['entries']} entries.")
+        entries = [*old, *[type(value)()] * (index + 1 - len(old))]
+        entries[index] = value
+        setattr(owner, name, entries)
+
     def zeros_beside(self, message: Any) -> list[str]:
         """Name the entries that are zero in the array which holds this signal, if one does."""
         if self._steps[-1][1] is None:
@@ -139,6 +164,19 @@ class Signal:
             if entry.read(message) == 0:
                 entries.append(str(entry))
         return entries
+
+    def _owners(self, message: Any) -> list[Any]:
+        """Return the messages on the way to the field, which the last one has."""
+        owners = [message]
+        for name, index in self._steps[:-1]:
+            part = self._get(owners[-1], name, index)
+            if index is not None:
+                row = index if isinstance(index, int) else _position(owners, part, index)
+                if row is None or row >= len(part):
+                    raise self._error(f"{name} has no entry {index} to write into.")
+                part = part[row]
+            owners.append(part)
+        return owners
 
     def _find(self, message: Any) -> float | _Absent:
         owners = []

@@ -120,11 +120,12 @@ def test_an_arm_takes_trajectories_by_joint_name(graph):
 def test_stamped_commands_carry_the_drivers_time_and_fixed_fields_their_nan(graph):
     driver = ArmDriver(graph, "velocity", "twist", "cmd_vel", clock_ahead=60.0)
     signals = {"y": "joint_states:position[base]", "u": "cmd_vel:twist.linear.x"}
-    signals["fixed"] = "cmd_vel:twist.angular.z=nan"
+    signals["fixed"] = ["cmd_vel:twist.angular.z=nan", "cmd_vel:header.frame_id=base_link"]
     signals = {f"signals.{name}": value for name, value in signals.items()}
     graph.run("controller", driver.parameters(one_joint("velocity", 0), reference=0.8, **signals))
     driver.reaches([0.8, *POSE[1:]])
     assert np.isnan([message.twist.angular.z for message in driver.messages]).all()
+    assert {message.header.frame_id for message in driver.messages} == {"base_link"}
 
 
 def test_a_needless_transition_gets_a_plain_no_and_a_wrong_reference_is_ignored(graph):

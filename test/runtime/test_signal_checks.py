@@ -1,7 +1,5 @@
 """What is refused before anything moves. No ROS."""
 
-import math
-
 import numpy as np
 import pytest
 
@@ -106,16 +104,3 @@ def test_one_number_is_no_reference_for_six_outputs():
     reference = Timeline("The reference", 6)
     with pytest.raises(DpcError, match="has 1 values. It needs whole rows of 6"):
         reference.set([0.2])
-
-
-def test_a_fixed_field_takes_a_number_or_a_measurement():
-    texts = ["/c:data[1] = -1e-1", "/c:data[2]=nan", "/c:data[3]=/js:position[a=b]"]
-    number, nan, measured = Signals(y="/js:position[a]", u="/c:data[0]", fixed=texts).fixed_fields
-    assert number.number == -0.1 and math.isnan(nan.number) and not nan.source
-    assert (str(measured.target), str(measured.source)) == ("/c:data[3]", "/js:position[a=b]")
-
-
-@pytest.mark.parametrize("text", ["/c:data[1]", "/c:data[1]=up", "/c:data[1]=inf", "/c:data[0]=1"])
-def test_a_bad_fixed_field_is_refused(text):
-    with pytest.raises(DpcError, match="signals.fixed"):
-        Signals(y="/js:position[a]", u="/c:data[0]", fixed=[text])

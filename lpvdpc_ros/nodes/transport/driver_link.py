@@ -108,11 +108,14 @@ class DriverLink(Link):
         return self._sampler.without_feedback(now)
 
     def _advertise(self, topic: str, graph: dict[str, list[str]], signals: list[Signal]) -> None:
-        if kind := self._type_of(topic, graph, signals):
+        if kind := self._type_of(topic, graph, []):
+            fixed = [field for field in self._fixed if field.target.topic == topic]
+            words = {str(field.target) for field in fixed if not field.is_number(kind())}
+            signals = [signal for signal in signals if str(signal) not in words]
             self._messages[topic] = command = CommandMessage(kind, signals, self.dt)
-            for field in self._fixed:
-                if field.target.topic == topic and not field.source:
-                    field.target.write(command.message, field.number)
+            for field in fixed:
+                if not field.source:
+                    field.write(command.message)
             if command.unset:
                 self._node.get_logger().warning(
                     f"Every command has zero in {', '.join(command.unset):.1000}, and the driver "

@@ -47,8 +47,10 @@ class Signals(Checked):
     )
     fixed: Texts = setting(
         (),
-        "Fields of a command that no input drives: TOPIC:FIELD=NUMBER, which may be nan, or "
-        "TOPIC:FIELD=TOPIC:FIELD for that measurement's value at the start.",
+        "Fields of a command that no input drives: TOPIC:FIELD=VALUE, or "
+        "TOPIC:FIELD=TOPIC:FIELD for that measurement's value at the start. By the field's type, "
+        "VALUE is a number or nan, true or false, or a text of up to 255 characters. A text that "
+        "has a colon, or is in an array, needs quotes.",
     )
     unwrap: tuple[int, ...] = setting(
         (), "The outputs, by number, that are angles which wrap around at a full turn.", low=0
