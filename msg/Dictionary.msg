@@ -1,5 +1,6 @@
 # Recorded data. Each array has one row per sample, row by row; u[k] was applied after y[k].
 
+# Its frame_id is "rehearsal" if a simulator stood in for the robot.
 std_msgs/Header header
 float64 dt
 uint32 samples

@@ -56,6 +56,7 @@ class Channel:
     unit: str = ""
     stamps: Array | None = None  # the header stamps of messages, in nanoseconds
     applied: bool = False  # each value is the input that was applied up to its time
+    rehearsal: bool = False  # it is from a dictionary with that mark
 
 
 class Source(Protocol):

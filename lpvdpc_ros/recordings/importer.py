@@ -44,7 +44,8 @@ def _joined(paths: Sequence[Path], request: Request, warn: Warn) -> tuple[Dictio
         with blamed_on(name):
             series = _series(channels, request, warn_once)
             dt = request.dt or _sample_time(series, parts[0].dt if parts else None, warn_once)
-            parts.append(_dictionary(series, dt, warn_once))
+            rehearsal = any(channel.rehearsal for channel in channels)
+            parts.append(_dictionary(series, dt, rehearsal, warn_once))
             for each in series:
                 if each.unit and units.setdefault(each.name, each.unit) != each.unit:
                     raise DpcError(
@@ -128,7 +129,7 @@ def _sample_time(series: Sequence[Series], earlier: float | None, warn: Warn) ->
     return earlier or dt
 
 
-def _dictionary(series: Sequence[Series], dt: float, warn: Warn) -> Dictionary:
+def _dictionary(series: Sequence[Series], dt: float, rehearsal: bool, warn: Warn) -> Dictionary:
     pieces = [resample(piece, dt, warn) for piece in _between_resets(series)]
     if sum(len(times) for times, _ in pieces) < 2:
         spans = "; ".join(f"{s.name} from {s.times[0]:.6g} to {s.times[-1]:.6g} s" for s in series)
@@ -155,6 +156,7 @@ def _dictionary(series: Sequence[Series], dt: float, warn: Warn) -> Dictionary:
         starts=starts,
         u_names=[printable(series[i].name) for i in u],
         y_names=[printable(series[i].name) for i in y],
+        rehearsal=rehearsal,
     )
 
 

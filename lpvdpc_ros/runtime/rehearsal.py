@@ -47,12 +47,13 @@ def prepare(file: Path, main: str, namespace: str = "") -> Rehearsal:
     if private := sorted(topic for topic in topics if topic.startswith("~")):
         remappings += [(topic, f"{inside}/{main}{topic[1:]}") for topic in private]
 
-    real = Path(parse_node(main, nodes[main]).dictionary).expanduser()
+    parameters = parse_node(main, nodes[main])
+    real = Path(parameters.dictionary).expanduser()
     own = real.parent / FOLDER / real.name
     state = parse_node("plant_simulator", simulator).driver.state_topic
     commands = [f"ros2 topic echo --once {dict(remappings).get(state, f'{inside}/{state}')}"]
     if main == "data_collector":
-        nodes[main]["dictionary"] = str(own)
+        nodes[main] |= {"dictionary": str(own), "rehearsal": True}
         about = f"The recording goes to {own}."
         tuned = own.with_name("tuned.yaml")
         commands.append(shlex.join(["lpvdpc", "tune", str(own), str(file), "--out", str(tuned)]))
@@ -63,7 +64,8 @@ def prepare(file: Path, main: str, namespace: str = "") -> Rehearsal:
                 "There is no dictionary to rehearse with. Set dictionary in the controller's "
                 "section, and run collect.launch.py with rehearse:=true first."
             )
-        nodes[main]["dictionary"] = str(used)
+        ignored = dict.fromkeys([*parameters.safety.ignore, "rehearsal"])
+        nodes[main] |= {"dictionary": str(used), "safety.ignore": list(ignored)}
         about = f"The dictionary is {used}."
         commands += _controller_commands(nodes[main], inside)
     notes = [f"The rehearsal runs in {inside}, apart from every robot. {about} To try it:"]

@@ -25,7 +25,20 @@ def test_a_file_keeps_everything_under_its_exact_name(tmp_path):
 
 
 def test_a_stored_file_of_version_1_opens():
-    assert_is_full(Dictionary.load(Path(__file__).with_name("dictionary_v1.npz")))
+    assert_is_full(data := Dictionary.load(Path(__file__).with_name("dictionary_v1.npz")))
+    assert not data.rehearsal
+
+
+def test_a_stored_file_of_version_2_opens():
+    assert_is_full(data := Dictionary.load(Path(__file__).with_name("dictionary_v2.npz")))
+    assert data.rehearsal
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_only_a_rehearsal_is_written_in_version_2(tmp_path, version):
+    Dictionary(u=U, y=Y, dt=0.02, rehearsal=version == 2, **FULL).save(tmp_path / "data.npz")
+    stored = np.load(Path(__file__).with_name(f"dictionary_v{version}.npz"))
+    np.testing.assert_equal(dict(np.load(tmp_path / "data.npz")), dict(stored))
 
 
 def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
@@ -53,7 +66,9 @@ def test_bad_files_are_named_for_what_they_are(tmp_path):
             Dictionary.load(path)
     for arrays, cause in [
         ({"u": U, "y": Y}, "lpvdpc import"),
-        (fields | {"format_version": 2}, "version 2"),
+        (fields | {"format_version": 3}, "version 3.*Upgrade"),
+        (fields | {"format_version": 2}, "version 2 needs rehearsal"),
+        (fields | {"format_version": 2, "rehearsal": "no"}, "true or false"),
         (fields | {"u": np.array([{}] * 6)}, "allow_pickle"),
         (fields | {"y": Y * np.nan}, "finite"),
     ]:

@@ -25,6 +25,8 @@ class Dictionary:
         starts: the first row of each unbroken recording. No window spans two of them.
         map: the scheduling map to use where the settings give none.
         u_names, y_names: the channels' names, for reports.
+        rehearsal: whether a simulator stood in for the robot. The controller's node then refuses
+            to drive one with these data.
     """
 
     dt: float
@@ -32,6 +34,7 @@ class Dictionary:
     map: tuple[str, ...]
     u_names: tuple[str, ...]
     y_names: tuple[str, ...]
+    rehearsal: bool
 
     def __init__(
         self,
@@ -44,6 +47,7 @@ class Dictionary:
         map: Sequence[str] = (),
         u_names: Sequence[str] = (),
         y_names: Sequence[str] = (),
+        rehearsal: bool = False,
     ) -> None:
         _check_size(u, y, p)
         self.u, self.y = _signal("u", u), _signal("y", y)
@@ -63,6 +67,9 @@ class Dictionary:
         self.map = _texts("map", map, range(MAX_CHANNELS + 1))
         self.u_names = _texts("u_names", u_names, (0, self.u.shape[1]))
         self.y_names = _texts("y_names", y_names, (0, self.y.shape[1]))
+        if not isinstance(rehearsal, bool | np.bool_):
+            raise DpcError(f"rehearsal is {rehearsal!r:.40}, but it must be true or false.")
+        self.rehearsal = bool(rehearsal)
 
     def __len__(self) -> int:
         return len(self.u)
@@ -88,7 +95,7 @@ class Dictionary:
 
     @classmethod
     def join(cls, parts: Sequence["Dictionary"]) -> "Dictionary":
-        """Put several recordings of one plant into one dictionary."""
+        """Put several recordings of one plant into one dictionary, a rehearsal's if any is."""
         if not parts:
             raise DpcError("There is nothing to join. Give at least one dictionary.")
         first = parts[0]
@@ -109,6 +116,7 @@ class Dictionary:
                 for at, part in zip(offsets[:-1], parts, strict=True)
                 for start in part.starts
             ],
+            rehearsal=any(part.rehearsal for part in parts),
         )
 
     def segments(self) -> list[slice]:

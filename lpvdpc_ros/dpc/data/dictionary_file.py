@@ -1,6 +1,8 @@
 """The dictionary's file: a NumPy archive of plain arrays, with a format version.
 
 Version 1 holds `format_version`, `u`, `y`, `p`, `dt`, `starts`, `map`, `u_names` and `y_names`.
+Version 2 adds `rehearsal`. Only a rehearsal's recording is written in it, so that a release which
+does not know the mark refuses that file and still opens all others.
 """
 
 import os
@@ -15,9 +17,10 @@ import numpy as np
 from ..errors import DpcError
 from ..sizes import MAX_SAMPLES, MAX_VALUES
 
-VERSION = 1
+_ARRAYS = ("u", "y", "p", "starts")
 _TEXTS = ("map", "u_names", "y_names")
-_FIELDS = ("u", "y", "p", "dt", "starts", *_TEXTS)
+_FIELDS: dict[int, tuple[str, ...]] = {1: (*_ARRAYS, "dt", *_TEXTS)}
+_FIELDS[2] = (*_FIELDS[1], "rehearsal")
 _MAX_BYTES = 8 * (MAX_VALUES + MAX_SAMPLES) + 2**20
 
 
@@ -25,14 +28,16 @@ def write(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> None:
     """Write beside `path`, then rename, so that a failure leaves an older file whole."""
     target = Path(path)
     partial = target.parent / f".{uuid.uuid4().hex}.partial"
+    version = 2 if fields["rehearsal"] else 1
     arrays: dict[str, Any] = {
-        name: np.asarray(fields[name], dtype=str if name in _TEXTS else None) for name in _FIELDS
+        name: np.asarray(fields[name], dtype=str if name in _TEXTS else None)
+        for name in _FIELDS[version]
     }
     try:
         file = partial.open("xb")
         try:
             with file:
-                np.savez(file, format_version=VERSION, **arrays)
+                np.savez(file, format_version=version, **arrays)
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(partial, target)
@@ -73,10 +78,12 @@ def _fields(path: str | os.PathLike[str], archive: zipfile.ZipFile) -> dict[str,
             f"{path} has no format version, so it is no dictionary. "
             f"Make one from it with `lpvdpc import`."
         )
-    if (version := member("format_version").item()) != VERSION:
+    if (version := member("format_version").item()) not in _FIELDS:
         raise DpcError(
-            f"{path} has format version {version}, and this release reads version {VERSION}. "
-            f"Upgrade lpvdpc_ros."
+            f"{path} has format version {version}, and this release reads up to version "
+            f"{max(_FIELDS)}. Upgrade lpvdpc_ros."
         )
-    fields = {name: member(name) for name in _FIELDS}
-    return {**fields, **{name: fields[name].tolist() for name in ("dt", *_TEXTS)}}
+    if lacking := [name for name in _FIELDS[version] if f"{name}.npy" not in archive.namelist()]:
+        raise ValueError(f"format version {version} needs {', '.join(lacking)}")
+    fields = {name: member(name) for name in _FIELDS[version]}
+    return {name: value if name in _ARRAYS else value.tolist() for name, value in fields.items()}

@@ -132,7 +132,8 @@ class ArrayFile:
     def _channel(self, role: str, name: str, vector: _Vector, clock: Clock) -> Channel:
         unit = names.split_unit(vector.array)[1]
         values = np.asarray(self._view(vector), dtype=float)
-        return Channel(role, name, _label(vector), values, clock, unit)
+        marked = "format_version" in self._stored and np.any(self._stored.get("rehearsal", False))
+        return Channel(role, name, _label(vector), values, clock, unit, rehearsal=bool(marked))
 
     def _clock(self, signal: _Vector, taken: Collection[_Vector]) -> Clock:
         """Return a signal's clock. Signals with the same times and length get the same one."""

@@ -254,6 +254,11 @@ class CollectorParameters(DrivingParameters):
         low=0.0,
         high=0.49,
     )
+    rehearsal: bool = setting(
+        False,
+        "Mark the recording as a simulator's, so that it drives no robot. A rehearsal sets this, "
+        "and so does the simulation of a file that has signals.",
+    )
     excitation: Excitation = field(default_factory=Excitation)
 
 

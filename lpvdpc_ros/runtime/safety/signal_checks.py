@@ -27,6 +27,17 @@ def quantity(name: str) -> str:
     return next((_QUANTITIES[w.lower()] for w in reversed(words) if w.lower() in _QUANTITIES), "")
 
 
+def check_origin(parameters: DrivingParameters, data: Dictionary) -> None:
+    """Refuse to drive a robot with what a simulator did in its place."""
+    if data.rehearsal and parameters.signals.y and "rehearsal" not in parameters.safety.ignore:
+        raise DpcError(
+            "The dictionary comes from a rehearsal or a simulation, so it describes a model and "
+            "not the robot. To rehearse, launch with rehearse:=true. For the robot, record and "
+            "tune again without it. To use this recording all the same, set "
+            "safety.ignore: [rehearsal]."
+        )
+
+
 def check_names(signals: Signals, data: Dictionary) -> None:
     """Refuse signals that the dictionary has in another place, or has recorded as something else.
 

@@ -88,6 +88,8 @@ def connect(name: str, parameters: dict[str, Values], folder: Path) -> Simulatio
     simulator, collector, controller = (
         nodes[node] for node in ("plant_simulator", "data_collector", "controller")
     )
+    if controller.get("signals.y"):  # The tuned file will name the robot's topics too.
+        collector["rehearsal"] = True
     # A simulation never touches a driver's topics, whatever the file says.
     _drop(simulator, "driver.")
     _drop(collector, "signals.")
