@@ -12,6 +12,7 @@ from lpvdpc_ros.recordings.messages import stamp
 from lpvdpc_ros.runtime.records import SECOND, Mode, Sample, Tick
 
 _SAMPLE_ARRAYS = ("y", "u", "p", "x", "reference", "scheduling_ahead")
+_REHEARSAL = "rehearsal"  # a dictionary's frame, since a new field would change the type's hash
 
 
 def doubles(values: Any) -> "array[float]":
@@ -79,10 +80,13 @@ def read_dictionary(message: Any) -> Dictionary:
         map=message.map,
         u_names=message.u_names,
         y_names=message.y_names,
+        rehearsal=message.header.frame_id == _REHEARSAL,
     )
 
 
 def dictionary_message(data: Dictionary) -> Any:
     arrays = {name: doubles(getattr(data, name)) for name in "uyp"}
     lists = {name: list(getattr(data, name)) for name in ("starts", "map", "u_names", "y_names")}
-    return msg.Dictionary(dt=data.dt, samples=len(data), **arrays, **lists)
+    message = msg.Dictionary(dt=data.dt, samples=len(data), **arrays, **lists)
+    message.header.frame_id = _REHEARSAL if data.rehearsal else ""
+    return message

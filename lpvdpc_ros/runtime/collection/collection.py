@@ -157,6 +157,7 @@ class Collection:
             map=expressions if not p.size or reads_measured(expressions) else (),
             u_names=signals.u,
             y_names=signals.y,
+            rehearsal=self._parameters.rehearsal,
         )
         # The values of a map over u depend on the delay, which may be set only later.
         if not p.size and "u" not in self._map.uses:

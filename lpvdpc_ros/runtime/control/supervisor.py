@@ -16,7 +16,7 @@ from lpvdpc_ros.runtime.safety.lost_control import LostControlWatch
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
 from lpvdpc_ros.runtime.safety.normal import Normal
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
-from lpvdpc_ros.runtime.safety.signal_checks import check_names
+from lpvdpc_ros.runtime.safety.signal_checks import check_names, check_origin
 
 _MAX_GAP = 20  # samples that a prediction may stand in for, however long the timeout
 
@@ -57,6 +57,7 @@ class Supervisor:
         behind_delay = parameters.delay and not parameters.delay_recorded
         signals = parameters.signals
         self._commands_are_not_inputs = behind_delay and signals.y and not signals.applied
+        check_origin(parameters, dictionary)
         check_names(signals, dictionary)
         self._normal = Normal(dictionary, parameters, controller) if signals.y else None
         controller.warm_up()
