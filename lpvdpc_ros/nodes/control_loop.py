@@ -19,7 +19,7 @@ from lpvdpc_ros.nodes.transport.scheduling_client import SchedulingClient
 from lpvdpc_ros.runtime.control.supervisor import Supervisor
 from lpvdpc_ros.runtime.records import Mode, Sample, Tick
 from lpvdpc_ros.runtime.safety.delivery import COPIES, COPY_PERIOD
-from lpvdpc_ros.runtime.safety.machine import SafetyMachine, State
+from lpvdpc_ros.runtime.safety.machine import SafetyMachine
 
 _CHORES = 0.1  # seconds between looks at the graph and the diagnostics
 _SERVICE_GRACE = 4.0  # seconds from activation in which discovery is sure to show the service
@@ -28,69 +28,71 @@ _SERVICE_GRACE = 4.0  # seconds from activation in which discovery is sure to sh
 class ControlLoop:
     """Call `turn` over and over. It is `running` from `start` until it stops or is halted.
 
+    It keeps no state of its own: `PlantAccess` knows whether a start is pending, and the
+    `SafetyMachine` there knows the rest. Both outlive a change of the supervisor.
+
     Args:
         on_stop: called when it has stopped by itself. Its argument tells whether it never began,
-            because another controller drives.
+            because the start was refused.
     """
 
     def __init__(self, process: NodeProcess, on_stop: Callable[[bool], None]) -> None:
-        self._node = node = process.node
+        self._process = process
         self._inbox = inbox = process.inbox
-        self._sim_time, self._read_sim_clock = process.sim_time, process.read_sim_clock
-        self._discovered = process.discovered
         self._on_stop = on_stop
-        self._reporter = Reporter(node)
+        self._reporter = Reporter(process.node)
         self._service = SchedulingClient(inbox)
         self._stall = StallTimer(self._rescue)
         self._early: dict[str, Any] = {}  # what the topics brought before there was a supervisor
         self._access: PlantAccess | None = None
         self._last: Tick | None = None
-        self._stop_request = ""
-        self._reason = ""  # why it has stopped
         self._chores_due = 0.0
-        self._waiting_for: list[str] = []
         self._lock_step = False
-        self._activated = 0.0
-        self._began = False  # running, and the safety machine has been started
         self.supervisor: Supervisor | None = None
-        self.running = False
         self.idle_note = "Waiting to be configured."
         # These may be sent only once, so they must not be lost.
         for topic in ("reference", "scheduling_ahead"):
             inbox.subscribe(Float64MultiArray, topic, partial(self._look_ahead, topic), RELIABLE)
 
     @property
+    def running(self) -> bool:
+        access, supervisor = self._access, self.supervisor
+        return bool(access and supervisor and (access.waiting_for or supervisor.safety.active))
+
+    @property
     def holding(self) -> bool:
         """Whether the PD law keeps the plant at its pose, and so must not be kept waiting."""
-        return self.supervisor is not None and self.supervisor.safety.state is State.HOLDING
+        return self.supervisor is not None and self.supervisor.safety.keeps_pose
 
     def install(self, supervisor: Supervisor) -> None:
         """Put a new supervisor in charge, while not running. A plant that is held stays held."""
-        parameters, rules, old = supervisor.parameters, supervisor.safety.rules, self.supervisor
-        if old and old.safety.state is not State.IDLE and _wiring(old) == _wiring(supervisor):
-            old.safety.rules = rules
-            supervisor.safety = old.safety
-        elif self.holding:
-            raise DpcError(
-                "The node keeps the plant at its pose, so the signals, the sample time, "
-                "safety.mode and safety.timeout cannot change. Clean it up first."
-            )
-        else:
-            link = open_link(self._node, self._inbox, parameters.signals, rules.dt, rules.timeout)
-            self.uninstall()
-            self._lock_step = self._sim_time and not parameters.signals.y
-            supervisor.safety = SafetyMachine(rules, self._lock_step, self._read_sim_clock)
-            self._access = PlantAccess(
-                self._node, self._inbox, link, "controller", self._discovered
-            )
-            self._access.safety = supervisor.safety
-        all_late = parameters.safety.max_failures * parameters.safety.deadline
-        patience = max(all_late, rules.timeout) * rules.dt
-        self._stall.seconds = math.inf if self._sim_time else patience
+        access, old = self._access, self.supervisor
+        if access is None or old is None or _wiring(old) != _wiring(supervisor):
+            access = self._reconnect(supervisor)
+        assert access.safety is not None
+        supervisor.use(access.safety)
+        safety = supervisor.parameters.safety
+        patience = max(safety.max_failures * safety.deadline, safety.timeout) * access.link.dt
+        self._stall.seconds = math.inf if self._process.sim_time else patience
         self.supervisor = supervisor
         self._service.attach(supervisor)
         while self._early:
             self._look_ahead(*self._early.popitem(), 0.0)
+
+    def _reconnect(self, supervisor: Supervisor) -> PlantAccess:
+        if self.holding:
+            raise DpcError(
+                "The node keeps the plant at its pose, so the signals, the sample time, "
+                "safety.mode and safety.timeout cannot change. Clean it up first."
+            )
+        process, inbox = self._process, self._inbox
+        signals, rules = supervisor.parameters.signals, supervisor.safety.rules
+        link = open_link(process.node, inbox, signals, rules.dt, rules.timeout)
+        self.uninstall()
+        self._lock_step = process.sim_time and not signals.y
+        self._access = PlantAccess(process.node, inbox, link, "controller", process.discovered)
+        self._access.safety = SafetyMachine(rules, self._lock_step, process.read_sim_clock)
+        return self._access
 
     def uninstall(self, reason: str = "The node was cleaned up.") -> None:
         """Leave the plant with the safe command, and close the link."""
@@ -107,24 +109,21 @@ class ControlLoop:
 
     def start(self) -> None:
         """Begin as soon as the driver is there, and no other node drives it."""
+        assert self._access is not None
         self._reporter.restart()
-        self._last, self._stop_request, self._chores_due = None, "", 0.0
-        self._activated, self._reason = time.monotonic(), ""
-        self.running = True
+        self._last, self._chores_due = None, 0.0
+        self._access.request(time.monotonic())
 
     def halt(self, reason: str, fault: bool = False) -> None:
         """Stop, and keep the plant as `safety.mode` says."""
-        access, supervisor = self._access, self.supervisor
-        if not self.running or access is None or supervisor is None:
-            return
-        self._stop_now(access, supervisor, reason, fault)
+        if self.supervisor is not None and self.supervisor.safety.active:
+            self._stop_now(self.supervisor.stop(reason), reason, fault)
+        elif self.supervisor is not None and self.running:
+            self._report_stop(self.supervisor.stopped(()), reason, fault)
 
-    def _stop_now(
-        self, access: PlantAccess, supervisor: Supervisor, reason: str, fault: bool
-    ) -> None:
-        tick = supervisor.stop(reason) if self._began else supervisor.stopped(())
-        if tick.u:
-            access.link.send(None, Mode.SAFE, tick.u)
+    def _stop_now(self, tick: Tick, reason: str, fault: bool) -> None:
+        if tick.u and self._access is not None:
+            self._access.link.send(None, Mode.SAFE, tick.u)
         self._report_stop(tick, reason, fault)
 
     def close(self) -> None:
@@ -133,10 +132,6 @@ class ControlLoop:
         finally:
             self._stall.close()
 
-    def request_stop(self, reason: str) -> None:
-        """Stop over a fault at the next turn. Any thread may ask."""
-        self._stop_request = reason
-
     def turn(self) -> None:
         """Wait briefly, answer the samples that have come, and do the chores that are due."""
         access, supervisor = self._access, self.supervisor
@@ -144,37 +139,31 @@ class ControlLoop:
             self._inbox.wait(0.02)
             self._reporter.diagnose(time.monotonic(), "unconfigured", self.idle_note)
             return
-        if self._stop_request:
-            reason, self._stop_request = self._stop_request, ""
-            self.halt(reason, fault=True)
+        safety = supervisor.safety
         now = access.wait()
-        if self.running and not self._began:
+        if access.waiting_for:
             self._try_to_begin(access, supervisor, now)
-        was_holding = self.holding
         while access.link.ready:
             self._answer(access, supervisor, access.link.ready.popleft())
+        was_active = safety.active
         u = access.attend(now)
-        if self._began and not supervisor.safety.active:
-            self._report_stop(supervisor.stopped(u), supervisor.safety.reason, fault=True)
-        elif was_holding and supervisor.safety.state is State.STOPPING:
-            self._reason = access.explain(supervisor.safety.reason)
-            self._reporter.let_go(f"{self._reason} {access.outcome()}")
+        if was_active and not safety.active:
+            self._report_stop(supervisor.stopped(u), safety.reason, fault=True)
+        elif news := access.news():
+            self._reporter.since_stop(news)
         if now >= self._chores_due:
             self._chores(access, supervisor, time.monotonic())
 
     def _try_to_begin(self, access: PlantAccess, supervisor: Supervisor, now: float) -> None:
-        self._waiting_for = access.obstacles(now)
-        if rival := access.rival(now):
-            tick = supervisor.stopped(())
-            self._report_stop(tick, access.conflict(rival), fault=True, refused=True)
+        if refusal := access.review(now):
+            self._report_stop(supervisor.stopped(()), refusal, fault=True, refused=True)
             return
-        if self._lock_step and now < self._activated + _SERVICE_GRACE:
+        if self._lock_step and now < access.requested + _SERVICE_GRACE:
             self._service.look_after(now)
             if self._service.absent:
-                self._waiting_for.append("the scheduling service")
-        if not self._waiting_for:
+                access.waiting_for.append("the scheduling service")
+        if not access.waiting_for:
             supervisor.start(access.begin(now))
-            self._began = True
 
     def _answer(self, access: PlantAccess, supervisor: Supervisor, sample: Sample) -> None:
         link, safety = access.link, supervisor.safety
@@ -182,13 +171,13 @@ class ControlLoop:
             link.send(sample, self._last.mode, safety.repeat() if self._last.u else ())
             self._reporter.publish(self._last)
             return
-        superseded = bool(link.ready) and not self._sim_time
+        superseded = bool(link.ready) and not self._process.sim_time
         if not safety.active:
             tick = supervisor.answer(sample, superseded, time.monotonic())
             if tick.u:
                 link.send(sample, Mode.SAFE, tick.u)
-            if self._lock_step and self._reason:
-                tick.notes = (self._reason,)
+            if self._lock_step and self._reporter.reason:
+                tick.notes = (self._reporter.reason,)
                 self._reporter.publish(tick)
             return
         self._service.begin_tick()
@@ -209,7 +198,7 @@ class ControlLoop:
         self._last = supervisor.complete(tick)
         self._reporter.add(tick)
         if not safety.active:
-            self._stop_now(access, supervisor, safety.reason, fault=True)
+            self._stop_now(supervisor.stop(safety.reason), safety.reason, fault=True)
 
     def _rescue(self) -> None:
         """In the stall timer's thread, while the main one is stuck in a solve."""
@@ -220,14 +209,12 @@ class ControlLoop:
 
     def _report_stop(self, tick: Tick, reason: str, fault: bool, refused: bool = False) -> None:
         assert self._access is not None
-        self.running = self._began = False
         self._access.withdraw()
         self._chores_due = 0.0
         if fault:
             self._on_stop(refused)
-        self._reason = self._access.explain(reason)
-        tick.notes = (self._reason,)
-        outcome = self._access.outcome() if tick.u else ""
+        tick.notes = (self._access.explain(reason),)
+        outcome = "" if refused else self._access.outcome(tick.u)
         if fault and not refused:
             outcome = f"{outcome} The node stays inactive until it is activated again.".strip()
         self._reporter.stopped(tick, fault, outcome)
@@ -239,19 +226,19 @@ class ControlLoop:
         one_program = supervisor.parameters.scheduling.max_iterations == 1
         if not self.running:
             link.connect()
-        if self._began and (slow := link.too_slow()):
+        if supervisor.safety.active and (slow := link.too_slow()):
             self.halt(slow, fault=True)
         if not self.running:
             state = "holding" if self.holding else "inactive"
-            note = self._reason or "Waiting to be activated."
+            note = self._reporter.reason or "Waiting to be activated."
             self._reporter.diagnose(now, state, note)
-        elif self._began and supervisor.controlling:
+        elif supervisor.safety.active and supervisor.controlling:
             trouble = f"{self._service.trouble} {link.trouble(now)}".strip()
             self._reporter.diagnose(now, "controlling", trouble, one_program)
         else:
-            if self._waiting_for == [DISCOVERY]:
+            if access.waiting_for == [DISCOVERY]:
                 self._reporter.be_patient(now)
-            waiting = "; ".join(self._waiting_for or link.missing(now))
+            waiting = "; ".join(access.waiting_for or link.missing(now))
             self._reporter.diagnose(now, "waiting", f"Waiting for {waiting}.")
 
     def _look_ahead(self, topic: str, message: Any, _: float) -> None:

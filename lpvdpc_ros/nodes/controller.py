@@ -102,13 +102,13 @@ class ControllerNode(NodeProcess):
             loop.idle_note = "Waiting for the collector's dictionary."
 
     def work(self) -> None:
-        self._loop.turn()
-        while not self._errands.empty():
+        for _ in range(self._errands.qsize()):
             errand, done = self._errands.get()
             try:
                 done.set_result(errand())
             except Exception as error:
                 done.set_exception(error)
+        self._loop.turn()
 
     def change(self, changes: Mapping[str, Any]) -> None:
         parameters = parse_node(self.kind, {**flatten(self.parameters), **changes})
@@ -131,7 +131,11 @@ class ControllerNode(NodeProcess):
             self.executor.create_task(self._start_once)
 
     def on_error(self, error: Exception) -> None:
-        self._loop.request_stop(f"An unexpected error: {error!r}.")
+        def stop() -> None:
+            self._loop.halt(f"An unexpected error: {error!r}.", fault=True)
+            self._follow_stop(refused=False)  # The error may have cut the report of a stop short.
+
+        self._errands.put((partial(self._guarded, stop), Future()))
 
     def close(self) -> None:
         self._loop.close()

@@ -12,7 +12,7 @@ from rclpy.node import Node
 
 import lpvdpc_ros.msg as msg
 from lpvdpc_ros.dpc.errors import DpcError
-from lpvdpc_ros.nodes.plant_access import DISCOVERY, PlantAccess
+from lpvdpc_ros.nodes.plant_access import PlantAccess
 from lpvdpc_ros.nodes.process import NodeProcess
 from lpvdpc_ros.nodes.transport.conversions import dictionary_message
 from lpvdpc_ros.nodes.transport.driver_link import open_link
@@ -51,7 +51,7 @@ class DataCollector(NodeProcess):
         self._access = PlantAccess(self.node, self.inbox, link, role, self.born + DISCOVERY_TIME)
         self._publisher = self.node.create_publisher(msg.Dictionary, "dictionary", LATCHED)
         self._reported = time.monotonic()
-        self._waiting_for = [DISCOVERY]
+        self._access.request(self.born)
         self._answered: tuple[Sample, Mode] | None = None
         self._saving: Future[None] | None = None
         self._ask_driver = math.inf  # when to see whether the driver confirms the safe command
@@ -60,21 +60,20 @@ class DataCollector(NodeProcess):
         access, collection = self._access, self._collection
         link = access.link
         now = access.wait()
-        if self._waiting_for and not collection.done:
+        if access.waiting_for:
             self._try_to_begin(now)
         elif slow := link.too_slow():
             collection.abort(slow)
-        was_holding = self._state is State.HOLDING
         while link.ready:
             sample = link.ready.popleft()
             # A command for an older one would be too late.
-            if not self._waiting_for and (self._lock_step or not link.ready):
+            if not access.waiting_for and (self._lock_step or not link.ready):
                 self._answer(sample)
         access.attend(now)
         if (safety := access.safety) is not None and not safety.active:
             collection.abort(safety.reason)
-            if was_holding and safety.state is State.STOPPING:
-                self.log.error(f"{access.explain(safety.reason)} {access.outcome()}")
+        if news := access.news():
+            self.log.error(news)
         if collection.done:
             self._finish(now)
         elif now > self._reported + _REPORT:
@@ -86,8 +85,8 @@ class DataCollector(NodeProcess):
             self.exit_status = self.exit_status or 1
         collection.abort("The collection was interrupted.")
         try:
-            if self._access.release("The node is shutting down."):
-                self.log.info(self._access.outcome())
+            if u := self._access.release("The node is shutting down."):
+                self.log.info(self._access.outcome(u))
         finally:
             if self._saving is None:
                 self.log.info(collection.save())
@@ -101,11 +100,10 @@ class DataCollector(NodeProcess):
 
     def _try_to_begin(self, now: float) -> None:
         access = self._access
-        self._waiting_for = access.obstacles(now)
-        if rival := access.rival(now):
+        if refusal := access.review(now):
             access.withdraw()
-            self._collection.abort(access.conflict(rival))
-        elif not self._waiting_for:
+            self._collection.abort(refusal)
+        elif not access.waiting_for:
             self._collection.handed_over = access.begin(now)
 
     def _answer(self, sample: Sample) -> None:
@@ -154,7 +152,7 @@ class DataCollector(NodeProcess):
             return
         self.log.info(access.outcome())
         keeps_pose = self.parameters.safety.mode == "hold" and not collection.problem
-        if self._state is State.HOLDING or keeps_pose:
+        if self._state in (State.HOLDING, State.BLIND) or keeps_pose:
             self.log.info("The collector holds on until a controller takes over, or until Ctrl-C.")
         elif access.safety is not None and access.safety.in_outage:
             self.log.info("The collector repeats it until the measurements are back.")
@@ -170,7 +168,7 @@ class DataCollector(NodeProcess):
         self._reported = now
         link, collection = self._access.link, self._collection
         if self._answered is None or not collection.samples:
-            missing = self._waiting_for or link.missing(now)
+            missing = self._access.waiting_for or link.missing(now)
             self.log.warning(f"Waiting for {'; '.join(missing)}.")
         elif not self._lock_step:
             counts = f"Recorded {collection.samples} of {collection.target}."

@@ -8,6 +8,7 @@ from lpvdpc_ros.nodes.transport.claim_board import ClaimBoard
 from lpvdpc_ros.nodes.transport.inbox import Inbox
 from lpvdpc_ros.nodes.transport.link import UNBROKEN_SAMPLES, Link
 from lpvdpc_ros.runtime.records import Mode, Numbers
+from lpvdpc_ros.runtime.safety.account import Account
 from lpvdpc_ros.runtime.safety.claims import Claim
 from lpvdpc_ros.runtime.safety.machine import NOT_FINITE, SILENCE, SafetyMachine, State
 
@@ -22,7 +23,8 @@ class PlantAccess:
     """Joins a `SafetyMachine` to a link, and keeps other nodes off the same command topics.
 
     A node's turn is `wait`, then its answers to the samples in `link.ready`, then `attend`.
-    To begin, it calls `obstacles` until there are none, then `begin`, and starts its machine.
+    To start, it makes a `request`, and calls `review` for as long as it is `waiting_for` anything.
+    Then it calls `begin`, and starts the machine.
 
     Args:
         role: controller or collector. Without one, the node takes no part in the claims.
@@ -35,8 +37,11 @@ class PlantAccess:
         self._inbox = inbox
         self._board = ClaimBoard(node, inbox, link.command_topics, role) if role else None
         self._discovered = discovered
-        self._asking, self._first_try = False, math.inf
+        self._account = Account()
         self._measured = -math.inf
+        self._asking = False
+        self.requested = math.inf
+        self.waiting_for: list[str] = []
 
     def wait(self) -> float:
         """Wait briefly for messages. Return a time by which all that had come has been taken."""
@@ -47,15 +52,26 @@ class PlantAccess:
             self._measured = now
         return now
 
-    def obstacles(self, now: float) -> list[str]:
+    def request(self, now: float) -> None:
+        """Ask to start. Until then, a stopped machine carries on as it is."""
+        self.requested, self.waiting_for = now, [DISCOVERY]
+
+    def review(self, now: float) -> str:
+        """Bring `waiting_for` up to date. Return why the node may not start at all, or nothing."""
+        self.waiting_for = self._obstacles(now)
+        rival = self._rival(now)
+        return self._conflict(rival) if rival else ""
+
+    def _obstacles(self, now: float) -> list[str]:
         """Name what there still is to wait for. Once that is only another node, ask it to stop."""
         board = self._board
-        self._first_try = min(self._first_try, now)
         if (waiting := self.link.connect()) or board is None:
             return waiting
+        if self.safety is not None and self.safety.in_outage:
+            return self.link.missing(now)  # A start would end the repeats of the safe command.
         if now < self._discovered:
             return [DISCOVERY]
-        if now < self._first_try + _GRACE and board.unheard(now):
+        if now < self.requested + _GRACE and board.unheard(now):
             return ["word from another node on the same command topic"]
         present = [claim for claim in board.others(now) if claim.stage != "released"]
         if not present:
@@ -80,9 +96,9 @@ class PlantAccess:
 
     def withdraw(self) -> None:
         """Stop asking for the topics."""
-        self._asking, self._first_try = False, math.inf
+        self.waiting_for, self._asking = [], False
 
-    def rival(self, now: float) -> Claim | None:
+    def _rival(self, now: float) -> Claim | None:
         """Return the claim of a node that goes before this one."""
         board = self._board
         if board is None or board.own.stage == "released":
@@ -99,16 +115,16 @@ class PlantAccess:
         safety = self.safety
         u: Numbers = ()
         if safety is not None and safety.state is not State.IDLE:
-            rival = self.rival(now)
+            rival = self._rival(now)
             if rival is not None and rival.stage == "asking" and safety.active:
-                safety.stop(self.conflict(rival))  # The plant is safe until the other one starts.
+                safety.stop(self._conflict(rival))  # The plant is safe until the other starts.
             elif rival is not None:
-                safety.give_way(self.conflict(rival))
+                safety.give_way(self._conflict(rival))
             u = self._send_due(safety, now)
         self._announce(now)
         return u
 
-    def conflict(self, rival: Claim) -> str:
+    def _conflict(self, rival: Claim) -> str:
         """Say why this node may not drive."""
         assert self._board is not None
         who = "Another" if rival.role == self._board.own.role else "A"
@@ -128,14 +144,18 @@ class PlantAccess:
             )
         return f"{reason} Missing: {'; '.join(missing)}."
 
-    def outcome(self) -> str:
-        """Say what the plant gets, just after a stop."""
+    def outcome(self, sent: Numbers = ()) -> str:
+        """Say what the plant gets, just after a stop at which a command may have been `sent`."""
+        return self._account.outcome(self.safety, sent) if self.safety else ""
+
+    def news(self) -> str:
+        """Say so once, if a stopped node has lost the pose that it kept, or has it again."""
         safety = self.safety
-        if safety is None or not safety.last:
+        if safety is None or not self._account.outdated(safety):
             return ""
         if safety.state is State.HOLDING:
-            return f"The PD law keeps the pose {[float(f'{y:.4g}') for y in safety.pose]}."
-        return f"Sent the safe command {list(safety.safe_command())}."
+            return f"The measurements are back. {self.outcome()}"
+        return f"{self.explain(safety.reason)} {self.outcome()}"
 
     def release(self, reason: str) -> Numbers:
         """Leave the plant with the safe command, and return that once it is out."""

@@ -21,6 +21,8 @@ _PATIENCE = 2.0  # seconds of waiting that are not worth a line in the log
 
 
 class Reporter:
+    """Its `reason` is why the node has stopped, and empty from each activation until then."""
+
     def __init__(self, node: Any) -> None:
         self._node = node
         self._log = node.get_logger()
@@ -39,7 +41,7 @@ class Reporter:
         self._index: int | None = None
         self._figures: dict[str, Any] = {}
         self._kinds_logged: set[str] = set()
-        self._fault = False
+        self._fault, self.reason = False, ""
 
     def publish(self, tick: Tick) -> None:
         if self._status.get_subscription_count():
@@ -56,14 +58,14 @@ class Reporter:
             self._counts["lost"] += 0 if before is None else max(0, index - before - 1)
         self._recent.append(tick)
 
-    def let_go(self, text: str) -> None:
-        """Report that the pose can no longer be kept."""
-        self._fault = True
+    def since_stop(self, text: str) -> None:
+        """Report what has befallen the plant after the stop."""
+        self._fault, self.reason = True, text
         self._log.error(text)
 
     def stopped(self, tick: Tick, fault: bool, outcome: str) -> None:
         self.publish(tick)
-        self._fault = fault
+        self._fault, self.reason = fault, " ".join(tick.notes)
         text = " ".join((*tick.notes, outcome)).strip()
         if fault:
             self._log.error(text)

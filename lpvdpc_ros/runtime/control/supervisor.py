@@ -40,7 +40,7 @@ class Supervisor:
 
     `answer` returns the command as early as it can, and `complete` then adds what only the
     reports need. With `real_time` false, no result depends on a clock. It is ready for samples
-    as it is built, with a machine in lock step; a node puts its own in `safety`.
+    as it is built, with a machine in lock step. A node has one of its own to `use`.
     """
 
     def __init__(
@@ -62,6 +62,11 @@ class Supervisor:
         self._normal = Normal(dictionary, parameters, controller) if signals.y else None
         controller.warm_up()
         self.start()
+
+    def use(self, safety: SafetyMachine) -> None:
+        """Work through a machine that outlives this supervisor, under this one's rules."""
+        safety.rules = self.safety.rules
+        self.safety = safety
 
     def start(self, handed_over: Numbers = ()) -> None:
         """Begin with an empty window, as on activation."""
