@@ -123,7 +123,7 @@ class ControlLoop:
 
     def _stop_now(self, tick: Tick, reason: str, fault: bool) -> None:
         if tick.u and self._access is not None:
-            self._access.link.send(None, Mode.SAFE, tick.u)
+            self._access.send(None, Mode.SAFE, tick.u)
         self._report_stop(tick, reason, fault)
 
     def close(self) -> None:
@@ -168,14 +168,14 @@ class ControlLoop:
     def _answer(self, access: PlantAccess, supervisor: Supervisor, sample: Sample) -> None:
         link, safety = access.link, supervisor.safety
         if self._last is not None and sample.repeats(self._last.sample) and safety.active:
-            link.send(sample, self._last.mode, safety.repeat() if self._last.u else ())
+            access.send(sample, self._last.mode, safety.repeat() if self._last.u else ())
             self._reporter.publish(self._last)
             return
         superseded = bool(link.ready) and not self._process.sim_time
         if not safety.active:
             tick = supervisor.answer(sample, superseded, time.monotonic())
             if tick.u:
-                link.send(sample, Mode.SAFE, tick.u)
+                access.send(sample, Mode.SAFE, tick.u)
             if self._lock_step and self._reporter.reason:
                 tick.notes = (self._reporter.reason,)
                 self._reporter.publish(tick)
@@ -190,7 +190,7 @@ class ControlLoop:
             safety.release(f"A solve took more than {self._stall.seconds:g} s.", at_once=True)
             tick = supervisor.stopped(safety.answer(), tick.sample)
         if tick.u or safety.active:
-            link.send(sample, tick.mode, tick.u)
+            access.send(sample, tick.mode, tick.u)
         if not safety.active:
             self._report_stop(tick, safety.reason, fault=True)
             return
@@ -204,7 +204,7 @@ class ControlLoop:
         """In the stall timer's thread, while the main one is stuck in a solve."""
         if self._access is not None and self.supervisor is not None:
             for _ in range(COPIES):
-                self._access.link.send(None, Mode.SAFE, self.supervisor.safety.safe_command())
+                self._access.send(None, Mode.SAFE, self.supervisor.safety.safe_command())
                 time.sleep(COPY_PERIOD)
 
     def _report_stop(self, tick: Tick, reason: str, fault: bool, refused: bool = False) -> None:

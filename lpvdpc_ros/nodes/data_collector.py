@@ -110,14 +110,14 @@ class DataCollector(NodeProcess):
         access, collection = self._access, self._collection
         if self._answered is not None and access.safety and sample.repeats(self._answered[0]):
             if not collection.done or self._lock_step:
-                access.link.send(*self._answered, access.safety.repeat())
+                access.send(*self._answered, access.safety.repeat())
             return
         if collection.done and (self._lock_step or self._state is State.IDLE):
             return
         mode, u = collection.take(sample, time.monotonic())
         access.safety, self._answered = collection.safety, (sample, mode)
         if u or not collection.done:
-            access.link.send(sample, mode, u)
+            access.send(sample, mode, u)
 
     def _finish(self, now: float) -> None:
         """Save the recording, and then end as soon as the plant allows."""

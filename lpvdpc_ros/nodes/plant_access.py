@@ -7,7 +7,7 @@ from typing import Any
 from lpvdpc_ros.nodes.transport.claim_board import ClaimBoard
 from lpvdpc_ros.nodes.transport.inbox import Inbox
 from lpvdpc_ros.nodes.transport.link import UNBROKEN_SAMPLES, Link
-from lpvdpc_ros.runtime.records import Mode, Numbers
+from lpvdpc_ros.runtime.records import Mode, Numbers, Sample
 from lpvdpc_ros.runtime.safety.account import Account
 from lpvdpc_ros.runtime.safety.claims import Claim
 from lpvdpc_ros.runtime.safety.machine import NOT_FINITE, SILENCE, SafetyMachine, State
@@ -110,6 +110,11 @@ class PlantAccess:
         claims = self._board.others(now) if self._board else []
         return any(claim.stage != "released" for claim in claims)
 
+    def send(self, sample: Sample | None, mode: Mode, u: Numbers) -> None:
+        """Publish a command of the machine, in answer to `sample`."""
+        assert self.safety is not None
+        self.link.send(sample, mode, u, self.safety)
+
     def attend(self, now: float) -> Numbers:
         """Give way if it must, send what the machine has due, and return that."""
         safety = self.safety
@@ -179,7 +184,7 @@ class PlantAccess:
 
     def _send_due(self, safety: SafetyMachine, now: float) -> Numbers:
         if u := safety.poll(now):
-            self.link.send(None, Mode.SAFE, u)
+            self.send(None, Mode.SAFE, u)
         return u
 
     def _announce(self, now: float) -> None:

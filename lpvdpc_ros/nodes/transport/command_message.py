@@ -25,7 +25,7 @@ class CommandMessage:
 
     def __init__(self, kind: type, signals: Sequence[Signal], dt: float) -> None:
         self.message = message = kind()
-        trajectory = fields(message).get("points") == _TRAJECTORY_POINTS
+        self.is_trajectory = trajectory = fields(message).get("points") == _TRAJECTORY_POINTS
         self.stamped = hasattr(message, "header") and not trajectory
         if trajectory:
             from trajectory_msgs.msg import JointTrajectoryPoint

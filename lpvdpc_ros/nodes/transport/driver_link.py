@@ -12,9 +12,11 @@ from lpvdpc_ros.nodes.transport.command_message import CommandMessage
 from lpvdpc_ros.nodes.transport.conversions import set_time
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
 from lpvdpc_ros.nodes.transport.link import UNBROKEN_SAMPLES, Link, OwnLink
+from lpvdpc_ros.nodes.transport.torque_point import TorquePoint
 from lpvdpc_ros.recordings.signals import Signal
 from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample
+from lpvdpc_ros.runtime.safety.machine import SafetyMachine
 from lpvdpc_ros.runtime.sampler import Sampler
 
 #: A type's name on the graph comes from a stranger. Only these packages are imported on its word.
@@ -42,6 +44,8 @@ class DriverLink(Link):
         self._u, self._fixed = [Signal(text) for text in signals.u], signals.fixed_fields
         self.inputs = [f"{node.resolve_topic_name(u.topic)}:{u.field}" for u in self._u]
         self._messages: dict[str, CommandMessage] = {}
+        self._signals = signals
+        self._points: list[TorquePoint] = []
         self._first = True
         self._types = {}
         for entry in signals.types:
@@ -80,14 +84,16 @@ class DriverLink(Link):
     def begin(self) -> None:
         self._first = True
 
-    def send(self, sample: Sample | None, mode: Mode, u: Numbers) -> None:
-        if not u:
+    def send(self, sample: Sample | None, mode: Mode, u: Numbers, safety: SafetyMachine) -> None:
+        if not u or (self._points and not safety.pose):
             return
         if self._first:
             self._first = False
             held = [field.target for field in self._fixed if field.source]
             self._write(held, self._sampler.held_values())
         self._write(self._u, u)
+        for point in self._points:
+            point.fill(safety.pose, safety.speed if sample else ())
         for topic, publisher in self._publishers.items():
             command = self._messages[topic]
             if command.stamped:
@@ -116,6 +122,8 @@ class DriverLink(Link):
             for field in fixed:
                 if not field.source:
                     field.write(command.message)
+            if TorquePoint.fits(self._signals, topic) and command.is_trajectory:
+                self._points.append(TorquePoint(command.message, self._signals, topic))
             if command.unset:
                 self._node.get_logger().warning(
                     f"Every command has zero in {', '.join(command.unset):.1000}, and the driver "

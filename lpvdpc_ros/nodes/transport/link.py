@@ -13,6 +13,7 @@ import lpvdpc_ros.msg as msg
 from lpvdpc_ros.nodes.transport.conversions import read_sample, set_time
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
+from lpvdpc_ros.runtime.safety.machine import SafetyMachine
 
 #: What a link lacks while every signal has a recent value.
 UNBROKEN_SAMPLES = "samples without gaps"
@@ -39,7 +40,7 @@ class Link(ABC):
         self._subscriptions: dict[str, Any] = {}
 
     @abstractmethod
-    def send(self, sample: Sample | None, mode: Mode, u: Numbers) -> None:
+    def send(self, sample: Sample | None, mode: Mode, u: Numbers, safety: SafetyMachine) -> None:
         """Publish a command that has come from the safety machine, in answer to `sample`."""
 
     @abstractmethod
@@ -98,7 +99,7 @@ class OwnLink(Link):
         self._subscriptions["sample"] = inbox.subscribe(msg.Sample, "sample", self._receive)
         self._finite = True
 
-    def send(self, sample: Sample | None, mode: Mode, u: Numbers) -> None:
+    def send(self, sample: Sample | None, mode: Mode, u: Numbers, safety: SafetyMachine) -> None:
         message = self._message
         if sample is not None:
             set_time(message.header.stamp, sample.stamp)
