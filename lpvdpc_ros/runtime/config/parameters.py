@@ -174,6 +174,35 @@ class NodeScheduling(Scheduling):
 
 
 @dataclass(frozen=True)
+class Trajectory(Checked):
+    """The tolerances of a trajectory that states none of its own."""
+
+    path_tolerance: Floats = setting(
+        (),
+        "Give a trajectory up when an output is further from it than this. Default, and 0: never.",
+        low=0.0,
+        high=MAX_MAGNITUDE,
+        live=True,
+    )
+    goal_tolerance: Floats = setting(
+        (),
+        "A goal has arrived when each output rests this near its last point. Default, and 0: 2 % "
+        "of the output's spread, plus three standard deviations of its noise.",
+        low=0.0,
+        high=MAX_MAGNITUDE,
+        live=True,
+    )
+    goal_time: float = setting(
+        0.0,
+        "Give a goal up if it has not arrived this many seconds after its last point. Default: "
+        "ten horizons, and at least 2 s.",
+        low=0.0,
+        high=1e6,
+        live=True,
+    )
+
+
+@dataclass(frozen=True)
 class DrivingParameters(Settings):
     """What the controller and the collector share."""
 
@@ -196,6 +225,7 @@ class ControllerParameters(DrivingParameters):
     )
     scheduling: NodeScheduling = field(default_factory=NodeScheduling)
     safety: ControllerSafety = field(default_factory=ControllerSafety)
+    trajectory: Trajectory = field(default_factory=Trajectory)
 
 
 @dataclass(frozen=True)
