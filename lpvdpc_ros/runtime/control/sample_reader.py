@@ -4,18 +4,25 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
+from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.runtime.config.parameters import ControllerParameters
 from lpvdpc_ros.runtime.control.timeline import Timeline
+from lpvdpc_ros.runtime.control.trajectories.follower import Follower
 from lpvdpc_ros.runtime.records import Numbers, Sample, usable
 
 _DT_TOLERANCE = 0.01
 
 
 class SampleReader:
-    """Fits samples to a controller's channels. It holds the `reference` and the `ahead` rows."""
+    """Fits samples to a controller's channels. It holds the `reference` and the `ahead` rows.
 
-    def __init__(self, controller: Controller, parameters: ControllerParameters) -> None:
+    While there is a trajectory, its `follower` writes the reference.
+    """
+
+    def __init__(
+        self, controller: Controller, data: Dictionary, parameters: ControllerParameters
+    ) -> None:
         self._dt, self._horizon = controller.dt, parameters.horizon + parameters.delay
         self._n_u, self._n_y, self._n_p = controller.n_u, controller.n_y, controller.n_measured
         self._state = parameters.scheme == "ss"
@@ -36,6 +43,7 @@ class SampleReader:
             self._expect("signals.applied", len(signals.applied) or self._n_u, self._n_u, "input")
             if signals.p or not self._known:
                 self._expect("signals.p", len(signals.p), self._n_p, "measured scheduling signal")
+        self.follower = Follower(self.reference, controller, data, parameters)
 
     def outputs(self, sample: Sample) -> Numbers:
         """Return what the controller takes for y: the state, for the ss scheme."""
@@ -74,7 +82,9 @@ class SampleReader:
                 self._expect("The sample's p", len(p), self._n_p, "measured scheduling signal")
             p = self.ahead.now()
         u = sample.u if len(sample.u) == self._n_u and usable(sample.u) else sent
-        return Sample(sample.index, sample.stamp, y, u, p, dt=self._dt), notes
+        taken = Sample(sample.index, sample.stamp, y, u, p, dt=self._dt)
+        self.follower.advance(taken, steps)
+        return taken, notes
 
     def horizon(self, sample: Sample) -> tuple[Array, Array | Numbers | None]:
         """Return the reference and the scheduling to hand to the controller's step."""

@@ -11,6 +11,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.runtime.config.parameters import ControllerParameters
 from lpvdpc_ros.runtime.control.sample_reader import SampleReader
+from lpvdpc_ros.runtime.control.trajectories.admission import Admission
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick, usable
 from lpvdpc_ros.runtime.safety.lost_control import LostControlWatch
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
@@ -33,6 +34,7 @@ class LiveChange(NamedTuple):
     parameters: ControllerParameters
     rules: SafetyRules
     tuning: Any
+    admission: Admission
 
 
 class Supervisor:
@@ -52,7 +54,7 @@ class Supervisor:
         if dictionary.for_scheduling(parameters.scheduling) is not dictionary:
             self.notes.append("The dictionary's p does not fit scheduling.map, so it is not used.")
         self.safety = SafetyMachine(self._rules(parameters), lock_step=True)
-        self.reader = SampleReader(controller, parameters)
+        self.reader = SampleReader(controller, dictionary, parameters)
         self._deadline = parameters.safety.deadline * controller.dt if real_time else math.inf
         behind_delay = parameters.delay and not parameters.delay_recorded
         signals = parameters.signals
@@ -83,6 +85,7 @@ class Supervisor:
     def stopped(self, u: Numbers, sample: Sample | None = None) -> Tick:
         """Return the tick that reports a stop, after which `u` was sent."""
         self.controlling = False
+        self.reader.follower.stop(self.safety.reason)
         sample = sample or self._previous or Sample(0, 0, ())
         return Tick(sample, "stopped", Mode.SAFE, u, (self.safety.reason,))
 
@@ -127,6 +130,7 @@ class Supervisor:
             tick.prediction_error = plan.prediction_error.tolist()
             tick.cost, tick.iterations = float(plan.cost), int(plan.iterations)
             tick.notes = (*tick.notes, *plan.notes)
+            self.reader.follower.judge(tick.sample)
         if self._watch is not None and (verdict := self._watch.add(tick)):
             self.safety.stop(*verdict)
         return tick
@@ -134,11 +138,14 @@ class Supervisor:
     def prepare(self, parameters: ControllerParameters) -> LiveChange:
         """Check live changes and do their slow part. It changes nothing, in any thread."""
         rules = self._rules(parameters)
-        return LiveChange(parameters, rules, self.controller.retune(parameters.settings))
+        tuning = self.controller.retune(parameters.settings)
+        admission = self.reader.follower.prepare(parameters, rules.limits)
+        return LiveChange(parameters, rules, tuning, admission)
 
     def adopt(self, change: LiveChange, new_reference: bool) -> None:
         """Switch to what `prepare` returned, between two samples."""
         self.controller.adopt(change.tuning)
+        self.reader.follower.admission = change.admission
         self.parameters, self.safety.rules = change.parameters, change.rules
         if self._watch is not None:
             self._watch.use(change.rules.limits)
@@ -157,6 +164,7 @@ class Supervisor:
 
     def _refill(self) -> None:
         self.controlling = False
+        self.reader.follower.stop("The window starts again, after a gap in the samples.")
         self._rows: list[tuple[Numbers, Numbers, Numbers]] = []
         self._plan: Any = None
         self._plan_age = self._failures = 0

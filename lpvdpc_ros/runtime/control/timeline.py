@@ -1,5 +1,7 @@
 """Values that are given ahead of time: a reference trajectory, or the scheduling."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
@@ -20,6 +22,7 @@ class Timeline:
         self._coming: Array | None = None
         self.given = False  # `set` has been called
         self.exhausted = True  # every row lies in the past
+        self.on_set: Callable[[], None] = lambda: None
 
     def set(self, values: Numbers) -> None:
         """Give the rows from the next `begin` on, or refuse and keep the old ones."""
@@ -34,6 +37,11 @@ class Timeline:
             raise DpcError(f"{self._name} holds a value that is not a finite number.")
         self._coming = rows.reshape(-1, self._width)
         self.given = True
+        self.on_set()
+
+    def replace(self, rows: Array) -> None:
+        """Put rows that are known to be sound in force, from the present sample on."""
+        self._rows, self.given, self.exhausted = rows, True, False
 
     def default_to(self, row: Numbers) -> None:
         """Hold this row, unless rows have been given."""
