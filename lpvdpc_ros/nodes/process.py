@@ -57,6 +57,7 @@ class NodeProcess:
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(node)
         self.exit_status: int | None = None  # set to end the process
+        self._serving = True  # until after `close`, which may have clients to tell
         self.values = config.node_values(self.kind, node.get_fully_qualified_name(), entries)
         self.parameters = parse_node(self.kind, self.values)
         self.sim_time = self.values.get("use_sim_time", False)
@@ -104,7 +105,7 @@ class NodeProcess:
                 self._guarded(self.work)
         finally:
             self._guarded(self.close)
-            self.exit_status = self.exit_status or 0
+            self.exit_status, self._serving = self.exit_status or 0, False
             self.executor.create_task(lambda: None)  # Gets it out of its wait.
             server.join(_LAST_WORDS)
         if server.is_alive():
@@ -121,7 +122,7 @@ class NodeProcess:
         self.exit_status = 2
 
     def _serve(self) -> None:
-        while self.exit_status is None:
+        while self._serving:
             self._guarded(self._spin_once)
 
     def _spin_once(self) -> None:
