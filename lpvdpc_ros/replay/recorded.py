@@ -10,9 +10,11 @@ from typing import Any
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.recordings.messages import stamp
+from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick
 
 _SAMPLE, _COMMAND, _STATUS = (f"lpvdpc_ros/msg/{name}" for name in ("Sample", "Command", "Status"))
+_TRAJECTORIES = ("/JointTrajectory", "/FollowJointTrajectory_FeedbackMessage")
 # What the controller did at these depended on the clock, which a replay does not have.
 _TIMED = ("late", "missed")
 
@@ -61,6 +63,23 @@ def own_recording(bag: Bag) -> Recording | None:
         return _from_statuses(bag, status)
     samples, commands = _topic_of(bag, _SAMPLE), _topic_of(bag, _COMMAND)
     return _from_commands(bag, samples, commands) if samples and commands else None
+
+
+def unseen_trajectories(bag: Bag, signals: Signals) -> list[str]:
+    """Say so if the run may have followed a trajectory, whose rows only `status` holds."""
+    if _topic_of(bag, _STATUS):
+        return []
+    commands = tuple(signal.topic.removeprefix("~") for signal in signals.commanded)
+    topics = [
+        topic
+        for topic, kind in bag.types.items()
+        if bag.counts[topic] and not topic.endswith(commands) and kind.endswith(_TRAJECTORIES)
+    ]
+    return [
+        f"The bag has trajectories on {topic}. If the controller followed them, the commands will "
+        f"differ: only a bag with its status says at which sample each began."
+        for topic in topics
+    ]
 
 
 def _topic_of(bag: Bag, kind: str) -> str | None:

@@ -10,7 +10,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.replay.foreign import foreign_recording
-from lpvdpc_ros.replay.recorded import Recording, own_recording
+from lpvdpc_ros.replay.recorded import Recording, own_recording, unseen_trajectories
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameter_file import parse_override
 from lpvdpc_ros.runtime.config.parameters import parse_node
@@ -56,6 +56,7 @@ def prepare(bag_path: Path, name: str, overrides: Sequence[str], dictionary: Pat
                     f"signals.u in CONFIG. Its topics are: {', '.join(sorted(bag.types))}."
                 )
             recording = recording or foreign_recording(bag, signals, data.dt)
+            recording.notes += unseen_trajectories(bag, signals)
         recording.runs = [run for run in recording.runs if any(tick.u for tick in run)]
         _check_fit(recording, data)
     except DpcError as error:

@@ -5,8 +5,10 @@ from lpvdpc_ros.dpc import DpcError
 from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.replay.foreign import foreign_recording
 from lpvdpc_ros.replay.player import play_command
+from lpvdpc_ros.replay.recorded import unseen_trajectories
 from lpvdpc_ros.runtime.config.parameters import Signals
 from support.recordings import command, joint_state, write_bag
+from support.trajectories import trajectory
 
 U, Y = np.random.default_rng(0).normal(size=(2, 200))
 SIGNALS = {"y": ("/joint_states:position[disc]",), "u": ("/commands:data[0]",)}
@@ -68,3 +70,11 @@ def test_repeats_of_the_safe_command_through_an_outage_are_no_ticks(tmp_path):
     times = [0.301, 0.303, 0.305, 0.805, 1.305, 1.4, 1.402, 1.404]
     [run] = runs(tmp_path, [*robot(range(15)), *((t, "/commands", command(0.0)) for t in times)])
     assert len(run) == 15
+
+
+def test_trajectories_for_the_controller_are_told_from_its_commands(tmp_path):
+    sent = [(0.1, f"/{node}/joint_trajectory", trajectory("a", (1, [0]))) for node in ("arm", "us")]
+    signals = Signals(y=SIGNALS["y"], u=("arm/joint_trajectory:points[0].positions[a]",))
+    with Bag(write_bag(tmp_path / "bag", sent)) as bag:
+        [note] = unseen_trajectories(bag, signals)
+    assert "/us/joint_trajectory" in note and "status" in note
