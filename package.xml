@@ -21,6 +21,8 @@
   <depend>std_msgs</depend>
 
   <exec_depend>builtin_interfaces</exec_depend>
+  <!-- For the action follow_joint_trajectory. The controller runs without it too. -->
+  <exec_depend>control_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>

@@ -19,6 +19,7 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import describe, flatten
 from lpvdpc_ros.nodes.control_loop import ControlLoop
 from lpvdpc_ros.nodes.process import NodeProcess, settle_memory
+from lpvdpc_ros.nodes.trajectory_ports import TrajectoryPorts
 from lpvdpc_ros.nodes.transport.conversions import read_dictionary
 from lpvdpc_ros.nodes.transport.inbox import LATCHED
 from lpvdpc_ros.runtime.config.parameter_file import Entry
@@ -82,6 +83,7 @@ class ControllerNode(NodeProcess):
     def __init__(self, entries: Sequence[Entry]) -> None:
         super().__init__(_Node(self.kind, allow_undeclared_parameters=True), entries)
         self._loop = loop = ControlLoop(self, self._follow_stop)
+        self._trajectories = TrajectoryPorts(self, loop)
         self._errands: queue.SimpleQueue[tuple[Callable[[], None], Future[None]]]
         self._errands = queue.SimpleQueue()
         self._collected: Dictionary | None = None
@@ -139,6 +141,7 @@ class ControllerNode(NodeProcess):
 
     def close(self) -> None:
         self._loop.close()
+        self._trajectories.close()
 
     def _receive(self, message: Any) -> None:
         try:
@@ -173,6 +176,7 @@ class ControllerNode(NodeProcess):
             self._in_main(settle_memory)
         self._in_main(self._loop.start)
         self._active = True
+        self._trajectories.activated()
 
     def _deactivate(self) -> None:
         self._in_main(lambda: self._loop.halt("The node was deactivated."))

@@ -49,7 +49,7 @@ def test_the_running_nodes_have_the_listed_topics_and_parameters(graph):
             (name.removeprefix(graph.namespace + "/"), *kinds)
             for name, kinds in ask(node, graph.namespace)
         }
-        return {pair for pair in found if pair[0][0] != "/" and "_lpvdpc_" not in pair[0]}
+        return {pair for pair in found if pair[0][0] != "/" and "/_" not in pair[0]}
 
     for node in NODES:
         reply = graph.call(ListParameters, f"{node}/list_parameters", ListParameters.Request())

@@ -25,6 +25,9 @@ TOPICS = [
     ("scheduling_ahead", FLOATS, [], [CONTROLLER],
      "The measured scheduling signals ahead, under every method, in the same form. When the "
      "rows run out, the present value is held"),
+    ("controller/joint_trajectory", "trajectory_msgs/msg/JointTrajectory", [], [CONTROLLER],
+     "A timed reference, by joint name. See [Trajectories](trajectories.md), also for the action "
+     "`controller/follow_joint_trajectory`"),
     ("status", "lpvdpc_ros/msg/Status", [CONTROLLER], [SIM],
      "What each tick saw and did. Record it to replay a run"),
     ("prediction", "lpvdpc_ros/msg/Prediction", [CONTROLLER], [SIM], "The plan over the horizon"),
@@ -84,7 +87,8 @@ Those marked *live* can change while it runs. The others change only while the n
 ## controller
 
 Beside the settings, the node has these. Those marked *start* are fixed once it has started.
-[Safety](safety.md) explains `safety` and `feedback`.
+[Safety](safety.md) explains `safety` and `feedback`. `trajectory` is for
+[timed references](trajectories.md#when-a-goal-ends).
 
 {controller}
 
@@ -132,7 +136,7 @@ request carries all that the answer needs.
 
 Names without a leading slash are in the node's namespace. The files in `msg/` and `srv/` describe
 each field. Publishers are reliable. Measurements and commands may come reliable or best effort;
-`reference` and `scheduling_ahead` must come reliable.
+`reference`, `scheduling_ahead` and trajectories must come reliable.
 
 {topics}
 

@@ -48,3 +48,18 @@ def smooth(start, end, seconds, every=0.1):
         (t, start + way * shape(t), way * shape.deriv()(t), way * shape.deriv(2)(t))
         for t in np.linspace(0, seconds, round(seconds / every) + 1)
     ]
+
+
+def for_rclpy(message):
+    """Return what `trajectory` gave as a real message."""
+    from builtin_interfaces.msg import Duration, Time
+    from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+    real = JointTrajectory(joint_names=message.joint_names)
+    real.header.stamp = Time(sec=message.header.stamp.sec, nanosec=message.header.stamp.nanosec)
+    for point in message.points:
+        time = Duration(sec=point.time_from_start.sec, nanosec=point.time_from_start.nanosec)
+        names = ("positions", "velocities", "accelerations")
+        arrays = {name: getattr(point, name).tolist() for name in names}
+        real.points.append(JointTrajectoryPoint(**arrays, time_from_start=time))
+    return real
