@@ -1,4 +1,5 @@
-# For a driver that takes torques or forces. Copy this file, and follow docs/hardware.md.
+# For a forward controller that takes torques or forces. Copy this file, and follow
+# docs/hardware.md. An arm falls when the last node ends; with trajectory_effort.yaml it does not.
 # As it stands, it fits two joints of the rehearsal's arm.
 /**/controller:
   ros__parameters:
@@ -16,8 +17,8 @@
     # Zero torque would drop the arm, so a PD law holds it before the start and after a stop.
     safety: {mode: feedback}
     feedback:
-      gain: [290.0, 100.0]  # N m / rad. These suit the rehearsal's arm, and not your robot.
-      damping: [29.0, 10.0]  # N m s / rad
+      gain: [140.0, 48.0]  # N m / rad. These suit the rehearsal's arm, and not your robot.
+      damping: [15.0, 5.0]  # N m s / rad
     scheduling: {source: local}
 
 # The collector takes the signals, limits, safety and feedback from the controller's section.
