@@ -19,9 +19,7 @@ def load(tmp_path):
     return load
 
 
-@pytest.mark.parametrize(
-    "file", sorted(config.config_folder().glob("*.yaml")), ids=lambda f: f.stem
-)
+@pytest.mark.parametrize("file", config.shipped_files(), ids=lambda f: f.stem)
 def test_every_shipped_configuration_is_valid(file):
     nodes = config.load(file.stem)
     assert all(parse_node(node, values) is not None for node, values in nodes.items())

@@ -7,6 +7,7 @@ from lpvdpc_ros.runtime.config.loading import (
     inherited,
     load,
     node_values,
+    shipped_files,
     values_for,
 )
 from lpvdpc_ros.runtime.config.parameter_file import config_folder
@@ -19,5 +20,6 @@ __all__ = [
     "inherited",
     "load",
     "node_values",
+    "shipped_files",
     "values_for",
 ]

@@ -18,12 +18,17 @@ _NEAR = 0.85  # the likeness at which a name counts as misspelt
 _MAX_FOREIGN = 1000  # parameters of other packages, under a wildcard
 
 
+def shipped_files() -> list[Path]:
+    """List the configurations in `config/`. One file there is for ros2_control."""
+    return sorted(set(config_folder().glob("*.yaml")) - {config_folder() / "ros2_controllers.yaml"})
+
+
 def find(config: str | Path) -> Path:
     """Return the file that CONFIG stands for: a path, or a name in `config/`."""
     path = Path(config).expanduser()
     if path.is_file():
         return path
-    shipped = {file.stem: file for file in sorted(config_folder().glob("*.yaml"))}
+    shipped = {file.stem: file for file in shipped_files()}
     if (name := str(config).removesuffix(".yaml")) in shipped:
         return shipped[name]
     raise DpcError(

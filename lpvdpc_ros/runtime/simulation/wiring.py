@@ -94,6 +94,9 @@ def connect(name: str, parameters: dict[str, Values], folder: Path) -> Simulatio
     _drop(simulator, "driver.")
     _drop(collector, "signals.")
     _drop(controller, "signals.")
+    for values in (collector, controller):
+        if values.get("safety.mode") == "driver":  # There is none, so the nodes keep the pose.
+            values["safety.mode"] = "feedback" if controller.get("feedback.gain") else "hold"
     controller["autostart"] = True
 
     wanted = parse_node("controller", controller)
