@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from lpvdpc_ros.files.writing import writing
-from lpvdpc_ros.runtime.config.parameter_file import Entry, config_folder, model_places
+from lpvdpc_ros.runtime.config.parameter_file import Entry, config_folder, file_places
 
 
 def relative_name(target: Path, file: Path) -> str:
@@ -25,7 +25,7 @@ def write_tuned(
     path.parent.mkdir(parents=True, exist_ok=True)
     sections: dict[str, dict[str, Any]] = {}
     for entry in entries:
-        value = _portable(Path(entry.value), path) if entry.names_a_model else entry.value
+        value = _portable(Path(entry.value), path) if entry.describes_the_robot else entry.value
         sections.setdefault(entry.pattern, {})[entry.name] = value
     shared = {entry.name for entry in entries if entry.shared}
     own = {entry.pattern for entry in entries if entry.node == "controller"} or {"/controller"}
@@ -52,7 +52,7 @@ def write_tuned(
 
 
 def _portable(model: Path, file: Path) -> str:
-    """Name a model so that a parameter file finds it on another computer too, if that can be."""
+    """Name a robot's file so that a parameter file finds it on another computer too, if it can."""
     if not model.is_absolute():
         return str(model)
     folder, own, working = model.parent.resolve(), file.parent.resolve(), Path.cwd()
@@ -62,7 +62,7 @@ def _portable(model: Path, file: Path) -> str:
         name = relative_name(model, file)
     else:
         return str(model)
-    return name if model_places(name, file.parent)[:1] == [folder / model.name] else str(model)
+    return name if file_places(name, file.parent)[:1] == [folder / model.name] else str(model)
 
 
 class _Dumper(yaml.SafeDumper):

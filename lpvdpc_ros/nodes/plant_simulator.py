@@ -20,7 +20,7 @@ from lpvdpc_ros.nodes.transport.inbox import ANY_PUBLISHER, RELIABLE
 from lpvdpc_ros.recordings.messages import stamp
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.records import PLANNED, Mode, Tick
-from lpvdpc_ros.runtime.simulation.bench import Command, SimulatedBench, posing_plant
+from lpvdpc_ros.runtime.simulation.bench import Command, SimulatedBench
 from lpvdpc_ros.runtime.simulation.recorder import Recorder
 
 _RESEND = 0.05  # seconds, after which a sample may have gone out before discovery ended
@@ -40,9 +40,9 @@ class PlantSimulator(NodeProcess):
         if parameters.driver.rate:
             if parameters.lock_step:
                 raise DpcError("A driver runs in real time. Unset lock_step, or driver.rate.")
-            plant = posing_plant(self.values)
-            view = PlantView(node, plant)
-            self._driver = PosingDriver(node, self.inbox, plant, parameters.driver, view)
+            node.remove_on_set_parameters_callback(self._on_set)  # It declares some of its own.
+            self._driver = PosingDriver(node, self.inbox, self.values, parameters.driver)
+            node.add_on_set_parameters_callback(self._on_set)
             return
         epoch = 0 if parameters.lock_step else time.time_ns()
         self._bench = bench = SimulatedBench(self.values, epoch)

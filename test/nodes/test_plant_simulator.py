@@ -9,6 +9,7 @@ import pytest
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.simulation import wiring
 from lpvdpc_ros.runtime.simulation.local_loop import simulate
+from lpvdpc_ros.runtime.simulation.posing import posing_parameters
 from support.models import LEG, written
 
 pytestmark = pytest.mark.ros
@@ -83,3 +84,39 @@ def test_a_model_poses_under_its_own_names_and_waits_on_its_brakes(graph, trajec
     assert (tip.x, tip.z) == pytest.approx(
         (-np.sin(angles).mean(), -np.cos(angles).mean()), abs=0.01
     )
+
+
+@pytest.mark.parametrize(
+    ("template", "names", "expected"),
+    [
+        ("effort", ["joints"], [["shoulder", "elbow"]]),
+        (
+            "trajectory_effort",
+            ["joints", "cmd_timeout", "constraints.goal_time", "allow_partial_joints_goal"],
+            [["shoulder", "elbow"], 0.05, 0.0, False],
+        ),
+    ],
+)
+def test_the_best_effort_subscribers_node_has_its_controllers_parameters(
+    graph, template, names, expected
+):
+    pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
+    from rcl_interfaces.srv import GetParameters
+    from rclpy.parameter import parameter_value_to_python
+    from rclpy.qos import ReliabilityPolicy
+
+    values = posing_parameters(config.load(template))
+    topic = graph.namespace + values["driver.command_topic"]
+    graph.run(
+        "plant_simulator", values | {"driver.state_topic": "states", "driver.command_topic": topic}
+    )
+
+    def subscribers():
+        found = graph.node.get_subscriptions_info_by_topic(topic)
+        return [each for each in found if each.node_name == "plant_simulator"]
+
+    graph.until(subscribers)
+    assert subscribers()[0].qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
+    request = GetParameters.Request(names=names)
+    reply = graph.call(GetParameters, "plant_simulator/get_parameters", request)
+    assert [parameter_value_to_python(value) for value in reply.values] == expected

@@ -32,7 +32,7 @@ def test_the_driver_takes_its_topics_joints_interface_and_pace_from_the_signals(
         "options.dt": 0.01,
         "options.joints": ["knee", "hip"],
         "options.interface": "velocity",
-        "driver.rate": 200.0,
+        "driver.rate": 100.0,
         "driver.state_topic": "/leg/states",
         "driver.command_topic": "/leg/velocity_controller/in",
         "driver.trajectory": False,

@@ -40,8 +40,11 @@ class Entry(NamedTuple):
         return "*" in self.node
 
     @property
-    def names_a_model(self) -> bool:
-        return self.name == "plant" and isinstance(self.value, str) and is_model(self.value)
+    def describes_the_robot(self) -> bool:
+        """Whether it names a model or a controllers' file. `file_places` finds those."""
+        if not (self.value and isinstance(self.value, str)):
+            return False
+        return self.name == "driver.controllers" or (self.name == "plant" and is_model(self.value))
 
     def applies_to(self, full_name: str) -> bool:
         parts = self.pattern.strip("/").split("/")
@@ -87,7 +90,7 @@ def read(path: str | Path) -> list[Entry]:
                 f"{path} is not a ROS parameter file: {'.'.join(keys) or 'its content':.80} is "
                 f"not under a node. Start with `controller:`, and indent `{_MARK}:` below it."
             )
-    entries = [_with_model_found(entry, Path(path).parent) for entry in entries]
+    entries = [_with_file_found(entry, Path(path).parent) for entry in entries]
     return sorted(entries, key=lambda entry: not entry.shared)
 
 
@@ -135,10 +138,10 @@ def write(path: str | Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
     write_text(path, text)
 
 
-def model_places(name: str, folder: Path) -> list[Path]:
-    """Return the files that a model's name may stand for, best first.
+def file_places(name: str, folder: Path) -> list[Path]:
+    """Return the files that a name may stand for, best first.
 
-    They lie in the working directory, in the parameter file's `folder`, and in `config/`. A model
+    They lie in the working directory, in the parameter file's `folder`, and in `config/`. A file
     named ./PATH may also have been put into that folder itself.
     """
     places = [Path(name), folder / name, config_folder() / name]
@@ -172,8 +175,8 @@ def _decoded(data: bytes, path: str | Path) -> str:
     return text
 
 
-def _with_model_found(entry: Entry, folder: Path) -> Entry:
-    places = model_places(entry.value, folder) if entry.names_a_model else []
+def _with_file_found(entry: Entry, folder: Path) -> Entry:
+    places = file_places(entry.value, folder) if entry.describes_the_robot else []
     if len(places) > 1 and places[1].parent != config_folder().resolve():
-        warn(f"The plant {entry.value} is taken to be {places[0]}, and not {places[1]}.")
+        warn(f"The {entry.name} {entry.value} is taken to be {places[0]}, and not {places[1]}.")
     return entry._replace(value=str(places[0])) if places else entry

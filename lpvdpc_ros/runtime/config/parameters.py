@@ -312,6 +312,24 @@ class Driver(Checked):
     trajectory: bool = setting(False, "Take JointTrajectory commands, not Float64MultiArray.")
     joints: Texts = setting((), "The joints' names, in a command's order. Default: the plant's.")
     best_effort: bool = setting(False, "Publish best effort.")
+    controllers: str = setting(
+        "",
+        "The robot's parameter file for ros2_control. The controller that the commands' topic "
+        "names takes its joints and its other parameters from there, and a rehearsal its rate.",
+    )
+    gain: Floats = _numbers(
+        "Without that file: a trajectory controller's p for each joint. A rehearsal of efforts "
+        "takes feedback.gain.",
+        low=0.0,
+    )
+    damping: Floats = _numbers("Likewise its d, from feedback.damping.", low=0.0)
+    cmd_timeout: float = setting(
+        0.0,
+        "Likewise its timeout in seconds. 0 is none. Under safety.mode driver, a rehearsal takes "
+        "2.5 sample times.",
+        low=0.0,
+        high=1e9,
+    )
 
 
 @dataclass(frozen=True)

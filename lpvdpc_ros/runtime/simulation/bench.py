@@ -143,8 +143,9 @@ def posing_plant(values: Mapping[str, Any]) -> Plant:
     bench = SimulatedBench(values)
     plant = bench.plant
     if isinstance(plant, Robot):
-        parts = max(1, round(bench.parameters.driver.rate * plant.dt))
-        finer = {"options.dt": plant.dt / parts, "options.delay": plant.options.delay * parts}
+        rate = bench.parameters.driver.rate
+        delay = round(plant.options.delay * plant.dt * rate)
+        finer = {"options.dt": 1 / rate, "options.delay": delay}
         plant = SimulatedBench({**values, **finer}).plant
     plant.place(bench.start)
     return plant
