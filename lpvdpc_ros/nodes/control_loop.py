@@ -19,6 +19,7 @@ from lpvdpc_ros.nodes.transport.scheduling_client import SchedulingClient
 from lpvdpc_ros.runtime.control.supervisor import Supervisor
 from lpvdpc_ros.runtime.records import Mode, Sample, Tick
 from lpvdpc_ros.runtime.safety.delivery import COPIES, COPY_PERIOD
+from lpvdpc_ros.runtime.safety.driver_checks import DriverChecks
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
 
 _CHORES = 0.1  # seconds between looks at the graph and the diagnostics
@@ -64,13 +65,14 @@ class ControlLoop:
         """Whether the PD law keeps the plant at its pose, and so must not be kept waiting."""
         return self.supervisor is not None and self.supervisor.safety.keeps_pose
 
-    def install(self, supervisor: Supervisor) -> None:
+    def install(self, supervisor: Supervisor, checks: DriverChecks) -> None:
         """Put a new supervisor in charge, while not running. A plant that is held stays held."""
         access, old = self._access, self.supervisor
         if access is None or old is None or _wiring(old) != _wiring(supervisor):
             access = self._reconnect(supervisor)
         assert access.safety is not None
         supervisor.use(access.safety)
+        access.check_with(checks)
         safety = supervisor.parameters.safety
         patience = max(safety.max_failures * safety.deadline, safety.timeout) * access.link.dt
         self._stall.seconds = math.inf if self._process.sim_time else patience

@@ -25,6 +25,7 @@ from lpvdpc_ros.nodes.transport.inbox import LATCHED
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.config.parameters import START_ONLY, ControllerParameters, names, parse_node
 from lpvdpc_ros.runtime.control.supervisor import Supervisor
+from lpvdpc_ros.runtime.safety.driver_checks import DriverChecks
 
 _LIVE = {spec.name for spec in describe(ControllerParameters) if spec.live}
 
@@ -167,7 +168,8 @@ class ControllerNode(NodeProcess):
             raise DpcError("There is no dictionary yet. Set dictionary, or run the collector.")
         supervisor = Supervisor(data, parameters, real_time=not self.sim_time)
         self.check_safe_mode(parameters, data, mode_stated)
-        self._in_main(lambda: self._loop.install(supervisor))
+        checks = DriverChecks(parameters, data)
+        self._in_main(lambda: self._loop.install(supervisor, checks))
         for note in supervisor.notes:
             self.log.info(note)
 

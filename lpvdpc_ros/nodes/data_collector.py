@@ -21,6 +21,7 @@ from lpvdpc_ros.runtime.collection.collection import Collection
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.middleware import DISCOVERY_TIME
 from lpvdpc_ros.runtime.records import Mode, Sample
+from lpvdpc_ros.runtime.safety.driver_checks import DriverChecks
 from lpvdpc_ros.runtime.safety.machine import State
 
 _REPORT = 5.0  # seconds between lines in the log
@@ -51,6 +52,7 @@ class DataCollector(NodeProcess):
         self._access = PlantAccess(self.node, self.inbox, link, role, self.born + DISCOVERY_TIME)
         self._publisher = self.node.create_publisher(msg.Dictionary, "dictionary", LATCHED)
         self._reported = time.monotonic()
+        self._access.check_with(DriverChecks(parameters, None))
         self._access.request(self.born)
         self._answered: tuple[Sample, Mode] | None = None
         self._saving: Future[None] | None = None
@@ -62,6 +64,8 @@ class DataCollector(NodeProcess):
         now = access.wait()
         if access.waiting_for:
             self._try_to_begin(now)
+        elif intruder := access.intruder(now):
+            collection.spoil(intruder, DISCOVERY_TIME)  # The driver may have heard it sooner.
         elif slow := link.too_slow():
             collection.abort(slow)
         while link.ready:

@@ -4,13 +4,17 @@ import math
 import time
 from typing import Any
 
+from lpvdpc_ros.nodes.driver_guard import DriverGuard
 from lpvdpc_ros.nodes.transport.claim_board import ClaimBoard
+from lpvdpc_ros.nodes.transport.driver_link import DriverLink
 from lpvdpc_ros.nodes.transport.inbox import Inbox
 from lpvdpc_ros.nodes.transport.link import UNBROKEN_SAMPLES, Link
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample
 from lpvdpc_ros.runtime.safety.account import Account
 from lpvdpc_ros.runtime.safety.claims import Claim
+from lpvdpc_ros.runtime.safety.driver_checks import DriverChecks
 from lpvdpc_ros.runtime.safety.machine import NOT_FINITE, SILENCE, SafetyMachine, State
+from lpvdpc_ros.runtime.safety.restart import RESTARTED, Driver
 
 #: What every node waits for in its first seconds.
 DISCOVERY = "discovery to show any other node on the same command topic"
@@ -34,7 +38,9 @@ class PlantAccess:
     def __init__(self, node: Any, inbox: Inbox, link: Link, role: str, discovered: float) -> None:
         self.link = link
         self.safety: SafetyMachine | None = None
-        self._inbox = inbox
+        self._node, self._inbox = node, inbox
+        self._guard: DriverGuard | None = None
+        self._news = ""
         self._board = ClaimBoard(node, inbox, link.command_topics, role) if role else None
         self._discovered = discovered
         self._account = Account()
@@ -52,18 +58,30 @@ class PlantAccess:
             self._measured = now
         return now
 
+    def check_with(self, checks: DriverChecks) -> None:
+        """Guard a driver's own topics. The package's own messages need no such care."""
+        if self._guard is not None:
+            self._guard.use(checks)
+        elif isinstance(self.link, DriverLink):
+            self._guard = DriverGuard(self._node, self._inbox, self.link, checks)
+
     def request(self, now: float) -> None:
         """Ask to start. Until then, a stopped machine carries on as it is."""
         self.requested, self.waiting_for = now, [DISCOVERY]
 
     def review(self, now: float) -> str:
         """Bring `waiting_for` up to date. Return why the node may not start at all, or nothing."""
-        self.waiting_for = self._obstacles(now)
+        self.waiting_for, refusal = self._obstacles(now), ""
+        if not self.waiting_for and self._guard is not None:
+            intruders = [self.intruder(now), *(claim.intruder for claim in self._present(now))]
+            self.waiting_for, refusal = self._guard.review(now)
+            refusal = next(filter(None, intruders), refusal)
+        if not (self.waiting_for or refusal):
+            self.waiting_for = self._ask_for_room(now)
         rival = self._rival(now)
-        return self._conflict(rival) if rival else ""
+        return self._conflict(rival) if rival else refusal
 
     def _obstacles(self, now: float) -> list[str]:
-        """Name what there still is to wait for. Once that is only another node, ask it to stop."""
         board = self._board
         if (waiting := self.link.connect()) or board is None:
             return waiting
@@ -73,7 +91,11 @@ class PlantAccess:
             return [DISCOVERY]
         if now < self.requested + _GRACE and board.unheard(now):
             return ["word from another node on the same command topic"]
-        present = [claim for claim in board.others(now) if claim.stage != "released"]
+        return []
+
+    def _ask_for_room(self, now: float) -> list[str]:
+        """Ask another node that drives to stop, and name it as what there is to wait for."""
+        present = self._present(now)
         if not present:
             return []
         if not self._asking and now > self._measured + max(_RECENTLY, 2 * self.link.dt):
@@ -86,6 +108,8 @@ class PlantAccess:
         """Take the topics. Return the last command of a node that has given way, if it fits."""
         self.withdraw()
         self.link.begin()
+        if self._guard is not None:
+            self._guard.begin()
         while len(self.link.ready) > 1:  # The pose to start from is the newest one.
             self.link.ready.popleft()
         for claim in self._board.others(now) if self._board else ():
@@ -97,6 +121,8 @@ class PlantAccess:
     def withdraw(self) -> None:
         """Stop asking for the topics."""
         self.waiting_for, self._asking = [], False
+        if self._guard is not None:
+            self._guard.forget_answers()
 
     def _rival(self, now: float) -> Claim | None:
         """Return the claim of a node that goes before this one."""
@@ -107,24 +133,42 @@ class PlantAccess:
 
     def others_present(self, now: float) -> bool:
         """Tell whether another node drives the command topics, or asks to."""
+        return bool(self._present(now))
+
+    def _present(self, now: float) -> list[Claim]:
         claims = self._board.others(now) if self._board else []
-        return any(claim.stage != "released" for claim in claims)
+        return [claim for claim in claims if claim.stage != "released"]
+
+    def intruder(self, now: float) -> str:
+        """Say which foreign node is sending on a command topic, or nothing."""
+        return self._guard.intruder(now, self.others_present(now)) if self._guard else ""
 
     def send(self, sample: Sample | None, mode: Mode, u: Numbers) -> None:
-        """Publish a command of the machine, in answer to `sample`."""
-        assert self.safety is not None
-        self.link.send(sample, mode, u, self.safety)
+        """Publish a command of the machine, unless it might reach a driver that has restarted."""
+        safety, guard = self.safety, self._guard
+        assert safety is not None
+        if guard is None:
+            self.link.send(sample, mode, u, safety)
+        elif u and guard.driver(safety.in_outage, afresh=sample is None) is Driver.SAME:
+            self.link.send(sample, mode, u, safety)
+            guard.sent()
 
     def attend(self, now: float) -> Numbers:
-        """Give way if it must, send what the machine has due, and return that."""
+        """Stop or give way if it must, send what the machine has due, and return that."""
         safety = self.safety
         u: Numbers = ()
+        intruder = self.intruder(now)
         if safety is not None and safety.state is not State.IDLE:
             rival = self._rival(now)
-            if rival is not None and rival.stage == "asking" and safety.active:
+            if self._guard is not None and self._guard.driver(safety.in_outage) is Driver.NEW:
+                self._news = "" if safety.active else RESTARTED
+                safety.give_way(RESTARTED)
+            elif rival is not None and rival.stage == "asking" and safety.active:
                 safety.stop(self._conflict(rival))  # The plant is safe until the other starts.
             elif rival is not None:
                 safety.give_way(self._conflict(rival))
+            elif intruder:
+                safety.stop(intruder)
             u = self._send_due(safety, now)
         self._announce(now)
         return u
@@ -155,9 +199,9 @@ class PlantAccess:
 
     def news(self) -> str:
         """Say so once, if a stopped node has lost the pose that it kept, or has it again."""
-        safety = self.safety
-        if safety is None or not self._account.outdated(safety):
-            return ""
+        safety, news, self._news = self.safety, self._news, ""
+        if news or safety is None or not self._account.outdated(safety):
+            return news
         if safety.state is State.HOLDING:
             return f"The measurements are back. {self.outcome()}"
         return f"{self.explain(safety.reason)} {self.outcome()}"
@@ -200,4 +244,4 @@ class PlantAccess:
         if stage != board.own.stage or board.due(now):
             last = safety.last if safety else ()
             names = self.link.inputs or [f"u{i}" for i in range(len(last))]
-            board.announce(stage, dict(zip(names, last)), now)
+            board.announce(stage, dict(zip(names, last)), self.intruder(now), now)

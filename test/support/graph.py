@@ -65,9 +65,30 @@ class Graph:
 
     def close(self):
         processes.stop(*(process.popen for process in self._processes))
+        nodes = self._executor.get_nodes()
         self._executor.shutdown()
-        self.node.destroy_node()
+        for node in nodes:
+            node.destroy_node()
         self._context.try_shutdown()
+
+    def add_node(self, name, parameters=None):
+        """Return another node in the test's process. It has services only if it has parameters."""
+        import rclpy
+
+        node = rclpy.create_node(
+            name,
+            namespace=self.namespace,
+            context=self._context,
+            start_parameter_services=parameters is not None,
+        )
+        for key, value in (parameters or {}).items():
+            node.declare_parameter(key, value)
+        self._executor.add_node(node)
+        return node
+
+    def remove_node(self, node):
+        self._executor.remove_node(node)
+        node.destroy_node()
 
     def start(self, command):
         process = Process(command, self.folder / f"process{len(self._processes)}.log")

@@ -19,6 +19,10 @@ _PERIOD = 0.2  # seconds between a node's announcements
 _LIFE = 2.0  # seconds after its last announcement at which a node counts as gone
 
 
+def claims_topic(command_topic: str) -> str:
+    return f"{command_topic}/_lpvdpc_claims"
+
+
 class ClaimBoard:
     """Announces this node's claim, and keeps those of the others.
 
@@ -33,15 +37,15 @@ class ClaimBoard:
         self._heard: dict[str, tuple[Claim, float]] = {}
         self._advertisements: list[Any] = []
         self._due = self._silent_from = -math.inf
-        names = [f"{topic}/_lpvdpc_claims" for topic in command_topics]
+        names = [claims_topic(topic) for topic in command_topics]
         self._publishers = [node.create_publisher(String, name, RELIABLE) for name in names]
         self._subscriptions = [inbox.subscribe(String, n, self._hear, RELIABLE) for n in names]
 
-    def announce(self, stage: str, command: dict[str, float], now: float) -> None:
+    def announce(self, stage: str, command: dict[str, float], intruder: str, now: float) -> None:
         """Say where this node stands. Call it when that changes, and when it is `due`."""
         own = self.own
         since = time.time_ns() if stage in _WANTING and own.stage not in _WANTING else own.since
-        self.own = Claim(own.sender, own.role, stage, since, command)
+        self.own = Claim(own.sender, own.role, stage, since, command, intruder)
         if own.stage != "released":
             self._silent_from = now + _LIFE
         self._due = now + _PERIOD

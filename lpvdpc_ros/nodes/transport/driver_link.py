@@ -12,6 +12,8 @@ from lpvdpc_ros.nodes.transport.command_message import CommandMessage
 from lpvdpc_ros.nodes.transport.conversions import set_time
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE, Inbox
 from lpvdpc_ros.nodes.transport.link import UNBROKEN_SAMPLES, Link, OwnLink
+from lpvdpc_ros.nodes.transport.other_senders import OtherSenders
+from lpvdpc_ros.nodes.transport.peers import Peers
 from lpvdpc_ros.nodes.transport.torque_point import TorquePoint
 from lpvdpc_ros.recordings.signals import Signal
 from lpvdpc_ros.runtime.config.parameters import Signals
@@ -45,6 +47,9 @@ class DriverLink(Link):
         self.inputs = [f"{node.resolve_topic_name(u.topic)}:{u.field}" for u in self._u]
         self._messages: dict[str, CommandMessage] = {}
         self._signals = signals
+        self.measured_topics = [node.resolve_topic_name(topic) for topic in self._sampler.topics]
+        self.peers = Peers(node)
+        self.senders = OtherSenders(inbox, self.peers)
         self._points: list[TorquePoint] = []
         self._first = True
         self._types = {}
@@ -59,7 +64,7 @@ class DriverLink(Link):
 
     def connect(self) -> list[str]:
         topics = len(self._sampler.topics) + len(self._outputs)
-        complete = len(self._subscriptions) + len(self._publishers) == topics
+        complete = len(self._subscriptions) + len(self.publishers) == topics
         graph = {} if complete else dict(self._node.get_topic_names_and_types())
         waiting = []
         for topic, signals in self._sampler.topics.items():
@@ -71,14 +76,14 @@ class DriverLink(Link):
             else:
                 waiting.append(f"a publisher on {topic}")
         for topic, signals in self._outputs.items():
-            if topic not in self._publishers:
+            if topic not in self.publishers:
                 self._advertise(topic, graph, signals)
             # Until the driver listens, the node cannot know which input is being applied.
-            if (
-                topic not in self._publishers
-                or not self._publishers[topic].get_subscription_count()
-            ):
+            publisher = self.publishers.get(topic)
+            if publisher is None or not publisher.get_subscription_count():
                 waiting.append(f"a subscriber on {topic}")
+            elif not self.peers.known_drivers(publisher.topic_name, time.monotonic()):
+                waiting.append(f"a subscriber on {topic} that does more than record or show it")
         return waiting or self._sampler.held_missing(time.monotonic())
 
     def begin(self) -> None:
@@ -94,11 +99,13 @@ class DriverLink(Link):
         self._write(self._u, u)
         for point in self._points:
             point.fill(safety.pose, safety.speed if sample else ())
-        for topic, publisher in self._publishers.items():
+        before = time.time_ns()
+        for topic, publisher in self.publishers.items():
             command = self._messages[topic]
             if command.stamped:
                 set_time(command.message.header.stamp, self._driver_time())
             publisher.publish(command.message)
+        self.senders.sent(before, time.time_ns())
 
     def poll(self, now: float) -> float:
         self._sampler.poll(now)
@@ -112,6 +119,13 @@ class DriverLink(Link):
 
     def trouble(self, now: float) -> str:
         return self._sampler.without_feedback(now)
+
+    def close(self) -> None:
+        self.senders.close()
+        super().close()
+
+    def _receivers(self, topic: str) -> list[Any]:
+        return self.peers.drivers(topic)
 
     def _advertise(self, topic: str, graph: dict[str, list[str]], signals: list[Signal]) -> None:
         if kind := self._type_of(topic, graph, []):
@@ -129,7 +143,7 @@ class DriverLink(Link):
                     f"Every command has zero in {', '.join(command.unset):.1000}, and the driver "
                     f"will apply that. Give these entries a value with signals.fixed."
                 )
-            self._publishers[topic] = self._node.create_publisher(kind, topic, RELIABLE)
+            self.publishers[topic] = self._node.create_publisher(kind, topic, RELIABLE)
 
     def _write(self, signals: Iterable[Signal], values: Numbers) -> None:
         for signal, value in zip(signals, values):

@@ -58,6 +58,12 @@ class Inbox:
         self._resize()
         return subscription
 
+    def overhear(self, kind: type, topic: str, receiver: Receiver) -> Any:
+        """Subscribe, but get only when each message left: its sender's wall clock, in ns."""
+        subscription = self.subscribe(kind, topic, receiver)
+        subscription.raw = True
+        return subscription
+
     def unsubscribe(self, subscription: Any) -> None:
         del self._receivers[subscription]
         self._node.destroy_subscription(subscription)
@@ -91,12 +97,13 @@ class Inbox:
     @staticmethod
     def _drain(subscription: Any, receiver: Receiver) -> None:
         for _ in range(DEPTH):  # A flood must not keep the node here.
-            taken = subscription.handle.take_message(subscription.msg_type, False)
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
             if taken is None:
                 return
             # The middleware's stamp is by the wall clock, which can be set: trust it only so far.
             queued = (time.time_ns() - taken[1]["received_timestamp"]) / SECOND
-            receiver(taken[0], time.monotonic() - (queued if 0.0 < queued < 10.0 else 0.0))
+            message = taken[1]["source_timestamp"] if subscription.raw else taken[0]
+            receiver(message, time.monotonic() - (queued if 0.0 < queued < 10.0 else 0.0))
 
     def _resize(self) -> None:
         self._set = self._wait_set(subscriptions=max(1, len(self._receivers)))

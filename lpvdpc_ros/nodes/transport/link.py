@@ -26,6 +26,7 @@ class Link(ABC):
     Attributes:
         command_topics: their full names.
         inputs: a name for each input that is the same in every node, if the link has such.
+        publishers: those of the commands so far, by the topics' names as they were given.
     """
 
     ready: deque[Sample]
@@ -36,7 +37,7 @@ class Link(ABC):
         self.command_topics = [node.resolve_topic_name(topic) for topic in command_topics]
         self.inputs: list[str] = []
         self.dt = dt
-        self._publishers: dict[str, Any] = {}
+        self.publishers: dict[str, Any] = {}
         self._subscriptions: dict[str, Any] = {}
 
     @abstractmethod
@@ -67,24 +68,26 @@ class Link(ABC):
 
     def flush(self) -> None:
         """Wait briefly until the reliable subscribers have what was sent."""
-        for publisher in self._publishers.values():
+        for publisher in self.publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=0.2))
 
     def delivered(self) -> bool:
         """Tell whether every subscriber is reliable, and has confirmed all that was sent."""
-        for publisher in self._publishers.values():
-            subscribers = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
-            kinds = {subscriber.qos_profile.reliability for subscriber in subscribers}
+        for publisher in self.publishers.values():
+            kinds = {each.qos_profile.reliability for each in self._receivers(publisher.topic_name)}
             if kinds != {ReliabilityPolicy.RELIABLE}:
                 return False
             if not publisher.wait_for_all_acked(Duration(seconds=_ACKNOWLEDGED)):
                 return False
         return True
 
+    def _receivers(self, topic: str) -> list[Any]:
+        return list(self._node.get_subscriptions_info_by_topic(topic))
+
     def close(self) -> None:
         for subscription in self._subscriptions.values():
             self._inbox.unsubscribe(subscription)
-        for publisher in self._publishers.values():
+        for publisher in self.publishers.values():
             self._node.destroy_publisher(publisher)
 
 
@@ -95,7 +98,7 @@ class OwnLink(Link):
         super().__init__(node, inbox, ["command"], dt)
         self.ready = deque()
         self._message = msg.Command()
-        self._publishers["command"] = node.create_publisher(msg.Command, "command", RELIABLE)
+        self.publishers["command"] = node.create_publisher(msg.Command, "command", RELIABLE)
         self._subscriptions["sample"] = inbox.subscribe(msg.Sample, "sample", self._receive)
         self._finite = True
 
@@ -105,7 +108,7 @@ class OwnLink(Link):
             set_time(message.header.stamp, sample.stamp)
             message.index = sample.index
         message.mode, message.u = int(mode), array("d", u)
-        self._publishers["command"].publish(message)
+        self.publishers["command"].publish(message)
 
     def missing(self, now: float) -> list[str]:
         return [f"{'new' if self._finite else 'finite'} samples on {self._topic}"]

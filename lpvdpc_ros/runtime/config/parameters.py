@@ -22,6 +22,7 @@ RULES = (
     "overspeed",
     "windup",
     "other_publishers",
+    "listeners",
     "joint_order",
     "rehearsal",
 )

@@ -19,6 +19,7 @@ class Claim:
         role: controller or collector.
         since: when it asked to drive, in nanoseconds of its wall clock.
         command: its last command, by the name of each signal.
+        intruder: what it says of a foreign node that sends commands, if it hears one.
     """
 
     sender: str
@@ -26,6 +27,7 @@ class Claim:
     stage: str
     since: int
     command: dict[str, float] = field(default_factory=dict)
+    intruder: str = ""
 
     def gives_way_to(self, other: "Claim") -> bool:
         """Tell whether the other one goes first. Of two live claims, exactly one does.
@@ -49,7 +51,8 @@ class Claim:
             fields = json.loads(text[:_MAX_LENGTH])
             command = {name: float(value) for name, value in fields["command"].items()}
             sender, role, stage = (str(fields[name]) for name in ("sender", "role", "stage"))
-            claim = cls(sender, role, stage, int(fields["since"]), command)
+            intruder = str(fields.get("intruder", ""))
+            claim = cls(sender, role, stage, int(fields["since"]), command, intruder)
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
             return None
         return claim if stage in STAGES and usable(list(command.values())) else None

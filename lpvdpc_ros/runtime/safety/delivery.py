@@ -9,7 +9,7 @@ _PROOF = 2  # measurements after the last copy, which show that the link was up
 # After an outage this long, DDS may have to find each endpoint again. Measurements can then be
 # back before commands get through, so the copies go on for a while.
 _LONG_OUTAGE = 8.0
-_REDISCOVERY = 4.0
+REDISCOVERY = 4.0
 
 
 class Delivery:
@@ -50,7 +50,7 @@ class Delivery:
         """Take note of a measurement. The first after an outage calls for the copies again."""
         if self.outage_began is not None:
             if now - self.outage_began > _LONG_OUTAGE:
-                self._repeats_end = now + _REDISCOVERY
+                self._repeats_end = now + REDISCOVERY
             self.outage_began, self.copies, self.due = None, COPIES, -math.inf
         elif self.due == math.inf:
             self._proof += 1
