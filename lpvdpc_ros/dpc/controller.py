@@ -247,6 +247,13 @@ class Controller:
             bias = predictor.bias(self._target.features, self._expected.misses)
         return predict_open_loop(model, predictor, window, u, p, misses, bias)
 
+    def expected_output(self) -> Array:
+        """Return the next output by the one-step equations, whichever predictor plans."""
+        if (window := self._window) is None:
+            raise self._no_window()
+        expected = self._planner.model.next(window.w, window.q)
+        return np.asarray(expected + self._expected.misses[: self.n_y])
+
     @np.errstate(all="ignore")
     def steady_input(self, y: Any, p: Any = ()) -> list[float]:
         """Return the input that comes closest to holding y, or nothing if the data tell none."""
