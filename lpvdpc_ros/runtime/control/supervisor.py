@@ -15,8 +15,9 @@ from lpvdpc_ros.runtime.control.trajectories.admission import Admission
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick, usable
 from lpvdpc_ros.runtime.safety.lost_control import LostControlWatch
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
-from lpvdpc_ros.runtime.safety.normal import Normal
+from lpvdpc_ros.runtime.safety.normal import MOST_FRICTION, Normal
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
+from lpvdpc_ros.runtime.safety.screen import Screen
 from lpvdpc_ros.runtime.safety.signal_checks import check_names, check_origin
 
 _MAX_GAP = 20  # samples that a prediction may stand in for, however long the timeout
@@ -62,6 +63,7 @@ class Supervisor:
         check_origin(parameters, dictionary)
         check_names(signals, dictionary)
         self._normal = Normal(dictionary, parameters, controller) if signals.y else None
+        self._screen = Screen(self._normal.sizes, 2, parameters.delay) if self._normal else None
         controller.warm_up()
         self.start()
 
@@ -73,6 +75,8 @@ class Supervisor:
     def start(self, handed_over: Numbers = ()) -> None:
         """Begin with an empty window, as on activation."""
         self.safety.start(handed_over)
+        if self._screen is not None:
+            self._screen.restart()
         self._previous: Sample | None = None
         self._start_pose: Numbers = ()
         self._refill()
@@ -93,14 +97,14 @@ class Supervisor:
         """Answer a sample. One that a newer sample has `superseded` only enters the window."""
         safety = self.safety
         if not safety.active:
-            safety.measure(Sample(sample.index, sample.stamp, self.reader.outputs(sample)), now)
+            self._measure(Sample(sample.index, sample.stamp, self.reader.outputs(sample)), [], now)
             return self.stopped(() if superseded else safety.answer(), sample)
         steps = sample.steps_after(self._previous)
         try:
             sample, notes = self.reader.take(sample, steps, safety.last)
         except DpcError as error:
             return self.stop(str(error), sample)
-        safety.measure(sample, now)
+        sample = self._measure(sample, notes, now)
         if not safety.active:
             return self.stopped(safety.answer(), sample)
         measured = usable(sample.y) and usable(sample.p)
@@ -131,6 +135,7 @@ class Supervisor:
             tick.cost, tick.iterations = float(plan.cost), int(plan.iterations)
             tick.notes = (*tick.notes, *plan.notes)
             self.reader.follower.judge(tick.sample)
+        self._review(tick)
         if self._watch is not None and (verdict := self._watch.add(tick)):
             self.safety.stop(*verdict)
         return tick
@@ -151,6 +156,26 @@ class Supervisor:
             self._watch.use(change.rules.limits)
         if new_reference:
             self.reader.reference.set(change.parameters.reference or self._default_reference())
+
+    def _measure(self, sample: Sample, notes: list[str], now: float) -> Sample:
+        """Show the machine a sample, and return it with any stand-ins, as a replay needs it."""
+        if self._screen is None:
+            self.safety.measure(sample, now)
+            return sample
+        sample = self._screen.admit(sample, self.safety, now)
+        notes += self._screen.notes
+        return sample
+
+    def _review(self, tick: Tick) -> None:
+        if self._screen is None or self._normal is None or self._watch is None:
+            return
+        expected = self.controller.expected_output().tolist() if self.controlling else []
+        misses = [] if tick.plan is None else tick.plan.miss.tolist()
+        friction = MOST_FRICTION * self._normal.one_spread(np.array(tick.sample.y))
+        self._screen.review(
+            self.safety, expected if usable(expected) else (), misses, friction.tolist()
+        )
+        self._watch.revise(self._screen.believed)
 
     def _rules(self, parameters: ControllerParameters) -> SafetyRules:
         controller = self.controller

@@ -63,6 +63,13 @@ class LostControlWatch:
         self._new.append([*tick.u, *sample.u, *sample.y, *self._goal(tick), *error])
         return self._check() if len(self._new) >= self._stride else None
 
+    def revise(self, believed: dict[int, float]) -> None:
+        """Put readings in place of their stand-ins in the last tick. They show what is wrong."""
+        for output, reading in believed.items():
+            if self._new or len(self._table):
+                row = self._new[-1] if self._new else self._table[-1]
+                row[2 * len(self._limits.u_min) + output] = reading
+
     def _goal(self, tick: Tick) -> Numbers:
         """Return where the outputs should be. A speed limit makes that a ramp.
 

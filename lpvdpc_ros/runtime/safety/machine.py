@@ -11,6 +11,7 @@ ROS and reads no wall clock: times are arguments, in seconds.
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum
 
 import numpy as np
@@ -164,6 +165,34 @@ class SafetyMachine:
                 give_up = self.stop if has_pose else self._lose_measurements
                 give_up(f"{self._unusable} {NOT_FINITE}")
 
+    def withhold(self, sample: Sample, now: float = 0.0) -> None:
+        """Take note of a sample whose outputs are not trusted yet. It shows that the link is up."""
+        self._now, self._sample = now, self._sample or sample
+        if self.state is State.STOPPING and self.rules.mode != "hold":
+            self._feed_timeout()
+            self._measured_while_stopping()
+        elif self.state is not State.IDLE and not self._delivering:
+            self._feed_timeout()
+            self._complete |= self.rules.mode == "constant" and usable(sample.p)
+
+    def revise(self, before: Numbers) -> None:
+        """Replace the outputs before the newest, so that no speed is taken across a jump."""
+        if len(self._finite) == 2:
+            self._finite[0] = replace(self._finite[0], y=before)
+
+    def let_be(self, output: int, carrying: Numbers) -> None:
+        """Keep the PD law from pushing against a reading that has failed.
+
+        It becomes the pose to keep, and the inputs that it acts on go back to `carrying`.
+        """
+        if self.state is not State.HOLDING or self._anchor is None:
+            return
+        pose, base = list(self._anchor[0]), self._anchor[1]
+        pose[output] = self.pose[output]
+        base = np.where(self.rules.pd.inputs_for(output), carrying, base).tolist()
+        self._anchor = (pose, base)
+        self._recent.extend([base] * _RECENT)
+
     def answer(self, wanted: Numbers | None = None) -> Numbers:
         """Return the command for the newest sample. `wanted` is the task's, if it has one.
 
@@ -191,7 +220,8 @@ class SafetyMachine:
     def stop(self, reason: str, steady_input: Numbers = ()) -> None:
         """Give up until `start`, and keep the plant as `safety.mode` says.
 
-        `steady_input` replaces the recent commands under the PD law, where those had wound up.
+        `steady_input` says that the commands have wound up. The PD law then builds on it in
+        their place, and a position command goes to the pose at once.
         """
         if not self.active:
             return
@@ -202,10 +232,12 @@ class SafetyMachine:
             self.state = State.HOLDING
             if steady_input:
                 self._recent.extend([steady_input] * _RECENT)
-            self._anchor = (self.pose, self._recent_input())
+            self._anchor = (self.pose, self.carrying_input())
             self._watch()
         else:
             self._begin_stopping()
+            if steady_input and self.rules.mode == "hold":
+                self.last = self._target
 
     def release(self, reason: str, at_once: bool = False) -> None:
         """Stop, and end the PD law too. `poll` then has commands until it is `settled`.
@@ -234,7 +266,7 @@ class SafetyMachine:
         if rules.mode == "constant" or not self.pose:
             return rules.safe_command
         if self._anchor is None:
-            self._anchor = (self.pose, self._recent_input())
+            self._anchor = (self.pose, self.carrying_input())
         pose, base = self._anchor
         if rules.mode == "hold":
             return pose[: rules.n_u]
@@ -250,6 +282,13 @@ class SafetyMachine:
         if rules.mode != "hold":
             return rules.safe_command
         return rules.limiter.nearest(self.pose[: rules.n_u]) if self.pose else ()
+
+    def carrying_input(self) -> Numbers:
+        """Return the last input, less the bursts that accelerate or excite the plant."""
+        if not self._recent:
+            return self._applied() or self.steady_input or self.rules.safe_command
+        median: Numbers = np.median(self._recent, axis=0).tolist()
+        return median
 
     def _send(self, u: Numbers, previous: Numbers) -> Numbers:
         self.last = self.rules.limiter.admit(u, previous)
@@ -268,7 +307,7 @@ class SafetyMachine:
             return self._send(rules.safe_command, rules.safe_command)
         u, previous = self.rest_command(), self.last
         if not previous and rules.mode != "hold":
-            previous = rules.limiter.nearest(self._recent_input())
+            previous = rules.limiter.nearest(self.carrying_input())
         elif not previous:
             previous = rules.limiter.nearest(u)
             if (np.abs(np.subtract(previous, u)) > rules.limits.du_max).any():
@@ -309,13 +348,6 @@ class SafetyMachine:
         u = () if self._sample is None else self._sample.u
         return u if len(u) == self.rules.n_u and usable(u) else ()
 
-    def _recent_input(self) -> Numbers:
-        """Return the last input, less the bursts that accelerate or excite the plant."""
-        if not self._recent:
-            return self._applied() or self.steady_input or self.rules.safe_command
-        median: Numbers = np.median(self._recent, axis=0).tolist()
-        return median
-
     # Stops and missing measurements
 
     def _begin_stopping(self) -> None:
@@ -344,7 +376,7 @@ class SafetyMachine:
         self._note_outage()
 
     def _go_blind(self) -> None:
-        carrying = self._recent_input()
+        carrying = self.carrying_input()
         self.state, self._anchor, self._delivery = State.BLIND, (self.pose, carrying), Delivery()
         self._let_go = not self.rules.grace
         self._target = self.safe_command() if self._let_go else carrying

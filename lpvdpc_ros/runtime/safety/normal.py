@@ -11,7 +11,9 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.runtime.config.parameters import ControllerParameters
 from lpvdpc_ros.runtime.safety.linear_fit import LinearFit
+from lpvdpc_ros.runtime.safety.wild import Sizes
 
+MOST_FRICTION = 1.5  # spreads of the inputs
 _PLACES = 24  # in the data, at which the inputs' push is worked out
 _MAX_SAMPLES = 20_000  # that show how fast the outputs move; more would only delay the start
 
@@ -20,6 +22,7 @@ class Normal:
     """What the plant was like in the data. A spread is a standard deviation.
 
     Attributes:
+        sizes: per output, what the screen needs to know.
         band: per output, the distance within which two values count as the same.
         stirring: the samples in which every output typically moves by five bands.
         travelling: the samples in which every output typically moves by its spread.
@@ -44,6 +47,17 @@ class Normal:
         # Where an actuator saturates the push all but vanishes, and any error would look large.
         sizes = np.linalg.norm(self._pushes * self.u_spread, axis=2, keepdims=True)
         self._pushes *= np.maximum(1.0, np.median(sizes, axis=0) / np.where(sizes, sizes, np.inf))
+
+        steps = [np.abs(np.diff(data.y[part], axis=0)) for part in data.segments()]
+        # Without the rule for an output that does not answer, a standstill is never a fault.
+        stands = np.inf if parameters.safety.response_patience == (0,) else 0.0
+        friction = MOST_FRICTION * self.one_spread(data.y.mean(axis=0)) + stands
+        columns = self.y_spread, np.vstack(steps).max(axis=0), controller.noise.deviation, friction
+        self.sizes = [Sizes(*each) for each in np.transpose(columns).tolist()]
+
+    def one_spread(self, y: Array) -> Array:
+        """Return what inputs that are one spread off add to each next output, near y."""
+        return np.asarray(np.linalg.norm(self.push(y) * self.u_spread, axis=1))
 
     def push(self, y: Array) -> Array:
         """Return what a lasting input adds to the next output, near y, as (n_y, n_u).

@@ -19,6 +19,10 @@ class PdLaw:
     def __call__(self, setpoint: Array, y: Array, speed: Array) -> Array:
         return np.asarray(self.gain @ (setpoint - y) - self.damping @ speed)
 
+    def inputs_for(self, output: int) -> Array:
+        """Mark the inputs that answer an output."""
+        return np.asarray((self.gain[:, output] != 0) | (self.damping[:, output] != 0))
+
 
 class SafetyRules:
     """The fixed part of a `SafetyMachine`. Building it refuses parameters that do not fit.
@@ -28,12 +32,14 @@ class SafetyRules:
         timeout: `safety.timeout`, in sample times.
         grace: `safety.grace`, in seconds.
         safe_command: `safety.command`, with one value per input.
+        y_names: `signals.y`.
     """
 
     def __init__(self, parameters: DrivingParameters, n_u: int, n_y: int, dt: float) -> None:
         safety = parameters.safety
         self.n_u, self.n_y, self.dt = n_u, n_y, dt
         self.mode, self.timeout, self.grace = safety.mode, safety.timeout, safety.grace
+        self.y_names, self._ignored = parameters.signals.y, safety.ignore
         self.limits = ChannelLimits(parameters.limits, np.ones(n_u), np.ones(n_y))
         self.limiter = CommandLimiter(self.limits)
         self.pd = PdLaw(parameters.feedback, n_u, n_y)
@@ -54,6 +60,10 @@ class SafetyRules:
                 "safety.mode feedback needs feedback.gain and feedback.damping, to keep the pose "
                 "with. Set them in the controller's section; the collector takes them from there."
             )
+
+    def watches(self, rule: str) -> bool:
+        """Tell whether a rule is on. It takes `signals`, and `safety.ignore` switches it off."""
+        return bool(self.y_names) and rule not in self._ignored
 
 
 def _matrix(name: str, values: tuple[float, ...], n_u: int, n_y: int) -> Array:

@@ -1,0 +1,77 @@
+"""The rule that a reading must not stay the same to its last digit, where that cannot be."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from lpvdpc_ros.runtime.safety.wild import Track
+
+_WINDOW = 32  # readings before a standstill, which show the noise
+_CHANCE = 1e-9  # that noise repeats a reading so often
+_LEAST_REPEATS = 3
+_LATE = 5  # samples by which a sound output may answer later than the equations say
+
+
+class Repeats:
+    """Follows how long one output's reading has been the same.
+
+    Args:
+        order: of the differences in which noise shows. The second see it during a move too, but
+            would take an excitation for it.
+        delay: the samples that a command takes to act.
+
+    Attributes:
+        count: the repeats in a row.
+    """
+
+    def __init__(self, order: int, delay: int) -> None:
+        self._order, self._wait = order, _LATE + delay
+        self._readings: deque[float] = deque(maxlen=_WINDOW)
+        self._noise_allows = math.inf  # repeats
+        self.count = 0
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget what was asked of the output."""
+        self._load: float | None = None  # the miss when the reading last changed
+        self._resisted, self._owed = 0, 0.0
+
+    def add(self, track: Track, miss: float | None) -> None:
+        """Take a track's newest reading, and what the equations missed of it, if there are any."""
+        readings = self._readings
+        if readings and track.reading == readings[-1]:
+            self.count += 1
+        elif readings:
+            self.count, self._noise_allows, self._load = 0, math.inf, miss
+        if self.count == _LEAST_REPEATS:
+            self._noise_allows = self._longest_by_chance(track.resolution)
+        readings.append(track.reading)
+        missing = 0.0
+        if self.count and miss is not None and self._load is not None:
+            missing = min(abs(miss), abs(miss - self._load)) - track.friction
+        self._resisted = self._resisted + 1 if missing > 0 else 0
+        self._owed = self._owed + missing / track.gate if missing > 0 else 0.0
+
+    @property
+    def lost_its_noise(self) -> bool:
+        return self.count >= self._noise_allows
+
+    @property
+    def should_have_moved(self) -> bool:
+        """Whether more input has gone missing than friction takes, and for a visible move."""
+        return self._resisted >= self._wait and self._owed > 1
+
+    def _longest_by_chance(self, resolution: float) -> float:
+        """Noise turns the differences round at most samples, and by more than the resolution."""
+        if len(self._readings) < _WINDOW:
+            return math.inf
+        readings = np.array(self._readings)[: 1 - _LEAST_REPEATS]
+        changes = np.diff(readings, self._order)
+        turned = changes[1:] * changes[:-1] < 0
+        noise = np.median(turned * np.minimum(np.abs(changes[1:]), np.abs(changes[:-1])))
+        rounding = 1e-9 * np.abs(readings).max() + 1e-12
+        if not noise > 3 * (resolution := max(resolution, rounding)):
+            return math.inf
+        chance = max(resolution / noise, np.mean(np.diff(readings) == 0))
+        return math.log(_CHANCE) / math.log(chance) if chance < 1 else math.inf
