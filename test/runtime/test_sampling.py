@@ -54,6 +54,11 @@ def test_a_slow_driver_is_found_out(period, messages):
     assert due(period * np.arange(messages - 1))[1].too_slow() is None
 
 
+@pytest.mark.parametrize(("slow_messages", "verdict"), [(20, None), (60, pytest.approx(0.03))])
+def test_a_busy_moment_does_not_make_a_driver_slow_but_a_lasting_one_does(slow_messages, verdict):
+    assert due(np.cumsum([DT / 2] * 200 + [0.03] * slow_messages))[1].too_slow() == verdict
+
+
 def sampler(**signals):
     return Sampler(Signals(**{"u": ["/u:data"], **signals}), DT, timeout=5)
 
