@@ -56,7 +56,7 @@ class TrajectoryAction:
     def _check(self, request: Any) -> Any:
         try:
             follower = self._follower()
-            goal = follower.admission.of_request(request, follower.pose(), follower.clock())
+            goal = follower.admission.of_request(request, follower.state(), follower.clock())
         except DpcError as error:
             self._process.log.error(f"A goal is rejected. {error}")  # The reply has no text.
             return GoalResponse.REJECT

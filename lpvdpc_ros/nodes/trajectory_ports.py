@@ -66,11 +66,11 @@ class TrajectoryPorts:
     def _receive(self, message: Any) -> None:
         try:
             follower = self._follower()
-            pose = follower.pose()
+            state = follower.state()
             if not message.points:
                 follower.hold()
                 return
-            goal = follower.admission.of_trajectory(message, pose, follower.clock())
+            goal = follower.admission.of_trajectory(message, state, follower.clock())
         except DpcError as error:
             self._complain(f"A trajectory is rejected. {error}")
             return

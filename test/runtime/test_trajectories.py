@@ -13,7 +13,7 @@ from lpvdpc_ros.runtime.control.trajectories.curve import Curve
 from lpvdpc_ros.runtime.control.trajectories.goal import Ending
 from lpvdpc_ros.runtime.control.trajectories.joint_map import JointMap
 from lpvdpc_ros.runtime.control.trajectories.waypoints import MAX_POINTS, read_waypoints
-from lpvdpc_ros.runtime.records import SECOND, Sample
+from lpvdpc_ros.runtime.records import SECOND
 from support import arm
 from support.arm import DT, JOINTS, POSE, Arm, Controlled
 from support.trajectories import request, smooth, tolerance, trajectory
@@ -29,7 +29,7 @@ class Followed(Controlled):
     """An arm that is being controlled, and takes goals. Its stamps are `period` apart."""
 
     def __init__(self, interface="velocity", data=None, plant=None, **changes):
-        self.ticks, self.period, self.lost = [], DT, ()
+        self.period, self.lost = DT, ()
         changes = {"reference": POSE, **changes}
         super().__init__(plant or Arm(interface), data or record(interface), **changes)
         self.follower = self.supervisor.reader.follower
@@ -39,18 +39,16 @@ class Followed(Controlled):
     def _answer(self, sample, now):
         if sample.index in self.lost:
             return ()
-        sample = Sample(sample.index, round(sample.index * self.period * SECOND), sample.y)
-        tick = self.supervisor.answer(sample, now=now)
-        self.ticks.append(self.supervisor.complete(tick) if self.safety.active else tick)
-        return tick.u
+        sample.stamp = round(sample.index * self.period * SECOND)
+        return super()._answer(sample, now)
 
     def send(self, *points, names=JOINTS, stamp=0.0, topic=False, **tolerances):
         message, follower = trajectory(names, *points, stamp=stamp), self.follower
         if topic:
-            goal = follower.admission.of_trajectory(message, follower.pose(), follower.clock())
+            goal = follower.admission.of_trajectory(message, follower.state(), follower.clock())
         else:
             asked = request(message, **tolerances)
-            goal = follower.admission.of_request(asked, follower.pose(), follower.clock())
+            goal = follower.admission.of_request(asked, follower.state(), follower.clock())
         goal.causes, goal.progress = [], []
         goal.on_end = lambda _, cause: goal.causes.append(cause)
         goal.on_progress = goal.progress.append
@@ -109,17 +107,10 @@ def test_a_plan_in_any_order_of_joints_is_previewed_followed_and_arrives(interfa
 
 @pytest.mark.parametrize("on_time", [True, False])
 def test_a_delay_does_not_make_it_late(on_time):
-    class Late(Arm):
-        under_way = ()
-
-        def receive(self, command):
-            self.under_way = (*self.under_way, command)
-            if len(self.under_way) > 3:
-                super().receive(self.under_way[-4])
-
-    data = record("velocity")
+    data, late = record("velocity"), Arm("velocity")
+    late.cycle = 3 * DT
     data = Dictionary(u=data.u[3:], y=data.y[:-3], dt=DT)
-    loop = Followed(data=data, plant=Late("velocity"), delay=3, reference_on_time=on_time)
+    loop = Followed(data=data, plant=late, delay=3, reference_on_time=on_time)
     loop.finish(loop.send(*MOVE))
     assert loop.poses[55] == pytest.approx(on_move(0.5), abs=0.01)  # A sample is 0.015.
 
@@ -233,7 +224,8 @@ def test_a_stop_ends_the_goal_and_the_next_start_holds_the_pose(finished):
     loop = Followed()
     goal = loop.send(*MOVE)
     loop.run(70 if finished else 25)
-    unseen = loop.follower.admission.of_trajectory(trajectory(JOINTS, (1, POSE)), loop.arm.q, 0)
+    state = loop.follower.state()
+    unseen = loop.follower.admission.of_trajectory(trajectory(JOINTS, (1, POSE)), state, 0)
     loop.supervisor.stop("The node was deactivated.")
     assert goal.causes == ["" if finished else "The node was deactivated."]
     loop.follower.submit(unseen)
@@ -251,6 +243,16 @@ def test_a_fault_aborts_the_goal_with_its_cause():
     loop.run(10).sense = lambda q: q * math.nan
     assert loop.finish(goal) < 0.2 and goal.ending is Ending.STOPPED
     assert goal.causes == [loop.safety.reason] and "finite" in loop.safety.reason
+
+
+def test_a_stream_of_single_points_is_followed_up_to_the_speed_limit():
+    loop = Followed(**{"limits.speed_max": 0.6})
+    for time in DT * np.arange(90):
+        angle = 3 * (time + 0.1)
+        point = (0.1, [1.0 + 0.2 * math.cos(angle)], [-0.59 * math.sin(angle)])
+        loop.send(point, names=["base"], topic=True)
+        assert loop.arm.q[0] == pytest.approx(1.0 + 0.2 * math.cos(3 * time), abs=0.04)
+        loop.run(1)
 
 
 def test_a_wrapping_joint_takes_the_nearest_turn():
@@ -310,8 +312,8 @@ def busy():
         ([(2, [-0.1, 1, 1])], {}, "Point 0 takes base beyond limits.y_min, 0, by 0.1"),
         ([(1, GOAL, [0, 1.5, 0]), (5, GOAL, [0] * 3)], {}, "The way to point 1 takes elbow"),
         ([(4, GOAL, [0, -1.9, 0])], {}, "The way to point 0 takes elbow"),
-        ([(1, GOAL), (1.1, POSE)], {}, "Point 1 needs base to move at 4 per second"),
-        ([(0.3, GOAL, [0, 0, -2.1])], {}, "wrist to move at 2.1 per second.*speed_max is 2"),
+        ([(1, GOAL), (1.1, POSE)], {}, "The way to point 1 moves base at 4 per second"),
+        ([(1, GOAL, [0] * 3), (1.29, POSE, [0] * 3)], {}, "point 1 moves base at 2.069"),
         ([(0, GOAL)], {}, "begins 0.4 away from where base is"),
         ([(1, GOAL)], {"stamp": NOW - 5}, "It ended .* ago"),
         ([(1, GOAL)], {"stamp": 1.7e9}, "the limit is 86,400.*use_sim_time"),
@@ -343,7 +345,7 @@ def test_joints_are_found_by_their_signals_and_the_others_are_excused():
     values["signals.fixed"] = "c:data[1]=s:position[g]"
     joints = JointMap(parse_node("controller", values), 10)
     assert dict(zip(joints.names, joints.outputs)) == {"a": 1, "e": 5, "y7": 7, "y8": 8, "y9": 9}
-    [row] = joints.rows(np.full(10, 9.0), np.array([[1, 2, 3, 4, 5]]), -np.array([[1, 2, 3, 4, 5]]))
+    [row] = joints.rows(np.full(10, 9.0), np.array([[[1, 2, 3, 4, 5], [-1, -2, -3, -4, -5]]]))
     assert row.tolist() == [-1, 1, 9, 9, 9, 2, -2, 3, 4, 5]
     for name, excuse in {"b": "no position", "c": "untracked", "g": "signals.fixed"}.items():
         with pytest.raises(DpcError, match=excuse):

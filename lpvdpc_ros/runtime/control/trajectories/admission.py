@@ -37,12 +37,12 @@ class Admission:
         near: Array,
         dt: float,
     ) -> None:
-        self._joints, self._dt = joints, dt
+        self._joints = joints
         self._tolerances = Tolerances.default(joints, parameters, near, dt)
-        self.envelope = Envelope(joints, parameters, limits, near[0])
+        self.envelope = Envelope(joints, parameters, limits, near[0], dt)
 
-    def of_trajectory(self, message: Any, y: Array, now: int) -> Goal:
-        """Check a `JointTrajectory`, with the outputs at y and the node's clock at `now`."""
+    def of_trajectory(self, message: Any, state: Array, now: int, judged: bool = False) -> Goal:
+        """Check a `JointTrajectory`, given `Follower.state` and the node's clock."""
         joints = self._joints.find(message.joint_names, "joint_names")
         points = read_waypoints(message)
         start = stamp(message) or 0
@@ -55,19 +55,22 @@ class Admission:
             raise DpcError(f"It ends in {left:,.0f} s, and the limit is {MAX_SECONDS:,}.{cure}")
 
         passed = int(np.searchsorted(points.times, time))
-        apart = y[self._joints.outputs[joints]] - points.values[max(passed - 1, 0), 0]
+        apart = state[0, self._joints.outputs[joints]] - points.values[max(passed - 1, 0), 0]
         turns = np.where(self._joints.wraps[joints], math.tau * np.round(apart / math.tau), 0.0)
         points.values[:, 0] += turns
         curve = Curve(points)
-        self.envelope.check(curve, joints, time, y, self._dt)
-        return Goal(curve, joints, start, turns, self._tolerances.only_for(joints), judged=False)
+        self.envelope.check(curve, joints, time, state)
+        # A lone point on the topic is usually one of a stream, which a lagging robot must not lose.
+        if judged or len(points.times) > 1:
+            self.envelope.check_start(curve, joints, time, state[0])
+        return Goal(curve, joints, start, turns, self._tolerances.only_for(joints), judged)
 
-    def of_request(self, request: Any, y: Array, now: int) -> Goal:
+    def of_request(self, request: Any, state: Array, now: int) -> Goal:
         """Check the goal of a `FollowJointTrajectory` likewise."""
         if request.multi_dof_trajectory.points:
             raise DpcError("It has a multi_dof_trajectory. Only single joints can be followed.")
         if request.component_path_tolerance or request.component_goal_tolerance:
             raise DpcError("It has component tolerances, which single joints do not take.")
-        goal = self.of_trajectory(request.trajectory, y, now)
-        goal.tolerances, goal.judged = goal.tolerances.overridden(request, self._joints), True
+        goal = self.of_trajectory(request.trajectory, state, now, judged=True)
+        goal.tolerances = goal.tolerances.overridden(request, self._joints)
         return goal

@@ -12,7 +12,7 @@ from lpvdpc_ros.runtime.control.trajectories.curve import Curve
 from lpvdpc_ros.runtime.control.trajectories.joint_map import JointMap
 
 _PARTS = 8  # into which each segment is cut, to see where it swings to
-_SPEED_ROUNDING = 1.01  # A planner that keeps to the same limit does so only this exactly.
+_ROUNDING = 1 + 1e-6
 
 
 class Envelope:
@@ -26,9 +26,14 @@ class Envelope:
     """
 
     def __init__(
-        self, joints: JointMap, parameters: ControllerParameters, limits: ChannelLimits, near: Array
+        self,
+        joints: JointMap,
+        parameters: ControllerParameters,
+        limits: ChannelLimits,
+        near: Array,
+        dt: float,
     ) -> None:
-        self._joints, self._near, self._limits = joints, near, limits
+        self._joints, self._near, self._limits, self._dt = joints, near, limits, dt
         self._faces = list(_faces(parameters, limits))
         low, high = limits.y_min.copy(), limits.y_max.copy()
         if parameters.safety.mode == "hold":
@@ -37,29 +42,49 @@ class Envelope:
             high[:n_u] = np.minimum(high[:n_u], limits.u_max)
         self.room = low[joints.outputs], high[joints.outputs]
 
-    def check(self, curve: Curve, moved: Array, time: float, y: Array, dt: float) -> None:
-        """Refuse a curve for the joints `moved`, which would begin at `time` from the outputs y."""
-        pose = y[self._joints.outputs[moved]]
-        curve.lead_in(time, pose, np.zeros(len(moved)))
-        self._check_places(curve, moved, time, y)
-        self._check_speeds(curve, moved)
-        self._check_start(curve, moved, time, pose, dt)
+    def check(self, curve: Curve, moved: Array, time: float, state: Array) -> None:
+        """Refuse a curve for the joints `moved`, which would begin at `time`.
+
+        `state` is the outputs' present position and velocity.
+        """
+        curve.lead_in(time, *state[:, self._joints.outputs[moved]])
+        ends = curve.points.times
+        # A way to the first point that is shorter than a sample is never seen.
+        starts = np.concatenate([[time if ends[0] - time > self._dt else ends[0]], ends[:-1]])
+        times = np.linspace(starts, ends, _PARTS + 1, axis=1)[:, 1:]
+        values = curve.at(times.ravel()).reshape(*times.shape, 3, len(moved))
+        values[:, -1] = curve.points.values
+        self._check_places(values, moved, state[0])
+        self._check_speeds(np.abs(values[1:, :, 1]).max(axis=1), moved)
+
+    def check_start(self, curve: Curve, moved: Array, time: float, y: Array) -> None:
+        """Refuse a curve whose start the joints cannot reach in time, from the outputs y.
+
+        A late start may lie as far ahead as the joints could have come by then.
+        """
+        outputs, first = self._joints.outputs[moved], curve.points.times[0]
+        limit = self._limits.speed_max[outputs]
+        way = np.abs(curve.at(np.array([max(time, first)]))[0, 0] - y[outputs])
+        reach = limit * (abs(first - time) + self._dt) + self._near[outputs]
+        if len(far := np.flatnonzero(way > reach)):
+            j = far[0]
+            raise DpcError(
+                f"It begins {way[j]:.4g} away from where {self._joints.names[moved[j]]} is, which "
+                f"takes {way[j] / limit[j]:.3g} s at limits.speed_max. Give point 0 more time."
+            )
 
     def kept_from(self, positions: Array) -> bool:
         """Tell whether `limits.y_margin` keeps the plans away from these positions."""
         low, high = (bound[self._joints.outputs] for bound in self._limits.band)
         return bool(self._limits.y_margin.any() and ((positions < low) | (positions > high)).any())
 
-    def _check_places(self, curve: Curve, moved: Array, time: float, y: Array) -> None:
-        joints, ends = self._joints, curve.points.times
-        starts = np.concatenate([[min(time, ends[0])], ends[:-1]])
-        times = np.linspace(starts, ends, _PARTS + 1, axis=1)[:, 1:].ravel()
-        values = curve.at(times)
-        values[_PARTS - 1 :: _PARTS, 0] = curve.points.values[:, 0]
-        positions = np.tile(y[joints.outputs], (len(times), 1))
-        velocities = np.zeros_like(positions)
-        positions[:, moved], velocities[:, moved] = values[:, 0], values[:, 1]
-        rows = joints.rows(y, positions, velocities)
+    def _check_places(self, values: Array, moved: Array, y: Array) -> None:
+        """`values` is (points, parts, 3, moved joints). The last part of each is the point."""
+        joints, shape = self._joints, values.shape[:2]
+        state = np.zeros((*shape, 2, len(joints.names)))
+        state[..., 0, :] = y[joints.outputs]
+        state[..., moved] = values[:, :, :2]
+        rows = joints.rows(y, state.reshape(-1, *state.shape[2:]))
         labels = {joints.outputs[j]: joints.names[j] for j in moved}
         for j, output in zip(joints.with_speed, joints.speed_outputs):
             if j in moved:
@@ -67,48 +92,33 @@ class Envelope:
 
         for setting, face, bound in self._faces:
             involved = [label for output, label in labels.items() if face[output]]
-            if not involved:
+            excess = (rows @ face - bound).reshape(shape)
+            if not involved or excess.max() <= 0:
                 continue
             # A plan begins at the measured pose, which may be on the limit or beyond it.
-            slack = np.abs(face) @ self._near
-            start = max(bound, face @ y + slack) if face @ y > bound - slack else bound
-            allowed = np.full((len(ends), _PARTS), start + slack)
-            allowed[:, -1] = start
-            allowed[-1, -1] = bound
-            excess = rows @ face - allowed.ravel()
-            if (excess > 0).any():
-                at_points = excess[_PARTS - 1 :: _PARTS] > 0
-                k = int(at_points.argmax() if at_points.any() else excess.argmax() // _PARTS)
-                row = (k + 1) * _PARTS - 1 if at_points.any() else excess.argmax()
-                place = f"Point {k}" if at_points.any() else f"The way to point {k}"
-                raise DpcError(
-                    f"{place} takes {' and '.join(involved)} beyond {setting}, by "
-                    f"{rows[row] @ face - bound:.4g}."
-                )
+            slack, now = np.abs(face) @ self._near, face @ y - bound
+            allowed = np.full(len(excess), now + slack if now > -slack else 0.0)
+            for place, worst, most in (
+                ("Point", excess[:, -1], np.append(allowed[:-1], 0.0)),
+                ("The way to point", excess.max(axis=1), allowed + slack),
+            ):
+                if len(beyond := np.flatnonzero(worst > most)):
+                    raise DpcError(
+                        f"{place} {beyond[0]} takes {' and '.join(involved)} beyond {setting}, by "
+                        f"{worst[beyond[0]]:.4g}."
+                    )
 
-    def _check_speeds(self, curve: Curve, moved: Array) -> None:
-        times, values, _ = curve.points
+    def _check_speeds(self, peaks: Array, moved: Array) -> None:
+        """The controller would slow a faster path down, and leave it in doing so.
+
+        That does no harm on the way to the first point, which no one has planned.
+        """
         limit = self._limits.speed_max[self._joints.outputs[moved]]
-        speeds = np.abs(values[:, 1])
-        means = np.abs(np.diff(values[:, 0], axis=0)) / np.diff(times)[:, None]
-        speeds[1:] = np.maximum(speeds[1:], means)
-        if len(fast := np.argwhere(speeds > _SPEED_ROUNDING * limit)):
+        if len(fast := np.argwhere(peaks > limit * _ROUNDING)):
             k, j = fast[0]
             raise DpcError(
-                f"Point {k} needs {self._joints.names[moved[j]]} to move at {speeds[k, j]:.4g} per "
-                f"second, but limits.speed_max is {limit[j]:g}."
-            )
-
-    def _check_start(self, curve: Curve, moved: Array, time: float, pose: Array, dt: float) -> None:
-        """A late start may lie as far ahead as the joints could have come by then."""
-        outputs, first = self._joints.outputs[moved], curve.points.times[0]
-        limit = self._limits.speed_max[outputs]
-        way = np.abs(curve.at(np.array([max(time, first)]))[0, 0] - pose)
-        if len(far := np.flatnonzero(way > limit * (abs(first - time) + dt) + self._near[outputs])):
-            j = far[0]
-            raise DpcError(
-                f"It begins {way[j]:.4g} away from where {self._joints.names[moved[j]]} is, which "
-                f"takes {way[j] / limit[j]:.3g} s at limits.speed_max. Give point 0 more time."
+                f"The way to point {k + 1} moves {self._joints.names[moved[j]]} at "
+                f"{peaks[k, j]:.5g} per second, but limits.speed_max is {limit[j]:g}."
             )
 
 

@@ -1,6 +1,7 @@
 """Turn goals into the controller's reference, sample by sample, and see each to its end."""
 
 import threading
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -16,9 +17,9 @@ from lpvdpc_ros.runtime.control.trajectories.admission import Admission
 from lpvdpc_ros.runtime.control.trajectories.goal import Ending, Goal, Progress
 from lpvdpc_ros.runtime.control.trajectories.joint_map import JointMap
 from lpvdpc_ros.runtime.control.trajectories.motion import Motion
-from lpvdpc_ros.runtime.control.trajectories.recent import Recent
+from lpvdpc_ros.runtime.control.trajectories.parabola import SAMPLES, SPEED_NOISE, fit
 from lpvdpc_ros.runtime.control.trajectories.tolerances import breach
-from lpvdpc_ros.runtime.records import SECOND, Numbers, Sample, usable
+from lpvdpc_ros.runtime.records import SECOND, Sample, usable
 
 _SETTLED = 0.02  # of an output's spread: this near, beyond the noise, it has arrived
 _BRAKING = 0.5  # of the horizon, so that the plan sees the stand from the start
@@ -28,7 +29,7 @@ _INACTIVE = "The controller is not active."
 class Follower:
     """The main thread calls `advance` before each plan, and `judge` after it.
 
-    `pose`, `admission`, `submit`, `cancel` and `hold` are for any thread. They only say what is
+    `state`, `admission`, `submit`, `cancel` and `hold` are for any thread. They only say what is
     wanted, and the next `advance` acts on it.
 
     Attributes:
@@ -46,12 +47,10 @@ class Follower:
         self._reference, self._dt = reference, controller.dt
         reference.on_set = self._give_way
         self.joints = JointMap(parameters, controller.n_y)
-        self._recent = Recent(self._dt)
+        self._recent: deque[Sample] = deque(maxlen=SAMPLES)
         preview = parameters.horizon * self._dt
         settled, noise = _SETTLED * data.y.std(axis=0), 3 * controller.noise.deviation
-        self._near = np.array(
-            [settled + noise, settled / preview + noise * self._recent.speed_noise]
-        )
+        self._near = np.array([settled + noise, settled / preview + noise * SPEED_NOISE / self._dt])
         self._braking = _BRAKING * preview
         # Unless it skips the rows within its delay, the controller has to get them that early.
         early = 0 if parameters.reference_on_time else parameters.delay
@@ -65,7 +64,6 @@ class Follower:
         self._changed = False  # since the last `advance`
         self._why_not = _INACTIVE
 
-        self._y: Numbers = ()
         self._followed: Goal | None = None
         self._motion: Motion | None = None
         self._time = 0.0  # of the present sample, in seconds from the motion's zero
@@ -76,12 +74,13 @@ class Follower:
         """Return the `admission` for other live parameters."""
         return Admission(self.joints, parameters, limits, self._near, self._dt)
 
-    def pose(self) -> Array:
-        """Return the newest outputs, or say why no goal is taken now."""
+    def state(self) -> Array:
+        """Return the outputs' position and velocity, or say why no goal is taken now."""
         with self._lock:
             if not self.ready.is_set():
                 raise DpcError(self._why_not)
-            return np.array(self._y)
+            samples = self._recent.copy()
+        return fit(samples, samples[-1].index, self._dt)[:2]
 
     def submit(self, goal: Goal) -> None:
         """Follow this goal from the next sample on, in place of any other."""
@@ -112,7 +111,7 @@ class Follower:
             self._end(Ending.STOPPED, reason)
             self._changed = False
         self._followed = self._motion = None
-        self._recent.samples.clear()
+        self._recent.clear()
 
     def advance(self, sample: Sample, steps: int) -> None:
         """Let `steps` samples pass, and give the reference its rows from this sample on."""
@@ -125,18 +124,17 @@ class Follower:
         if (motion := self._motion) is not None:
             over = self._time >= motion.end
             values = motion.at(self._time + (self._ahead[:1] if over else self._ahead))
-            self._lead(values[:, 0], values[:, 1])
+            self._lead(values)
             if over and self._followed is None:
                 self._motion = None
         elif self._led and not self.ready.is_set() and usable(sample.y):
             # After a stop, the robot may be anywhere. What a trajectory wanted is out of date.
-            pose = np.array([sample.y])[:, self.joints.outputs]
-            self._lead(pose, np.zeros_like(pose))
+            pose = np.take(sample.y, self.joints.outputs)
+            self._lead(np.array([[pose, np.zeros_like(pose)]]))
 
     def judge(self, sample: Sample) -> None:
         """Take a sample that the controller has planned from, and hold the goal to it."""
-        self._recent.samples.append(sample)
-        self._y = sample.y
+        self._recent.append(sample)
         if not self.ready.is_set():
             self.ready.set()
         goal, motion = self._followed, self._motion
@@ -198,14 +196,13 @@ class Follower:
 
     def _actual(self, index: int) -> Array:
         """Return the joints' positions, velocities and accelerations."""
-        fitted = self._recent.at(index)
+        fitted = fit(self._recent, index, self._dt)
         actual = fitted[:, self.joints.outputs]
         actual[1:, self.joints.with_speed] = fitted[:2, self.joints.speed_outputs]
         return actual
 
-    def _lead(self, positions: Array, velocities: Array) -> None:
-        others = self._reference.remaining[0]
-        self._reference.replace(self.joints.rows(others, positions, velocities))
+    def _lead(self, states: Array) -> None:
+        self._reference.replace(self.joints.rows(self._reference.remaining[0], states))
 
     def _give_way(self) -> None:
         with self._lock:

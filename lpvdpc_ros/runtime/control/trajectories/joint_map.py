@@ -61,11 +61,15 @@ class JointMap:
             found.append(self.names.index(name))
         return np.array(found, dtype=int)
 
-    def rows(self, others: Array, positions: Array, velocities: Array) -> Array:
-        """Return rows of outputs for rows of all joints. The row `others` gives the rest."""
-        rows = np.tile(others, (len(positions), 1))
-        rows[:, self.outputs] = positions
-        rows[:, self.speed_outputs] = velocities[:, self.with_speed]
+    def rows(self, others: Array, states: Array) -> Array:
+        """Return a row of outputs for each state of the joints. The row `others` gives the rest.
+
+        A state has a row of positions, and then one of velocities.
+        """
+        rows = np.empty((len(states), len(others)))
+        rows[:] = others
+        rows[:, self.outputs] = states[:, 0]
+        rows[:, self.speed_outputs] = states[:, 1, self.with_speed]
         return rows
 
 
