@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from rclpy.task import Future
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.nodes.process import NodeProcess
+from lpvdpc_ros.nodes.transport.bulk import collector_paused, discard
 from lpvdpc_ros.nodes.transport.conversions import doubles, set_time
 from lpvdpc_ros.runtime.control.trajectories.follower import Follower
 from lpvdpc_ros.runtime.control.trajectories.goal import Ending, Goal, Progress
@@ -29,6 +31,20 @@ _LAST_RESULT = 1.0  # seconds that the end of the process waits for a result to 
 _SENDING = 0.1  # seconds for rclpy to send it then, of which it gives no sign
 
 
+class _Server(ActionServer):
+    """Pauses the garbage collector from taking a request until it has been dealt with."""
+
+    def take_data(self) -> Any:
+        with ExitStack() as stack:
+            stack.enter_context(collector_paused())
+            return super().take_data(), stack.pop_all()
+
+    async def execute(self, taken: Any) -> None:
+        data, pause = taken
+        with pause:
+            await super().execute(data)
+
+
 class TrajectoryAction:
     """Runs in the executor's thread. `follower` returns the one in charge, or raises DpcError."""
 
@@ -37,7 +53,7 @@ class TrajectoryAction:
         self._checked: tuple[Follower, Goal]  # from `_check` to the `_start` that follows it
         self._open: dict[bytes, tuple[Follower, Goal, Any]] = {}  # the goals without a result
         self._feedback_due = self._sent = 0.0
-        self._server = ActionServer(
+        self._server = _Server(
             process.node,
             FollowJointTrajectory,
             "~/follow_joint_trajectory",
@@ -60,6 +76,8 @@ class TrajectoryAction:
         except DpcError as error:
             self._process.log.error(f"A goal is rejected. {error}")  # The reply has no text.
             return GoalResponse.REJECT
+        finally:
+            discard(request.trajectory.points)
         self._checked = follower, goal
         return GoalResponse.ACCEPT
 

@@ -9,13 +9,16 @@ import time
 from typing import Any
 
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import JointTrajectory
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.nodes.control_loop import ControlLoop
 from lpvdpc_ros.nodes.process import NodeProcess
+from lpvdpc_ros.nodes.transport.bulk import collector_paused, discard
 from lpvdpc_ros.runtime.control.trajectories.follower import Follower
 from lpvdpc_ros.runtime.control.trajectories.goal import Ending
+from lpvdpc_ros.runtime.control.trajectories.waypoints import MAX_POINTS, most_bytes
 
 _FILLING = 1.0  # seconds from an activation in which a trajectory waits for the first plan
 _REPEAT = 5.0  # seconds before the log gives the same cause again, for a stream of messages
@@ -31,7 +34,9 @@ class TrajectoryPorts:
         self._activated = -math.inf
         self._logged = ("", -math.inf)
         node = process.node
-        node.create_subscription(JointTrajectory, "~/joint_trajectory", self._receive, _RELIABLE)
+        node.create_subscription(
+            JointTrajectory, "~/joint_trajectory", self._receive, _RELIABLE, raw=True
+        )
         try:
             from lpvdpc_ros.nodes.trajectory_action import TrajectoryAction
         except ModuleNotFoundError as error:
@@ -63,19 +68,30 @@ class TrajectoryPorts:
     def _now(self) -> int:
         return int(self._process.node.get_clock().now().nanoseconds)
 
-    def _receive(self, message: Any) -> None:
+    def _receive(self, data: bytes) -> None:
         try:
             follower = self._follower()
-            state = follower.state()
-            if not message.points:
-                follower.hold()
-                return
-            goal = follower.admission.of_trajectory(message, state, follower.clock())
+            if len(data) > (most := most_bytes(len(follower.joints.names))):
+                raise DpcError(
+                    f"It has {len(data):,} bytes, and the limit of {MAX_POINTS:,} points allows "
+                    f"{most:,}."
+                )
+            with collector_paused():
+                self._follow(follower, deserialize_message(data, JointTrajectory))
         except DpcError as error:
             self._complain(f"A trajectory is rejected. {error}")
-            return
-        goal.on_end = self._ended
-        follower.submit(goal)
+
+    def _follow(self, follower: Follower, message: Any) -> None:
+        try:
+            state = follower.state()
+            if message.points:
+                goal = follower.admission.of_trajectory(message, state, follower.clock())
+                goal.on_end = self._ended
+                follower.submit(goal)
+            else:
+                follower.hold()
+        finally:
+            discard(message.points)
 
     def _ended(self, ending: Ending, cause: str) -> None:
         if ending is Ending.OFF_PATH:

@@ -11,6 +11,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from lpvdpc_ros.runtime.config import config_folder
+from lpvdpc_ros.runtime.control.trajectories.waypoints import MAX_POINTS, most_bytes
 from support.arm import DT, JOINTS, POSE
 from support.arm_driver import ArmDriver
 from support.trajectories import for_rclpy, smooth, trajectory
@@ -66,6 +67,8 @@ def test_the_topic_moves_the_arm_by_the_nodes_clock_and_the_run_replays_from_its
     send(*smooth(POSE[::-1], GOAL[::-1], 1.0), names=JOINTS[::-1], stamp=now() + 0.2)
     send((1.0, [1.6]), names=["elbow"])
     graph.logged(controller, "rejected. Point 0 takes elbow beyond limits.y_max")
+    send((1.0, np.zeros(most_bytes(len(JOINTS)) // 8)))
+    graph.logged(controller, "the limit of 10,000 points")
     driver.reaches(GOAL)
     send((20.0, POSE))
     graph.until(lambda: statuses[-1].sample.y[0] > GOAL[0] + 0.002)
@@ -79,6 +82,16 @@ def test_the_topic_moves_the_arm_by_the_nodes_clock_and_the_run_replays_from_its
     replay += [graph.folder / "controller0.yaml", "--tolerance", "1e-9"]
     result = subprocess.run(replay, capture_output=True, text=True, timeout=120)
     assert result.returncode == 0 and "match at all" in result.stdout, result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("joints", [1, 16])
+def test_the_longest_trajectory_is_within_the_limit_of_bytes(joints):
+    from rclpy.serialization import serialize_message
+
+    message = for_rclpy(trajectory(["j" * 200] * joints, (1.0, *np.zeros((3, joints)))))
+    message.points[0].effort = [0.0] * joints
+    message.points *= MAX_POINTS
+    assert 0.8 < len(serialize_message(message)) / most_bytes(joints) <= 1
 
 
 class Client:

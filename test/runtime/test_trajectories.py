@@ -1,6 +1,7 @@
 """Trajectories and their goals on the three-joint arm, without ROS."""
 
 import math
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -351,3 +352,35 @@ def test_joints_are_found_by_their_signals_and_the_others_are_excused():
         with pytest.raises(DpcError, match=excuse):
             joints.find([name], "joint_names")
     assert JointMap(parse_node("controller", {}), 2).names == ["y0", "y1"]
+
+
+def test_in_a_random_walk_every_goal_ends_once_and_the_reference_keeps_the_limits():
+    loop, random, goals = Followed(**LIMITS), np.random.default_rng(0), []
+
+    def send():
+        names = random.permutation(JOINTS)[: random.integers(1, 4)].tolist()
+        times = np.cumsum(random.uniform(0.0, 0.6, random.integers(1, 4)))
+        shape = (random.integers(1, 4), len(names))
+        points = [(t, *(random.uniform(0.4, 1.1, shape))) for t in times]
+        with suppress(DpcError):
+            goals.append(loop.send(*points, names=names, topic=random.random() < 0.3))
+
+    def restart():
+        loop.supervisor.stop("Stopped.")
+        loop.run(2).supervisor.start()
+
+    def lose():
+        loop.lost = len(loop.poses) + np.arange(random.integers(1, 4))
+
+    events = [send] * 5 + [restart, lose, loop.follower.hold]
+    events += [lambda: goals and loop.follower.cancel(goals[-1])]
+    events += [lambda: loop.supervisor.reader.reference.set(random.uniform(0.4, 1.1, 3))]
+    for _ in range(150):
+        events[random.integers(len(events))]()
+        loop.run(random.choice([0, 1, 5, 40]))
+        assert sum(goal.ending is None for goal in goals) <= 1
+    loop.run(250)
+    assert [len(goal.causes) for goal in goals] == [1] * len(goals)
+    assert {goal.ending for goal in goals} == set(Ending) - {Ending.OFF_PATH, Ending.NOT_ARRIVED}
+    rows = np.concatenate([tick.sample.reference for tick in loop.ticks])
+    assert rows.min() > -0.02 and rows.max() < 1.52

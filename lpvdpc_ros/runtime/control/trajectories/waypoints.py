@@ -27,6 +27,12 @@ class Waypoints(NamedTuple):
     depths: Array
 
 
+def most_bytes(joints: int) -> int:
+    """Return a size on the wire that no message of MAX_POINTS points for these joints exceeds."""
+    arrays, length_and_padding, duration, header_and_names = 4, 8, 8, 65_536
+    return MAX_POINTS * (arrays * (length_and_padding + 8 * joints) + duration) + header_and_names
+
+
 def seconds(duration: Any) -> float:
     return float(duration.sec + duration.nanosec / SECOND)
 
