@@ -3,24 +3,24 @@
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from lpvdpc_ros.cli.main import main
-from lpvdpc_ros.runtime import rehearsal
-from lpvdpc_ros.runtime.collection.collection import Collection
-from lpvdpc_ros.runtime.config.parameters import parse_node
 from support.models import ARM6
+from support.rehearsed import Rehearsed
 
 pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
 PAGE = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.ros
 def test_the_file_grows_from_the_suggested_gains_to_a_rehearsal(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ARM6, "robot.urdf")
-    described, topics = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
+    described, controllers, topics = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
     asking, ringing, _ = re.findall(r"^\$ lpvdpc (sim .*)\n([^`]*)", PAGE, re.MULTILINE)
     file = Path("robot.yaml")
 
@@ -36,7 +36,12 @@ def test_the_file_grows_from_the_suggested_gains_to_a_rehearsal(tmp_path, monkey
     fails_as_shown(*ringing)
 
     file.write_text(described + gains + topics, encoding="utf-8")
-    nodes = rehearsal.prepare(file, "data_collector").nodes
-    assert nodes["plant_simulator"]["driver.joints"] == ["waist", "shoulder", "elbow"]
-    collection = Collection(parse_node("data_collector", nodes["data_collector"]), False)
-    assert f" of {collection.target}." in PAGE
+    Path("ros2_controllers.yaml").write_text(controllers, encoding="utf-8")
+    rehearsed = Rehearsed(file)
+    stock, shipped = rehearsed.robot.stock, Rehearsed("trajectory_effort").robot.stock
+    joints = ("waist", "shoulder", "elbow")
+    assert stock.parameters == replace(shipped.parameters, joints=joints)
+    assert f"gain: {[each.p for each in stock.gains]}" in gains
+    assert f"damping: {[each.d for each in stock.gains]}" in gains
+    collection, _ = rehearsed.collect()
+    assert not collection.problem and f" of {collection.target}." in PAGE
