@@ -18,6 +18,7 @@ PAGE = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-
 
 @pytest.mark.ros
 def test_the_file_grows_from_the_suggested_gains_to_a_rehearsal(tmp_path, monkeypatch, capsys):
+    shipped = Rehearsed("trajectory_effort").robot.stock
     monkeypatch.chdir(tmp_path)
     shutil.copy(ARM6, "robot.urdf")
     described, controllers, topics = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
@@ -38,7 +39,7 @@ def test_the_file_grows_from_the_suggested_gains_to_a_rehearsal(tmp_path, monkey
     file.write_text(described + gains + topics, encoding="utf-8")
     Path("ros2_controllers.yaml").write_text(controllers, encoding="utf-8")
     rehearsed = Rehearsed(file)
-    stock, shipped = rehearsed.robot.stock, Rehearsed("trajectory_effort").robot.stock
+    stock = rehearsed.robot.stock
     joints = ("waist", "shoulder", "elbow")
     assert stock.parameters == replace(shipped.parameters, joints=joints)
     assert f"gain: {[each.p for each in stock.gains]}" in gains

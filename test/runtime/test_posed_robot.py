@@ -130,6 +130,15 @@ def test_without_the_file_the_controller_is_set_up_as_the_shipped_one(tmp_path):
     assert Rehearsed(tmp_path / "robot.yaml").robot.stock == shipped
 
 
+def test_the_file_beside_the_configuration_comes_before_the_working_directorys(
+    edited, tmp_path, monkeypatch
+):
+    edited(("rate: 100", "rate: 200"))
+    monkeypatch.chdir(tmp_path)
+    with pytest.warns(match="driver.controllers ros2_controllers.yaml is taken to be"):
+        assert Rehearsed("trajectory_effort").robot.stock.rate == 100
+
+
 def test_a_tuned_file_finds_the_controllers_file_after_a_move(edited, tmp_path):
     edited(("rate: 100", "rate: 200"))
     given = parameter_file.read(tmp_path / "trajectory_effort.yaml")

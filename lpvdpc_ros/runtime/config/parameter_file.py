@@ -141,10 +141,13 @@ def write(path: str | Path, nodes: Mapping[str, Mapping[str, Any]]) -> None:
 def file_places(name: str, folder: Path) -> list[Path]:
     """Return the files that a name may stand for, best first.
 
-    They lie in the working directory, in the parameter file's `folder`, and in `config/`. A file
-    named ./PATH may also have been put into that folder itself.
+    They lie in the working directory, in the parameter file's `folder`, and in `config/`. For a
+    controllers' file, that folder comes first. A file named ./PATH may also have been put into that
+    folder itself.
     """
     places = [Path(name), folder / name, config_folder() / name]
+    if not is_model(name):  # Many a folder has a ros2_controllers.yaml.
+        places.insert(0, folder / name)
     found = [place for place in places if os.path.isfile(place)]
     if not found and name.startswith("./") and os.path.isfile(moved := folder / Path(name).name):
         found = [moved]
