@@ -1,14 +1,18 @@
 """Trajectories and their goals on the three-joint arm, without ROS."""
 
 import math
+import re
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from scipy.interpolate import BPoly
 
 from lpvdpc_ros.dpc import Dictionary, DpcError
+from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.control.trajectories.curve import Curve
 from lpvdpc_ros.runtime.control.trajectories.goal import Ending
@@ -204,8 +208,8 @@ def test_the_tolerances_decide_the_end_of_a_blocked_joints_goal(
     goal = loop.send(*MOVE, **stated)
     assert loop.finish(goal) == pytest.approx(after, abs=0.07)
     assert goal.ending is ending and cause in goal.causes[0]
-    held = GOAL[1] if ending is Ending.ARRIVED else POSE[1]
-    assert loop.run(20).references(1)[0, 1] == pytest.approx(held, abs=0.02)
+    held = GOAL[1] if ending is Ending.ARRIVED else loop.arm.q[1]
+    assert loop.run(20).references(1)[0, 1] == pytest.approx(held, abs=1e-9)
 
 
 def test_passing_through_the_goal_is_no_arrival_and_noise_does_not_prevent_one():
@@ -336,6 +340,15 @@ def test_a_bad_goal_is_refused_with_its_cause_and_the_running_one_carries_on(
     seen = len(running.progress)
     loop.run(1)
     assert running.ending is None and len(running.progress) == seen + 1
+
+
+def test_the_pages_settings_load(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/trajectories.md").read_text(encoding="utf-8")
+    moveit, own = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "robot.yaml").write_text(own)
+    stated = parse_node("controller", config.load(tmp_path / "robot.yaml")["controller"]).trajectory
+    margin = yaml.safe_load(moveit)["trajectory_execution"]["allowed_goal_duration_margin"]
+    assert 0 < stated.goal_time < margin and f"More than {MAX_POINTS:,} points" in page
 
 
 def test_joints_are_found_by_their_signals_and_the_others_are_excused():

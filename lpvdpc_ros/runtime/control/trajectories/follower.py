@@ -173,7 +173,10 @@ class Follower:
             self._time = min(max(self._time, time - self._dt), time + self._dt)
 
     def _begin(self, goal: Goal | None, sample: Sample) -> None:
-        """Start a motion from the one that was wanted, as far as the joints have followed that."""
+        """Start a goal from the motion that was wanted, as far as the joints have followed that.
+
+        Without a goal, they brake from where they are.
+        """
         outputs, room = self.joints.outputs, self.admission.envelope.room
         state = np.array([np.take(self._reference.now(), outputs), np.zeros(len(outputs))])
         if self._motion is not None:
@@ -183,7 +186,9 @@ class Follower:
                 room = ahead[:, 0].min(axis=0), ahead[:, 0].max(axis=0)
         moved = list((self._led or range(len(outputs))) if goal is None else goal.joints)
         self._led.update(moved)
-        actual, near = self._actual(sample.index)[:2], self._near[:, outputs]
+        # In a hold, any distance that was left would push a blocked joint ever harder.
+        near = 0.0 if goal is None else self._near[:, outputs]
+        actual = self._actual(sample.index)[:2]
         state[:, moved] = np.clip(state, actual - near, actual + near)[:, moved]
 
         self._time = (self.clock() - goal.stamp) / SECOND if goal and goal.stamp else 0.0
