@@ -61,7 +61,7 @@ class TrajectoryPorts:
         follower = supervisor.reader.follower
         follower.clock = self._now
         patience = max(0.0, self._activated + _FILLING - time.monotonic())
-        if self._loop.running and not follower.ready.wait(patience):
+        if not follower.ready.wait(patience) and self._loop.running:
             raise DpcError("The controller is not controlling yet. /diagnostics says why.")
         return follower
 
