@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 
+from lpvdpc_ros.runtime.config.parameters import Signals
 from support.arm import PD, POSE
 from support.managed_arm import GAIN, TORQUES, ManagedArm
 
@@ -159,3 +160,25 @@ def test_a_driver_without_its_timeout_is_refused(graph):
     controller = graph.run("controller", robot.parameters(**DRIVER))
     assert graph.ended(controller) == 2 and not robot.messages
     assert "ignores its 0.1 s, because constraints.goal_time" in controller.log
+
+
+def test_a_point_carries_measured_speeds_held_joints_and_no_speed_without_a_sample():
+    from trajectory_msgs.msg import JointTrajectory
+
+    from lpvdpc_ros.nodes.transport.command_message import CommandMessage
+    from lpvdpc_ros.nodes.transport.torque_point import TorquePoint
+
+    signals = Signals(
+        y=["s:velocity[wrist]", "s:position[wrist]", "s:position[elbow]"],
+        u=["c:points[0].effort[elbow]", "c:points[0].effort[wrist]"],
+        fixed=["c:points[0].positions[base]=0.7"],
+    )
+    message = CommandMessage(JointTrajectory, signals.commanded, 0.02).message
+    signals.fixed_fields[0].write(message)
+    assert TorquePoint.fits(signals, "c") and message.joint_names == ["elbow", "wrist", "base"]
+    torques, point = TorquePoint(message, signals, "c"), message.points[0]
+    torques.fill(pose=[5.0, 0.2, 0.3], speed=[9.0, 4.0, 6.0])
+    assert (list(point.positions), list(point.velocities)) == ([0.3, 0.2, 0.7], [6.0, 5.0, 0.0])
+    assert len(point.effort) == 3
+    torques.fill(pose=[5.0, 0.2, 0.3], speed=())
+    assert not any(point.velocities)
