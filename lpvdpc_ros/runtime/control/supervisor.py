@@ -13,7 +13,7 @@ from lpvdpc_ros.runtime.config.parameters import ControllerParameters
 from lpvdpc_ros.runtime.control.sample_reader import SampleReader
 from lpvdpc_ros.runtime.control.trajectories.admission import Admission
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick, usable
-from lpvdpc_ros.runtime.safety.lost_control import LostControlWatch
+from lpvdpc_ros.runtime.safety.lost_control import LostControlWatch, Verdict
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
 from lpvdpc_ros.runtime.safety.normal import MOST_FRICTION, Normal
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
@@ -137,7 +137,7 @@ class Supervisor:
             self.reader.follower.judge(tick.sample)
         self._review(tick)
         if self._watch is not None and (verdict := self._watch.add(tick)):
-            self.safety.stop(*verdict)
+            self._give_up(verdict, tick.sample)
         return tick
 
     def prepare(self, parameters: ControllerParameters) -> LiveChange:
@@ -153,7 +153,7 @@ class Supervisor:
         self.reader.follower.admission = change.admission
         self.parameters, self.safety.rules = change.parameters, change.rules
         if self._watch is not None:
-            self._watch.use(change.rules.limits)
+            self._watch.use(change.rules)
         if new_reference:
             self.reader.reference.set(change.parameters.reference or self._default_reference())
 
@@ -177,6 +177,13 @@ class Supervisor:
         )
         self._watch.revise(self._screen.believed)
 
+    def _give_up(self, verdict: Verdict, sample: Sample) -> None:
+        steady_input = verdict.steady_input
+        if verdict.thrashing:  # The plant is far from where that input carried it.
+            steady_input = self.controller.steady_input(sample.y, sample.p) or steady_input
+            self.safety.easing.slow_down()
+        self.safety.stop(verdict.reason, steady_input)
+
     def _rules(self, parameters: ControllerParameters) -> SafetyRules:
         controller = self.controller
         return SafetyRules(parameters, controller.n_u, controller.n_y, controller.dt)
@@ -193,9 +200,9 @@ class Supervisor:
         self._rows: list[tuple[Numbers, Numbers, Numbers]] = []
         self._plan: Any = None
         self._plan_age = self._failures = 0
-        rules, self._watch = self.safety.rules, None
+        self._watch = None
         if self._normal is not None:
-            self._watch = LostControlWatch(self._normal, self.parameters, rules.limits, rules.dt)
+            self._watch = LostControlWatch(self._normal, self.parameters, self.safety.rules)
 
     def _fill(self, sample: Sample, steps: int, measured: bool) -> None:
         """Add the previous sample to the window, now that its input is known."""

@@ -18,6 +18,7 @@ import numpy as np
 
 from lpvdpc_ros.runtime.records import Numbers, Sample, usable
 from lpvdpc_ros.runtime.safety.delivery import Delivery
+from lpvdpc_ros.runtime.safety.easing import Easing
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
 from lpvdpc_ros.runtime.safety.silence import SilenceTimer
 
@@ -50,6 +51,7 @@ class SafetyMachine:
         reason: why it last stopped. Empty from `start` until then.
         last: the newest command.
         steady_input: what is expected to carry the plant at the start, if the task knows.
+        easing: sets the PD law's pace.
     """
 
     def __init__(
@@ -64,6 +66,7 @@ class SafetyMachine:
         self._lock_step = lock_step
         self._now = 0.0
         self._timer = SilenceTimer(sim_clock)
+        self.easing = Easing(rules)
         self._forget()
 
     def _forget(self) -> None:
@@ -141,6 +144,7 @@ class SafetyMachine:
             if len(handed_over) == self.rules.n_u and self.rules.mode == "feedback":
                 self._send(handed_over, self.rules.limiter.nearest(handed_over))
         self.state, self.reason, self._anchor = State.STARTING, "", None
+        self.easing = Easing(self.rules)
 
     def measure(self, sample: Sample, now: float = 0.0) -> None:
         """Take a sample, whatever it holds."""
@@ -201,7 +205,10 @@ class SafetyMachine:
         if self.active:
             return self._rest() if wanted is None else self._drive(wanted)
         if self.state is State.HOLDING:
-            return self._send(self.rest_command(), self.last)
+            u = self.rest_command()
+            if self.rules.watches("oscillation"):
+                self.easing.follow(u)
+            return self._send(u, self.last)
         return self._safe_command_if_due()
 
     def repeat(self) -> Numbers:
@@ -270,7 +277,7 @@ class SafetyMachine:
         pose, base = self._anchor
         if rules.mode == "hold":
             return pose[: rules.n_u]
-        push = rules.pd(np.array(pose), np.array(self.pose), np.array(self.speed))
+        push = self.easing.push(rules, np.subtract(pose, self.pose), np.array(self.speed))
         command: Numbers = (base + push).tolist()
         return command
 

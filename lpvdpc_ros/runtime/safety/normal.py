@@ -26,6 +26,8 @@ class Normal:
         band: per output, the distance within which two values count as the same.
         stirring: the samples in which every output typically moves by five bands.
         travelling: the samples in which every output typically moves by its spread.
+        lead: if the inputs are positions, how far each may go before its output has to move.
+        answering: the samples that the outputs get for that.
     """
 
     def __init__(
@@ -41,6 +43,12 @@ class Normal:
         self.stirring = _samples_to_move(data.y, np.minimum(5 * self.band, self.y_spread))
         self.travelling = _samples_to_move(data.y, self.y_spread)
 
+        paired = min(len(self.u_spread), len(self.y_spread))
+        ahead = (data.u[:, :paired] - data.y[:, :paired]).std(axis=0)
+        self.lead = np.minimum(2 * ahead, self.u_spread[:paired] / 2) + 2 * self.band[:paired]
+        servo_lag = ahead / np.maximum(np.diff(data.y[:, :paired], axis=0).std(axis=0), 1e-30)
+        self.answering = parameters.delay + 3 + servo_lag / 2
+
         places, pushes = _pushes(copy.deepcopy(controller), data)
         self._places = np.array(places or [data.y[0]])
         self._pushes = np.array(pushes or [self.fit.push])
@@ -54,6 +62,9 @@ class Normal:
         friction = MOST_FRICTION * self.one_spread(data.y.mean(axis=0)) + stands
         columns = self.y_spread, np.vstack(steps).max(axis=0), controller.noise.deviation, friction
         self.sizes = [Sizes(*each) for each in np.transpose(columns).tolist()]
+
+    def names(self, marked: Array) -> str:
+        return ", ".join(self.y_names[i] for i in np.flatnonzero(marked))
 
     def one_spread(self, y: Array) -> Array:
         """Return what inputs that are one spread off add to each next output, near y."""

@@ -1,5 +1,7 @@
 """What the parameters say about safety, checked against the plant's channels."""
 
+import math
+
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
@@ -7,6 +9,8 @@ from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.runtime.config.parameters import DrivingParameters, Feedback
 from lpvdpc_ros.runtime.safety.limiter import CommandLimiter
+
+_LEAST_SAMPLES, _LEAST_SECONDS = 20, 0.5  # of a rule's patience
 
 
 class PdLaw:
@@ -33,6 +37,7 @@ class SafetyRules:
         grace: `safety.grace`, in seconds.
         safe_command: `safety.command`, with one value per input.
         y_names: `signals.y`.
+        least_patience: the samples that any plant gets to answer.
     """
 
     def __init__(self, parameters: DrivingParameters, n_u: int, n_y: int, dt: float) -> None:
@@ -40,6 +45,8 @@ class SafetyRules:
         self.n_u, self.n_y, self.dt = n_u, n_y, dt
         self.mode, self.timeout, self.grace = safety.mode, safety.timeout, safety.grace
         self.y_names, self._ignored = parameters.signals.y, safety.ignore
+        least = max(_LEAST_SAMPLES, math.ceil(_LEAST_SECONDS / dt))
+        self.least_patience = least + parameters.delay
         self.limits = ChannelLimits(parameters.limits, np.ones(n_u), np.ones(n_y))
         self.limiter = CommandLimiter(self.limits)
         self.pd = PdLaw(parameters.feedback, n_u, n_y)

@@ -12,7 +12,7 @@ from lpvdpc_ros.runtime.safety.wild import Finding, Sizes, Track, agreed, first_
 _NO_NOISE = "has lost its noise, and reads {:.6g} every time. Its sensor is frozen."
 _NO_MOVE = (
     "should have moved, but reads {:.6g} every time. The likely cause is that its sensor is "
-    "frozen, that the joint is blocked, or that the driver is not active."
+    "frozen, that the joint is blocked, that the driver is not active, or a long delay."
 )
 
 
@@ -25,6 +25,7 @@ class Screen:
     Attributes:
         notes: on the newest sample.
         believed: {output: its reading before the newest}, where a doubt has proved wrong.
+        spoiled: once it has stopped the machine, how many of the last readings were wrong.
         wild: how many samples just before the newest have turned out to be wild.
     """
 
@@ -39,7 +40,7 @@ class Screen:
         self._sound = [Finding.SOUND] * len(sizes)
         self.notes: list[str] = []
         self.believed: dict[int, float] = {}
-        self.wild = 0
+        self.wild = self.spoiled = 0
 
     def restart(self) -> None:
         """Begin a new run of commands. What is known of the sensors stays."""
@@ -104,7 +105,11 @@ class Screen:
             if repeats.lost_its_noise and (safety.active or not known):
                 self._give_up(i, _NO_NOISE.format(y[i]), safety)
             elif repeats.should_have_moved:
-                self._give_up(i, _NO_MOVE.format(y[i]), safety)
+                self.does_not_move(i, safety)
+
+    def does_not_move(self, output: int, safety: SafetyMachine) -> None:
+        """Stop the machine over a reading that should have changed."""
+        self._give_up(output, _NO_MOVE.format(self.tracks[output].reading), safety)
 
     def _begin(self, sample: Sample, safety: SafetyMachine, now: float) -> Sample:
         """No prediction vouches for the first reading, so those before it have to."""
@@ -163,6 +168,7 @@ class Screen:
                     f"The prediction stands in for a reading: {reading:.6g} of {names[i]}."
                 )
             elif finding is Finding.JUMPED:  # First, so that a held pose is the one from before.
+                self.spoiled = track.doubts + 1
                 safety.stop(
                     f"{names[i]} has jumped from {track.value:.4g} to {reading:.4g}, faster than "
                     "the machine can move. The likely cause is that its sensor has failed or was "
@@ -180,5 +186,6 @@ class Screen:
         return passed
 
     def _give_up(self, output: int, what: str, safety: SafetyMachine) -> None:
+        self.spoiled = self._repeats[output].count + 2
         safety.stop(f"{safety.rules.y_names[output]} {what}", safety.carrying_input())
         safety.let_be(output, self._carrying[output] or safety.carrying_input())

@@ -4,8 +4,9 @@ import math
 from enum import Enum, auto
 from typing import NamedTuple
 
-_DEVIATIONS = 6.0  # of the usual miss, beyond which a reading is doubted
+_DEVIATIONS = 7.0  # times the usual miss, beyond which a reading is doubted
 _MEMORY = 25  # samples, over which the usual miss is taken
+_SETTLING = 0.8  # per sample, of the allowance after a jolt
 _MOST_DOUBTS = 2  # stand-ins in a row
 # Shares of an output's spread:
 _NEGLIGIBLE = 0.01  # a miss that is never doubted, however exact the data are
@@ -50,18 +51,20 @@ class Track:
     """
 
     def __init__(self, sizes: Sizes, reading: float, step: float, doubting: bool) -> None:
-        self._sizes, self._doubting = sizes, doubting
+        self.sizes, self._doubting = sizes, doubting
         self.friction = sizes.friction
         self.reading = self.value = self._trusted = reading
         self.step, self.expected = step, reading + step
         self.resolution, self.doubts = 0.0, 0
         self._miss = self._change = 0.0  # of the newest reading
-        self._variance, self._count = sizes.noise**2, 0
+        self._largest = 0.0  # change among the doubted ones
+        self._mean_miss, self._count = sizes.noise, 0
+        self._jolt = 0.0  # what is left of the last miss that was doubted in vain
         self.gate = first_gate(sizes)
 
     @property
     def usual_miss(self) -> float:
-        return max(math.sqrt(self._variance), self._sizes.noise)
+        return max(self._mean_miss, self.sizes.noise)
 
     def predicted(self, steps: int) -> float:
         return self.expected + (steps - 1) * self.step
@@ -73,8 +76,8 @@ class Track:
         if abs(miss) <= gate:
             return Finding.SOUND
         if not self.doubts:
-            # If it merely goes on as it did, then it is the prediction that is wrong.
-            surprise = min(abs(miss), abs(reading - self.value - steps * self.step)) - gate
+            # A change of speed that the commands should bring may fail to come, wholly or in part.
+            surprise = abs(agreed(miss, reading - self.value - steps * self.step)) - gate
             wild = surprise > self.friction if repeats else surprise > 0 and self._doubting
             return Finding.DOUBTED if wild else Finding.SOUND
         if abs(miss) < abs(self._miss) / 2:
@@ -83,10 +86,11 @@ class Track:
         due, made = predicted - self._trusted, reading - self._trusted
         if repeats and abs(due) > gate + self.friction and 0 <= made / due < 1:
             return Finding.FROZEN if last_chance else Finding.DOUBTED
-        reach = (self.doubts + steps) * max(self._sizes.stride, abs(self.step))
-        within_reach = abs(made) <= reach + gate + _LEAP * self._sizes.spread
+        reach = steps * max(self.sizes.stride, abs(self.step)) + _LEAP * self.sizes.spread
+        within_reach = max(self._largest, abs(reading - self.reading)) <= reach + gate
         if not last_chance:
-            borne_out = within_reach and miss * self._miss > 0
+            # A fault may give the same value twice, so a repeat bears nothing out.
+            borne_out = within_reach and miss * self._miss > 0 and not repeats
             return Finding.BELIEVED if borne_out else Finding.DOUBTED
         moves_on = abs(agreed(reading - self.reading, self._change)) > abs(made) / 6
         return Finding.BELIEVED if within_reach or moves_on else Finding.JUMPED
@@ -106,28 +110,30 @@ class Track:
     def take(self, reading: float, steps: int, finding: Finding) -> None:
         value, before = self.passed(reading, steps, finding)
         self._miss, self._change = reading - self.predicted(steps), reading - self.reading
+        # Stand-ins upset a loop, so one wrong doubt must not lead to the next.
+        self._jolt = abs(self._miss) if finding is Finding.BELIEVED else _SETTLING * self._jolt
         if finding is Finding.SOUND or finding is Finding.BELIEVED:
             self._learn(abs(reading - self._trusted), self._miss / steps**2)
         if finding is Finding.DOUBTED:
-            self.doubts += 1
+            self.doubts, self._largest = self.doubts + 1, max(self._largest, abs(self._change))
         else:
-            self.doubts, self._trusted = 0, reading
+            self.doubts, self._largest, self._trusted = 0, 0.0, reading
         self.reading, self.value, self.step = reading, value, (value - before) / steps
         self.expected = value + self.step
 
     def resume(self, reading: float) -> None:
         """Go on from the first reading after a gap, at a speed that is not known."""
         self.reading = self.value = self.expected = self._trusted = reading
-        self.step, self.doubts = 0.0, 0
-        self.gate += min(self._sizes.stride, self._sizes.spread)
+        self.step, self.doubts, self._largest = 0.0, 0, 0.0
+        self.gate += min(self.sizes.stride, self.sizes.spread)
 
     def _learn(self, change: float, miss: float) -> None:
         if change and not 0 < self.resolution < change:
             self.resolution = change
         self._count = min(self._count + 1, _MEMORY)
-        self._variance += (miss * miss - self._variance) / self._count
-        least = max(_NEGLIGIBLE * self._sizes.spread, 2 * self.resolution)
-        self.gate = least + _DEVIATIONS * self.usual_miss
+        self._mean_miss += (abs(miss) - self._mean_miss) / self._count
+        least = max(_NEGLIGIBLE * self.sizes.spread, 2 * self.resolution)
+        self.gate = least + _DEVIATIONS * self.usual_miss + 2 * self._jolt
 
 
 def first_gate(sizes: Sizes) -> float:
