@@ -1,16 +1,12 @@
 """The collector's logic: excite the plant, record it, and decide when the data are enough."""
 
 import dataclasses
-import itertools
 import math
-from array import array
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.rank_condition import assess
@@ -21,6 +17,11 @@ from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
 from lpvdpc_ros.runtime.collection.exciter import Exciter
 from lpvdpc_ros.runtime.collection.explorer import Explorer
+from lpvdpc_ros.runtime.collection.guard import Fault, Guard
+from lpvdpc_ros.runtime.collection.motion import motionless
+from lpvdpc_ros.runtime.collection.rows import Rows
+from lpvdpc_ros.runtime.collection.saving import save_as_aborted, save_in_place
+from lpvdpc_ros.runtime.collection.setpoint import beat
 from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, usable
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
@@ -29,6 +30,7 @@ from lpvdpc_ros.runtime.safety.rules import SafetyRules
 _FIRST_LOOK = 20  # samples, from which the minimum length is worked out
 _LEAST_FROM_DRIVER = 500
 _MAX_UNRECORDED = 50  # samples in a row, after which exciting the plant is of no use
+_FIRST_MOVE, _FIRST_LEVELS = 200, 20  # beats, and levels of the excitation, to move a plant
 _WITHOUT_MINIMUM = 2000  # samples, for settings too large for the paper's condition
 
 
@@ -49,21 +51,18 @@ class Collection:
         self._settings = parameters.settings
         self._sim_clock = sim_clock
         self._judge = ThreadPoolExecutor(1) if real_time else None
-        self._verdict: Future[tuple[int, str]] | None = None
+        self._verdict: Future[tuple[int, str, list[int]]] | None = None
         self._judged = 0  # the samples that the pending verdict is about
-        self._columns = {name: array("d") for name in "uyp"}
-        self._starts: list[int] = []
-        self._previous: Sample | None = None  # its row is complete once its input is known
-        self._unbroken = False
+        self._rows = Rows((0, 0, 0))  # until the channels are known
         self._unrecorded = 0  # samples in a row
         self._cap = parameters.max_samples
         self._started = self._exciting = self._spoiled = False
         self._exciter: Exciter | Explorer
+        self._guard: Guard | None = None  # with signals
         self._length = parameters.samples  # or 0, until the settings tell it
         self.safety: SafetyMachine | None = None
         self.handed_over: Numbers = ()  # the last command of a node that gave way to this one
         self.dt = parameters.dt
-        self.samples = 0
         self.target = parameters.samples or _FIRST_LOOK
         self.done = False
         self.problem = ""
@@ -72,6 +71,10 @@ class Collection:
                 raise DpcError("data_collector needs dt, the sample time in seconds, with signals.")
             self._prepare(len(parameters.signals.u), len(signals), len(parameters.signals.p))
 
+    @property
+    def samples(self) -> int:
+        return self._rows.count
+
     def take(self, sample: Sample, now: float = 0.0) -> tuple[Mode, Numbers]:
         """Record a sample, and return the command that answers it."""
         sample = self._as_recorded(sample)
@@ -79,17 +82,17 @@ class Collection:
         if not (self._started or self.done):
             self._started = True
             safety.start(self.handed_over)
-        if (len(sample.y), len(sample.p)) != self._widths[1:]:
+        if (len(sample.y), len(sample.p)) != self._rows.widths[1:]:
             self.abort("A sample has another number of signals than the first.")
-        safety.measure(sample, now)
+        read, sample = sample, self._measure(sample, safety, now)
         if safety.active:
-            self._examine(sample, safety)
+            self._examine(sample, read, safety)
         if not safety.active:
             u = safety.answer()
         elif not usable(sample.y):
             u = safety.repeat()
         elif self._exciting:
-            u = safety.answer(self._exciter.command(sample.y, safety.speed))
+            u = safety.answer((self._guard or self._exciter).command(sample.y, safety.speed))
         else:
             u = safety.answer()
         if not safety.active:
@@ -109,20 +112,21 @@ class Collection:
         self.abort(problem)
         self._spoiled = True
         if self.samples:
-            self.samples -= math.ceil(min(seconds / self.dt, self.samples))
-            self._starts = [start for start in self._starts if start < self.samples]
-            for name, width in zip("uyp", self._widths):
-                del self._columns[name][self.samples * width :]
+            self._rows.drop(seconds / self.dt)
 
     def save(self) -> str:
         """Write whatever has been recorded, and say what was done.
 
         A complete recording takes the dictionary's name. One that ended early does so only if no
-        file has it.
+        file has it, and if it is sound. One in which nothing moves is not written.
         """
         if not self.samples:
             return "Nothing was recorded."
         data = self.dictionary()
+        if self.problem and (still := self._motionless(data)):
+            self._spoiled = True
+            if len(still) == data.y.shape[1]:
+                return "Nothing was saved, since no output had moved."
         if isinstance(self._exciter, Explorer):
             return f"{self._write(data)} {self._exciter.coverage(data.y, not self.problem)}"
         return self._write(data)
@@ -130,29 +134,19 @@ class Collection:
     def _write(self, data: Dictionary) -> str:
         path = Path(self._parameters.dictionary).expanduser()
         if self._spoiled or (self.problem and path.exists()):
-            aborted = path.with_name(f"{path.stem}.aborted{path.suffix}")
-            set_aside(aborted)
-            data.save(aborted)
-            untouched = f" {path.name} stays as it was." if path.exists() else ""
-            return f"Saved {self.samples} samples to {aborted}.{untouched}"
-        kept = set_aside(path)
-        data.save(path)
-        earlier = f" The earlier file is now {kept.name}." if kept else ""
-        return f"Saved {self.samples} samples to {path}.{earlier}"
+            return save_as_aborted(data, path)
+        return save_in_place(data, path)
 
     def dictionary(self) -> Dictionary:
         """Return the samples so far."""
-        u, y, p = (
-            np.array(self._columns[name]).reshape(self.samples, width)
-            for name, width in zip("uyp", self._widths)
-        )
+        u, y, p = self._rows.arrays()
         signals, expressions = self._parameters.signals, self._settings.scheduling.map
         make = partial(
             Dictionary,
             u=u,
             y=y,
             dt=self.dt,
-            starts=self._starts,
+            starts=self._rows.starts,
             # Beside a map that does not read it, a measured p would pass for that map's values.
             map=expressions if not p.size or reads_measured(expressions) else (),
             u_names=signals.u,
@@ -172,14 +166,16 @@ class Collection:
         return self._prepare(len(first.u), len(first.y), len(first.p))
 
     def _prepare(self, n_u: int, n_y: int, n_p: int) -> SafetyMachine:
-        self._widths = (n_u, n_y, n_p)
-        self._map = SchedulingMap(self._settings.scheduling.map, *self._widths)
+        self._rows = Rows((n_u, n_y, n_p))
+        self._map = SchedulingMap(self._settings.scheduling.map, n_u, n_y, n_p)
         rules = SafetyRules(self._parameters, n_u, n_y, self.dt)
         if self._parameters.excitation.kind == "explore":
             self._exciter = Explorer(self._parameters, rules)
             self.target = self._length = self._length or self._exciter.samples
         else:
             self._exciter = Exciter(self._parameters, rules)
+        if rules.y_names:
+            self._guard = Guard(self._exciter, self._parameters, rules)
         self.safety = SafetyMachine(rules, self._judge is None, self._sim_clock)
         return self.safety
 
@@ -188,17 +184,45 @@ class Collection:
         if self.safety is not None:
             self.safety.stop(reason)
 
-    def _examine(self, sample: Sample, safety: SafetyMachine) -> None:
-        """Record a sample if it can be, and end the collection if it is time to."""
+    def _measure(self, sample: Sample, safety: SafetyMachine, now: float) -> Sample:
+        """Show the machine a sample, and return it as it has passed. Bad readings are dropped."""
+        if self._guard is None:
+            safety.measure(sample, now)
+            return sample
+        screen = self._guard.screen
+        sample = screen.admit(sample, safety, now)
+        screen.review(safety)
+        if screen.spoiled:
+            self.spoil(safety.reason, screen.spoiled * self.dt)
+        elif screen.wild and not self.done:
+            self._rows.drop(screen.wild - 1)  # The last of them has no row yet.
+        return sample
+
+    def _fault(self, sample: Sample, safety: SafetyMachine) -> Fault | None:
+        if not (self._exciting and usable(sample.y)):
+            return None
+        if self._guard is None:
+            danger = self._exciter.danger(sample.y, safety.speed)
+            return Fault(danger) if danger else None
+        if self._guard.held_up:
+            self._rows.drop(math.inf)
+            self._unrecorded = 0
+        return self._guard.check(sample, safety)
+
+    def _examine(self, sample: Sample, read: Sample, safety: SafetyMachine) -> None:
+        """Record a sample as it was `read`, and end the collection if it is time to."""
         complete = usable(sample.y) and usable(sample.p)
-        if complete and not self._exciting:
+        if complete and safety.pose and not self._exciting:
             self._exciting = True
             self._exciter.begin(sample.y, safety.rest_command())
-        lacking = self._record(sample, safety.last) if complete else "y or p is not finite"
+            if self._guard is not None:
+                self._guard.begin(sample.y)
+        lacking = self._rows.add(read, safety.last) if complete else "y or p is not finite"
         self._unrecorded = self._unrecorded + 1 if lacking and self._exciting else 0
-        watched = self._exciting and usable(sample.y)
-        if watched and (danger := self._exciter.danger(sample.y, safety.speed)):
-            self.abort(danger)
+        if (fault := self._fault(sample, safety)) and fault.spoiled:
+            self.spoil(fault.problem, fault.spoiled * self.dt)
+        elif fault:
+            self.abort(fault.problem)
         elif self._unrecorded >= _MAX_UNRECORDED:
             self.abort(f"{self._unrecorded} samples in a row could not be recorded: {lacking}.")
         else:
@@ -213,25 +237,15 @@ class Collection:
             p=sample.p if not scheduling.map or needs_measured(scheduling) else (),
         )
 
-    def _record(self, sample: Sample, sent: Numbers) -> str:
-        """Complete the previous sample's row. Return why that cannot be done, or nothing."""
-        previous, self._previous = self._previous, sample
-        applied = sample.u or sent
-        if previous is None or sample.steps_after(previous) != 1:
-            self._unbroken = False
-            return "each must follow the one before, with the next index and no earlier stamp"
-        if len(applied) != self._widths[0] or not usable(applied):
-            self._unbroken = False
-            return "u must have one finite value per input"
-        if not self._unbroken:
-            self._starts.append(self.samples)
-            self._unbroken = True
-        for name, values in zip("uyp", (applied, previous.y, previous.p)):
-            self._columns[name].extend(values)
-        self.samples += 1
-        return ""
-
     def _review(self) -> None:
+        if self._guard is not None and self._guard.probing:
+            return
+        hold = self._parameters.excitation.hold
+        if self.samples == round(max(_FIRST_MOVE * beat(self.dt), _FIRST_LEVELS * hold)):
+            still = self._motionless(self.dictionary())
+            if len(still) == self._rows.widths[1]:
+                self._refuse(still)
+                return
         if self._verdict is None and self.samples >= self.target:
             self._judged = self.samples
             if self._judge is None:
@@ -242,14 +256,27 @@ class Collection:
             verdict, self._verdict = self._verdict, None
             self._decide(*verdict.result())
 
-    def _needs(self, data: Dictionary) -> tuple[int, str]:
-        """Return the samples to aim for, and why these are not enough if they are not."""
+    def _motionless(self, data: Dictionary) -> list[int]:
+        watched = self.safety is not None and self.safety.rules.watches("frozen_sensors")
+        return motionless(data.u, data.y) if watched else []
+
+    def _refuse(self, still: list[int]) -> None:
+        names = ", ".join(self._parameters.signals.y[i] for i in still)
+        self.spoil(
+            f"{names} did not move in {self.samples} samples. The likely cause is that the driver "
+            "is not active or rejects the commands, that a sensor is frozen, or that "
+            "excitation.amplitude is too small.",
+            0.0,
+        )
+
+    def _needs(self, data: Dictionary) -> tuple[int, str, list[int]]:
+        """Return the samples to aim for, why these are not enough, and the motionless outputs."""
         if not self._length and len(data) < (usual := self._usual_length(data)):
-            return usual, f"It is short of {usual}."
-        found = assess(data, self._settings)
+            return usual, f"It is short of {usual}.", []
+        found, still = assess(data, self._settings), self._motionless(data)
         if len(data) < found.minimum_samples:
-            return found.minimum_samples, found.reason
-        return len(data) + max(10, len(data) // 4), found.reason
+            return found.minimum_samples, found.reason, []
+        return len(data) + max(10, len(data) // 4), found.reason, still
 
     def _usual_length(self, data: Dictionary) -> int:
         one_step = {"block": 1, "online.kind": "none", "noise.order": 0, "integrating": ()}
@@ -262,19 +289,13 @@ class Collection:
             minimum = _WITHOUT_MINIMUM
         return max(minimum, _LEAST_FROM_DRIVER if self._parameters.signals.y else 0)
 
-    def _decide(self, wanted: int, reason: str) -> None:
+    def _decide(self, wanted: int, reason: str, still: list[int]) -> None:
         self._cap = self._cap or min(5 * max(wanted, self.target), MAX_SAMPLES)
-        if not reason:
+        if still:
+            self._refuse(still)
+        elif not reason:
             self._end("The collection is complete.")
         elif self._judged >= self._cap:
             self.abort(f"The data are still not enough at max_samples, {self._cap}. {reason}")
         else:
             self.target = min(wanted, self._cap)
-
-
-def set_aside(path: Path) -> Path | None:
-    """Rename a file that is about to be written again, and return its new name."""
-    if not path.is_file():
-        return None
-    names = (path.with_name(f"{path.stem}.{n}{path.suffix}") for n in itertools.count(1))
-    return path.rename(next(name for name in names if not name.exists()))

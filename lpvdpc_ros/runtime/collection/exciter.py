@@ -1,14 +1,18 @@
 """The command that the collector wants: an excitation on top of a PD law, within a margin."""
 
+import math
+
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.runtime.collection.excitation import excitation
+from lpvdpc_ros.runtime.collection.lead import Lead
 from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Numbers
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
+from lpvdpc_ros.runtime.safety.wild import Sizes
 
 _DEFAULT_SHARE = 0.25  # of the room between the offset and the nearer input limit
 _FADE_SECONDS, _FADE_SAMPLES = 1.0, 10  # the least that the way from the start pose takes
@@ -19,6 +23,9 @@ class Exciter:
 
     Call `begin` at the first sample. Then ask for the `danger` and the `command` at each.
     Unless `safety.mode` is constant, all of it fades in from the pose and input at the start.
+
+    Attributes:
+        setpoint: where the last command sent the outputs, if the commands are positions.
     """
 
     def __init__(self, parameters: CollectorParameters, rules: SafetyRules) -> None:
@@ -50,6 +57,28 @@ class Exciter:
         setpoint = self._parameters.feedback.setpoint or (tuple(pose) if self._fades else ())
         self._setpoint = per_channel("feedback.setpoint", setpoint, rules.n_y, 0.0)
         self._band = self._allowed_band()
+        self.setpoint = self._rest_input
+
+    def sizes(self) -> list[Sizes]:
+        """Return what is known of the outputs. Unless they follow the commands, that is little."""
+        limits, n_u = self._rules.limits, self._rules.n_u
+        spreads = np.nan_to_num((limits.y_max - limits.y_min) / 4, posinf=0.0)
+        strides = np.full(len(spreads), math.inf)
+        if self._rules.mode == "hold":
+            spreads[:n_u], strides[:n_u] = self._amplitude, 3 * self._amplitude
+        return list(map(Sizes, spreads.tolist(), strides.tolist()))
+
+    def lead(self) -> Lead | None:
+        """Return how the outputs follow the commands, if those are positions."""
+        limits, length = self._rules.limits, self._amplitude / 2
+        if self._rules.mode != "hold" or not length.all():
+            return None
+        inside = np.clip(self._offset, limits.u_min + length, limits.u_max - length)
+        return Lead(True, length, length / 4, limits.du_max, inside)
+
+    def towards(self, setpoint: Array, y: Numbers, speed: Numbers) -> Numbers:
+        """Return the command that leads the outputs to a setpoint, without an excitation."""
+        return list(setpoint.tolist())
 
     def danger(self, y: Numbers, speed: Numbers) -> str:
         """Return why to stop at this output, or nothing."""
@@ -64,14 +93,23 @@ class Exciter:
             f"excitation.amplitude, or hold the plant with feedback.gain and feedback.damping."
         )
 
-    def command(self, y: Numbers, speed: Numbers) -> Numbers:
-        """Return the input for this sample, before the limits."""
-        u, setpoint = self._offset + self._amplitude * next(self._signal), self._setpoint
+    def command(
+        self,
+        y: Numbers,
+        speed: Numbers,
+        size: float = 1.0,
+        bounds: tuple[Array, Array] | None = None,
+    ) -> Numbers:
+        """Return the input for this sample, before the limits, with the excitation at this `size`.
+
+        It ignores a setpoint's `bounds`, since the amplitude already bounds its commands.
+        """
+        u, setpoint = self._offset + size * self._amplitude * next(self._signal), self._setpoint
         if self._fades and self._samples < self._fade_samples:
             share = 0.5 - 0.5 * np.cos(np.pi * self._samples / self._fade_samples)
             u = self._rest_input + share * (u - self._rest_input)
             setpoint = self._pose + share * (setpoint - self._pose)
-        self._samples += 1
+        self._samples, self.setpoint = self._samples + 1, u
         command: Numbers = (u + self._rules.pd(setpoint, np.array(y), np.array(speed))).tolist()
         return command
 

@@ -8,18 +8,21 @@ from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
+from lpvdpc_ros.runtime.collection.lead import Lead
 from lpvdpc_ros.runtime.collection.ringing import Ring, RingDetector
 from lpvdpc_ros.runtime.collection.setpoint import Setpoint, beat
 from lpvdpc_ros.runtime.collection.wander import dither
 from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Numbers
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
+from lpvdpc_ros.runtime.safety.wild import Sizes
 
 AT_ITS_LIMIT = "is at its limit"
 _CROSSING = 100  # beats for the setpoint to cross the range, at the default speed
 _FADE_IN = 50  # beats for the dither to reach its size
 _DITHER_SHARE = 0.03  # of the input range, at most
 _LEFT_BEHIND = 0.25  # of the range: an output this far from its position command does not follow it
+_SMALL_MOVE = 0.05  # of the range
 _CROSSINGS, _SAMPLES_PER_INPUT = 20, 1000  # the least that a recording of the default length has
 
 
@@ -63,6 +66,7 @@ class Explorer:
         parameters, region = self._parameters, self._rules.limits.outputs
         start = np.array(pose)
         self._asked = np.array(rest_input)  # the last command, before the limits
+        self._under_way = False
         if not parameters.excitation.offset:
             self._offset = np.array(rest_input)
         margin = parameters.margin * self._widths
@@ -83,6 +87,36 @@ class Explorer:
             np.maximum(region.upper, first + slack),
         )
 
+    @property
+    def setpoint(self) -> Array:
+        return self._setpoint.position
+
+    def sizes(self) -> list[Sizes]:
+        """Return what is known of the outputs. One without a range may move at any speed."""
+        strides = np.where(self._wanders, 2 * self._speed * self._rules.dt, np.inf)
+        frictions = np.where(self._wanders, 0.0, np.inf)
+        columns = self._widths / 4, strides, np.zeros(len(strides)), frictions
+        return [Sizes(*each) for each in np.transpose(columns).tolist()]
+
+    def lead(self) -> Lead | None:
+        """Return how the outputs follow their setpoints, if each has an input to itself.
+
+        Behind a PD law, friction can hold an output back until the input has changed by much.
+        """
+        rules, n_u = self._rules, self._rules.n_u
+        widths, gains = self._widths[:n_u], np.abs(np.diag(rules.pd.gain))
+        paired = rules.n_y == n_u == np.count_nonzero(gains) == np.count_nonzero(rules.pd.gain)
+        if not ((self._direct or paired) and widths.all()):
+            return None
+        length = _SMALL_MOVE * widths
+        if not self._direct:
+            length = _LEFT_BEHIND * np.fmin(
+                widths, (rules.limits.u_max - rules.limits.u_min) / gains
+            )
+        clear = np.minimum(length, _SMALL_MOVE * widths) / 3
+        middle = self._stated[0, :n_u] + widths / 2
+        return Lead(self._direct, length, clear, self._speed[:n_u] * rules.dt / 2, middle)
+
     def danger(self, y: Numbers, speed: Numbers) -> str:
         """Return why to stop at this output, or nothing."""
         rules, (low, high) = self._rules, self._allowed
@@ -99,19 +133,31 @@ class Explorer:
         output = int(np.abs(rules.limits.outputs.rows[passed[0]]).argmax())
         return f"{self._name(output)} {AT_ITS_LIMIT}, at {y[output]:.4g}. {self._cure(output, y)}"
 
-    def command(self, y: Numbers, speed: Numbers) -> Numbers:
-        """Return the input for this sample, before the limits."""
+    def command(
+        self,
+        y: Numbers,
+        speed: Numbers,
+        size: float = 1.0,
+        bounds: tuple[Array, Array] | None = None,
+    ) -> Numbers:
+        """Return the input for this sample, before the limits.
+
+        The dither has this `size`, and the first outputs' setpoints keep within the `bounds`.
+        """
         setpoint = self._setpoint
-        setpoint.move(np.array(y))
+        setpoint.move(np.array(y), bounds)
+        self.towards(setpoint.position, y, (speed - setpoint.speed).tolist())
+        self._asked = self._asked + size * self._amplitude * next(self._dither)
+        self._under_way = True
+        return list(self._asked.tolist())
+
+    def towards(self, setpoint: Array, y: Numbers, speed: Numbers) -> Numbers:
+        """Return the command that leads the outputs to a setpoint, without the dither."""
         if self._direct:
-            u = setpoint.position[: self._rules.n_u]
+            self._asked = setpoint[: self._rules.n_u]
         else:
-            u = self._offset + self._rules.pd(
-                setpoint.position, np.array(y), speed - setpoint.speed
-            )
-        self._asked = u + self._amplitude * next(self._dither)
-        command: Numbers = self._asked.tolist()
-        return command
+            self._asked = self._offset + self._rules.pd(setpoint, np.array(y), np.array(speed))
+        return list(self._asked.tolist())
 
     def coverage(self, y: Array, complete: bool) -> str:
         """Say how much of its stated range each of the recorded outputs has been through."""
@@ -131,6 +177,8 @@ class Explorer:
         usual = default_speed(self._widths, rules.limits.speed_max, rules.dt)
         stated = self._parameters.excitation.speed or tuple(usual)
         speed = per_channel("excitation.speed", stated, rules.n_y, 0.0)
+        if rules.watches("overspeed"):
+            speed = np.minimum(speed, rules.limits.speed_max / 2)
         if self._direct:  # The dither needs the other half of the rate limit.
             speed[: rules.n_u] = np.minimum(speed[: rules.n_u], rules.limits.du_max / rules.dt / 2)
         return speed
@@ -159,6 +207,8 @@ class Explorer:
     def _cure(self, output: int, y: Numbers) -> str:
         """Say what to do about an output at its limit. No gain helps a drive that is at its own."""
         slower = "Lower excitation.speed, or raise margin."
+        if not self._under_way:
+            slower = "Start further from the limit."
         weak = "narrow limits.y_min and limits.y_max, or lighten the load."
         if self._direct:
             behind = abs(y[output] - self._setpoint.position[output])

@@ -49,8 +49,8 @@ class Setpoint:
         self._corners = region.rows[slanted]
         self._corner_room = _CORNER_SHARE * (region.upper[slanted] - self._corners @ start)
 
-    def move(self, y: Array) -> None:
-        """Go on by one sample, given the measured output."""
+    def move(self, y: Array, bounds: tuple[Array, Array] | None = None) -> None:
+        """Go on by one sample, given the measured output. `bounds` hold the first few back."""
         before, path = self._on_path, self._short_of_corners(next(self._path))
         self._on_path = path
         step = path - before + (before - y) / (_CATCH_UP * self._beat)
@@ -65,6 +65,8 @@ class Setpoint:
         )
 
         wanted = np.clip(self.position + step, low - self._lead, high + self._lead)
+        if bounds is not None:
+            wanted[: len(bounds[0])] = np.clip(wanted[: len(bounds[0])], *bounds)
         step = np.clip(wanted - self.position, -self._stride, self._stride)
         self.position, self.speed = self.position + step, step / self._dt
 

@@ -17,7 +17,7 @@ from lpvdpc_ros.plants import Plant
 from lpvdpc_ros.plants.catalog import is_model
 from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime import config
-from lpvdpc_ros.runtime.collection.collection import set_aside
+from lpvdpc_ros.runtime.collection.saving import set_aside
 from lpvdpc_ros.runtime.config import Values, parameter_file
 from lpvdpc_ros.runtime.config.parameter_file import parse_override
 from lpvdpc_ros.runtime.config.parameters import NODES, parse_node
