@@ -9,8 +9,10 @@ import argparse
 import importlib
 import sys
 import tempfile
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,29 +22,54 @@ from rich.table import Table
 from lpvdpc_ros.dpc import Dictionary
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.runtime import config
-from lpvdpc_ros.runtime.config.parameters import parse_node
+from lpvdpc_ros.runtime.config.parameters import RULES, parse_node
 from lpvdpc_ros.runtime.control.supervisor import Supervisor
 from lpvdpc_ros.runtime.records import Sample, Tick
 
 MACHINES = Path(__file__).parents[2] / "shared/machines"
-HARMLESS = ("none", "noise", "stiction", "load step", "start outside")
-FAULTS = ("inactive", "deaf", "blocked", "swapped y", "swapped u", "reversed")
+#: The machine is recorded and tuned with these sensors too.
+POOR_SENSORS = ("noisy", "coarse")
+HARMLESS = ("none", "new noise", "stiction", "load step", "start outside", "shaken", "spikes")
+SENSOR_FAULTS = ("frozen at rest", "frozen in a move", "jump")
+FAULTS = ("inactive", "deaf", "blocked", "swapped y", "swapped u", "reversed", *SENSOR_FAULTS)
+#: Some controllers cope with these. One that does not must be stopped, and only such a one.
+DELAYS = ("late", "jitter")
+UNWATCHED = {"safety.limit_patience": 0, "safety.response_patience": 0, "safety.ignore": RULES}
+
+
+def sensed(name: str, y: Array, spread: Array, random: np.random.Generator) -> Array:
+    """Return what a poor sensor reads, or else a copy."""
+    if name == "coarse":
+        return np.asarray(np.round(y / (Upset.step * spread)) * Upset.step * spread)
+    noise = {"noisy": Upset.noise, "new noise": Upset.new_noise}.get(name, 0.0)
+    return np.asarray(y + random.normal(0, noise * spread, y.shape))
 
 
 class Upset:
     """One run of a machine, with one thing wrong. Sizes are shares of the spread in the data."""
 
-    noise, stiction, load = 0.01, 0.1, 0.5
+    noise, new_noise, step, stiction, load, shaking, jump = 0.03, 0.01, 0.05, 0.1, 0.5, 0.2, 6.0
+    late, spike_period, shaking_period = 3, 17, 20  # samples
 
     def __init__(self, name: str, machine: Any, data: Dictionary, seed: int = 100) -> None:
         self.name, self.machine, self.data = name, machine, data
         self._random = np.random.default_rng(seed)
         self._u_spread, self._y_spread = data.u.std(axis=0), data.y.std(axis=0)
-        self.references = np.repeat(np.array(machine.references, float), machine.dwell, axis=0)
-        #: The sample from which the upset acts. A driver goes deaf just before the second move.
-        self.onset = {"deaf": machine.dwell - 1, "load step": machine.dwell * 3 // 2}.get(name, 0)
+        dwell = machine.dwell * (3 if name in DELAYS else 1)  # A slow loop takes long to swing up.
+        self.references = np.repeat(np.array(machine.references, float), dwell, axis=0)
+        if name == "shaken":  # The first output's reference oscillates.
+            phase = 2 * np.pi * np.arange(len(self.references)) / self.shaking_period
+            self.references[:, 0] += self.shaking * self._y_spread[0] * np.sin(phase)
+        onsets = dict.fromkeys(("load step", "jump"), machine.dwell * 3 // 2)
+        onsets |= {"deaf": machine.dwell - 1, "frozen in a move": machine.dwell + 2}
+        #: The sample from which the upset acts. The second move begins at `dwell`.
+        self.onset = (onsets | {"frozen at rest": machine.dwell * 7 // 4}).get(name, 0)
         u, y, self._y = machine.drive(seed, machine.settle, lambda k, *state: machine.hold(*state))
         self._rest, self._u, self._before, self._start = u[-1], u[-1], y[-1], self._y
+        self._under_way = deque([self._u] * (self.late + 1), maxlen=self.late + 1)
+        self._reading, self._age = self._y, 0
+        #: The machine's true outputs so far.
+        self.poses: list[Array] = []
 
     @property
     def possible(self) -> bool:
@@ -56,6 +83,8 @@ class Upset:
             "signals.u": [f"u:data[{i}]" for i in range(len(self._u))],
             "safety.command": self._rest.tolist(),
         }
+        if type(self.machine).__name__.endswith("Servo"):
+            values["safety.mode"] = "hold"
         if self.name == "start outside":  # A limit lies halfway to the first reference.
             halfway, goal = (self._start + self.references[0]) / 2, self.references[0]
             far = np.abs(goal - self._start) > 0.2 * self._y_spread
@@ -66,18 +95,26 @@ class Upset:
     def ticks(self, supervisor: Supervisor) -> Iterator[Tick]:
         """Visit the references, until the controller stops."""
         for k, reference in enumerate(self.references):
-            sample = Sample(k, k, self._measured().tolist(), reference=reference.tolist())
+            self.poses.append(self._y)
+            self._reading = self._measured(k) if k >= self.onset else self._y
+            sample = Sample(k, k, self._reading.tolist(), reference=reference.tolist())
             tick = supervisor.complete(supervisor.answer(sample))
             yield tick
             if not supervisor.safety.active:
                 return
-            self._u = self._applied(np.array(tick.u)) if k >= self.onset else np.array(tick.u)
+            u = np.array(tick.u or self._u)
+            self._u = self._applied(u) if k >= self.onset else u
             self._before, self._y = self._y, self.machine.step(self._u)
 
-    def _measured(self) -> Array:
-        y: Array = self._y.copy()
-        if self.name == "noise":
-            y += self._random.normal(0, self.noise * self._y_spread)
+    def _measured(self, k: int) -> Array:
+        y = sensed(self.name, self._y, self._y_spread, self._random)
+        if self.name == "spikes" and k % self.spike_period == self.spike_period - 1:
+            i = self._random.integers(len(y))
+            y[i] = self._random.choice([0.0, y[i] + 2 * np.pi, y[i] - self._y_spread[i]])
+        elif self.name == "jump":
+            y[0] += self.jump * self._y_spread[0]
+        elif self.name.startswith("frozen"):
+            y[0] = self._reading[0]
         elif self.name == "blocked":
             y[0] = self._start[0]
         elif self.name == "swapped y":
@@ -94,6 +131,11 @@ class Upset:
             return np.asarray(self.machine.hold(self._y, speed))
         if self.name == "deaf":
             return np.asarray(self._u)
+        if self.name in DELAYS:  # Under jitter, no command overtakes a later one.
+            self._under_way.append(u)
+            chance = min(self._age + 1, int(self._random.integers(self.late + 1)))
+            self._age = self.late if self.name == "late" else chance
+            return np.asarray(self._under_way[-1 - self._age])
         if self.name == "swapped u":
             u[[0, 1]] = u[[1, 0]]
         elif self.name == "reversed":
@@ -106,23 +148,56 @@ def trial(
 ) -> tuple[str, bool]:
     """Return the samples from the upset to the stop, in words, and whether that is right."""
 
-    def run(changes: dict[str, Any]) -> tuple[list[Tick], bool]:
+    def run(name: str, changes: dict[str, Any]) -> tuple[Array, int, str]:
+        """Return the true outputs, the samples since the onset, and the reason for a stop."""
         upset = Upset(name, machine, data, seed)
         parameters = parse_node("controller", upset.parameters(tuned) | changes)
         supervisor = Supervisor(data, parameters, real_time=False)
-        return list(upset.ticks(supervisor))[upset.onset :], supervisor.safety.active
+        samples = len(list(upset.ticks(supervisor))) - upset.onset
+        return np.array(upset.poses), samples, supervisor.safety.reason
 
     if not Upset(name, machine, data, seed).possible:
         return "", True
-    ticks, carries_on = run({})
-    if carries_on:
-        return "never", name in HARMLESS
+    poses, samples, reason = run(name, {})
     if name in FAULTS:
-        return str(len(ticks)), True
-    unwatched, _ = run({"safety.limit_patience": 0, "safety.response_patience": 0})
-    miss = np.abs(np.subtract(unwatched[-1].sample.y, machine.references[-1]))
-    lost = bool((miss > 2 * data.y.std(axis=0)).any())
-    return f"{len(ticks)}{', lost' * lost}", lost
+        return (str(samples), samples > 0) if reason else ("never", False)
+    spread = data.y.std(axis=0)
+    if name == "spikes" and not reason:
+        sound = run("none", {})[0]
+        moved = (np.abs(poses[: len(sound)] - sound) / spread).max()
+        return f"never, {moved:.0%} off", moved < 0.2
+    if name not in DELAYS and not reason:
+        return "never", True
+    # How far the unwatched machine strays, late in the time that it has for each reference.
+    unwatched = run(name, UNWATCHED)[0]
+    ends = np.array_split(unwatched, len(machine.references))
+    late = [part[-machine.dwell // 3 :] for part in ends]
+    swings = max((np.ptp(part, axis=0) / spread).max() for part in late)
+    miss = (np.abs(unwatched[-1] - machine.references[-1]) / spread).max()
+    if not reason:
+        return "never", bool(swings < 0.5)
+    lost = bool(miss > 2 or swings > 1)
+    if name in DELAYS:  # It counts as lost if the delay doubles the way that an output travels.
+        ways = [
+            np.abs(np.diff(each, axis=0)).sum(axis=0) for each in (unwatched, run("none", {})[0])
+        ]
+        lost = "delay" in reason and (lost or bool((ways[0] > 2 * ways[1]).any()))
+    return f"{samples}{', lost' * lost}", lost
+
+
+def prepared(name: str, machine: Any, seed: int, root: Path) -> tuple[Dictionary, dict[str, Any]]:
+    """Return the recording and the tuned settings for an upset. They are made once."""
+    sensor = name if name in POOR_SENSORS else ""
+    folder = root / type(machine).__name__ / sensor
+    if not (folder / "tuned.yaml").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        u, y = machine.record(seed)
+        y = sensed(sensor, y, y.std(axis=0), np.random.default_rng(seed))
+        recorded = SimpleNamespace(
+            record=lambda _: (u, y), dt=machine.dt, u_min=machine.u_min, u_max=machine.u_max
+        )
+        importlib.import_module("trial").tuned(recorded, seed, folder)
+    return Dictionary.load(folder / "data.npz"), config.load(folder / "tuned.yaml")["controller"]
 
 
 def main(keep: Path | None = None, seed: int = 0) -> int:
@@ -133,19 +208,21 @@ def main(keep: Path | None = None, seed: int = 0) -> int:
     except (ImportError, AttributeError, OSError) as error:
         console.print(f"No benchmark of lost control. It needs {MACHINES}: {error}")
         return 0
-    table = Table("Samples to the stop", *HARMLESS, *FAULTS)
+    names, columns = POOR_SENSORS + HARMLESS + FAULTS + DELAYS, []
     wrong = 0
     with tempfile.TemporaryDirectory() as scratch:
         for machine in machines:
-            folder = (keep or Path(scratch)) / type(machine).__name__
-            if not (folder / "tuned.yaml").exists():
-                folder.mkdir(parents=True, exist_ok=True)
-                importlib.import_module("trial").tuned(machine, seed, folder)
-            data = Dictionary.load(folder / "data.npz")
-            tuned = config.load(folder / "tuned.yaml")["controller"]
-            results = [trial(name, machine, data, tuned, 100 + seed) for name in HARMLESS + FAULTS]
+            results = [
+                trial(
+                    name, machine, *prepared(name, machine, seed, keep or Path(scratch)), 100 + seed
+                )
+                for name in names
+            ]
             wrong += sum(not right for _, right in results)
-            table.add_row(folder.name, *(text for text, _ in results))
+            columns.append([text if right else f"{text} (wrong)" for text, right in results])
+    table = Table("Samples to the stop", *(type(machine).__name__ for machine in machines))
+    for row in zip(names, *columns):
+        table.add_row(*row)
     console.print(table)
     console.print(f"Wrong: {wrong}. Lost means that the controller fails without the rules too.")
     return int(wrong > 0)
