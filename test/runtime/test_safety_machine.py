@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.safety import MODES, Walk
+from benchmarks.walk import MODES, Walk
 from lpvdpc_ros.dpc import DpcError
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.records import Sample
