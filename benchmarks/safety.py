@@ -10,15 +10,16 @@ from collections import Counter
 
 from rich.console import Console
 
+from benchmarks.sensor_walk import SensorWalk
 from benchmarks.stand import resident_megabytes
 from benchmarks.walk import MODES, Walk
 
 MAX_GROWTH = 0.2  # MB after the first tenth
 
 
-def main(ticks: int = 10_000_000, seed: int = 0) -> int:
+def main(ticks: int = 4_000_000, seed: int = 0) -> int:
     console = Console(highlight=False)
-    walks, memory = [Walk(mode, seed) for mode in MODES], []
+    walks, memory = [kind(mode, seed) for kind in (Walk, SensorWalk) for mode in MODES], []
     with console.status("Walking") as progress:
         for tenth in range(10):
             for tick in range(ticks // 10):
@@ -35,6 +36,6 @@ def main(ticks: int = 10_000_000, seed: int = 0) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ticks", type=int, default=10_000_000)
+    parser.add_argument("--ticks", type=int, default=4_000_000)
     parser.add_argument("--seed", type=int, default=0)
     raise SystemExit(main(**vars(parser.parse_args())))

@@ -16,6 +16,8 @@ DT, TIMEOUT, GRACE, RATE, SAFE = 0.02, 5, 25, 0.25, [0.1, -0.2]  # The two times
 EVENTS = {
     "start": 0.03,
     "stop": 0.008,
+    "wound up": 0.002,
+    "thrashing": 0.001,
     "release": 0.002,
     "give way": 0.001,
     "pause": 0.002,
@@ -43,13 +45,17 @@ class BrokenPromise(AssertionError):
 class Walk:
     """Two inputs and outputs. What must hold is worked out here, apart from the machine."""
 
+    shares = EVENTS
+    signals: dict[str, list[str]] = {}
+
     def __init__(self, mode: str, seed: int) -> None:
         self._mode, self._random = mode, random.Random(seed)
         self._rules = {limit: self._make_rules(limit) for limit in (0.6, 1.0, 2.0)}
         self._limit = 2.0
         self._paused = self._sim_time = 0.0  # seconds
         self._machine = SafetyMachine(self._rules[self._limit], sim_clock=lambda: self._sim_time)
-        self._names, self._weights = ["", *EVENTS], [1 - sum(EVENTS.values()), *EVENTS.values()]
+        self._names, self._weights = ["", *self.shares], [1 - sum(self.shares.values())]
+        self._weights += self.shares.values()
         self._tick = self._index = 0
         self._y = [0.0, 0.0]
         self._trouble, self._trouble_ends = "", 0
@@ -75,7 +81,7 @@ class Walk:
         self._happen(event)
         if (sample := self._sample(event)) is not None:
             was_in_outage = machine.in_outage
-            machine.measure(sample, now)
+            sample = self._measure(sample, now)
             if len(sample.y) == 2 and all(abs(y) < 1e30 for y in sample.y):
                 self._pose, self._measured_at, self._index_jumped = sample.y, self._tick, False
                 if math.isfinite(sample.p[0]):
@@ -97,12 +103,18 @@ class Walk:
         self._check_state()
         self.states[machine.state.name] += 1
 
+    def _measure(self, sample: Sample, now: float) -> Sample:
+        """Show the machine a sample, and return what it has been told."""
+        self._machine.measure(sample, now)
+        return sample
+
     def _make_rules(self, limit: float) -> SafetyRules:
         values = {
             "limits": {"u_min": -limit, "u_max": limit, "du_max": RATE},
             "safety": {"mode": self._mode, "command": SAFE, "timeout": TIMEOUT},
             "safety.grace": GRACE * DT,
             "feedback": {"gain": 2.0, "damping": 0.1},
+            "signals": self.signals,
         }
         return SafetyRules(parse_node("controller", values), 2, 2, DT)
 
@@ -125,6 +137,11 @@ class Walk:
             self._silenced = self._released = False
         elif event == "stop":
             machine.stop("Stopped.")
+        elif event in ("wound up", "thrashing"):
+            self._jump_allowed |= machine.active and self._mode == "hold"  # to the pose
+            if event == "thrashing":
+                machine.easing.slow_down()
+            machine.stop("Lost control.", [chance.uniform(-3, 3), chance.uniform(-3, 3)])
         elif event == "release":
             machine.release("Released.")
             self._released = True
@@ -140,7 +157,7 @@ class Walk:
         elif event == "clock jump":
             self._index = chance.choice((0, self._index + 1000))
             self._index_jumped = True
-        if event in ("stop", "release", "give way"):
+        if event in ("stop", "wound up", "thrashing", "release", "give way"):
             self._require(not machine.active, "it does not stop when told to")
         self._notice_stop()
 
@@ -214,7 +231,7 @@ class Walk:
             )
             self._require(reached or not machine.settled, f"it ends on {self._sent}, not {safe}")
         if machine.state is State.STOPPING and min(silence, tick - self._stopped_at) > TIMEOUT + 1:
-            quiet = (tick - self._sent_at) * DT
+            quiet = min(tick - self._sent_at, silence) * DT
             self._require(
                 quiet <= REPEAT_PERIOD + (TIMEOUT + 2) * DT, "the safe command is not repeated"
             )

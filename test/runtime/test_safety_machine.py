@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.sensor_walk import SensorWalk
 from benchmarks.walk import MODES, Walk
 from lpvdpc_ros.dpc import DpcError
 from lpvdpc_ros.runtime.config.parameters import parse_node
@@ -46,6 +47,14 @@ def test_random_events_break_no_promise(mode, seed):
     for _ in range(2500):
         walk.tick()
     assert walk.states["DRIVING"] and walk.states[AFTER_A_STOP[mode]]
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_sensors_that_fail_at_random_break_no_promise(mode):
+    walk = SensorWalk(mode, seed=0)
+    for _ in range(15_000):
+        walk.tick()
+    assert walk.events["stop for a jump"] and walk.events["stop for a freeze"]
 
 
 def test_a_position_interface_starts_from_its_pose_and_stops_where_it_is(servo):
