@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rich.console import Console
@@ -143,46 +143,56 @@ class Upset:
         return u
 
 
+class Outcome(NamedTuple):
+    """The true outputs, those that the controller used, and when and why it stopped."""
+
+    poses: Array
+    used: Array
+    samples: int  # since the onset
+    reason: str
+
+
 def trial(
     name: str, machine: Any, data: Dictionary, tuned: dict[str, Any], seed: int
 ) -> tuple[str, bool]:
     """Return the samples from the upset to the stop, in words, and whether that is right."""
 
-    def run(name: str, changes: dict[str, Any]) -> tuple[Array, int, str]:
-        """Return the true outputs, the samples since the onset, and the reason for a stop."""
+    def run(name: str, changes: dict[str, Any]) -> Outcome:
         upset = Upset(name, machine, data, seed)
         parameters = parse_node("controller", upset.parameters(tuned) | changes)
         supervisor = Supervisor(data, parameters, real_time=False)
-        samples = len(list(upset.ticks(supervisor))) - upset.onset
-        return np.array(upset.poses), samples, supervisor.safety.reason
+        used = np.array([tick.sample.y for tick in upset.ticks(supervisor)])
+        return Outcome(
+            np.array(upset.poses), used, len(used) - upset.onset, supervisor.safety.reason
+        )
 
     if not Upset(name, machine, data, seed).possible:
         return "", True
-    poses, samples, reason = run(name, {})
+    poses, used, samples, reason = run(name, {})
+    spread = data.y.std(axis=0)
     if name in FAULTS:
         return (str(samples), samples > 0) if reason else ("never", False)
-    spread = data.y.std(axis=0)
     if name == "spikes" and not reason:
-        sound = run("none", {})[0]
-        moved = (np.abs(poses[: len(sound)] - sound) / spread).max()
-        return f"never, {moved:.0%} off", moved < 0.2
+        off = np.nanmax(np.abs(used - poses) / spread)
+        return f"never, {off:.0%} off", off < 0.2
     if name not in DELAYS and not reason:
         return "never", True
-    # How far the unwatched machine strays, late in the time that it has for each reference.
-    unwatched = run(name, UNWATCHED)[0]
+    unwatched = run(name, UNWATCHED).poses
+    # How far it still swings, late in the time that it has for each reference.
     ends = np.array_split(unwatched, len(machine.references))
-    late = [part[-machine.dwell // 3 :] for part in ends]
-    swings = max((np.ptp(part, axis=0) / spread).max() for part in late)
-    miss = (np.abs(unwatched[-1] - machine.references[-1]) / spread).max()
+    swings = max((np.ptp(part[-machine.dwell // 3 :], axis=0) / spread).max() for part in ends)
     if not reason:
         return "never", bool(swings < 0.5)
+    miss = (np.abs(unwatched[-1] - machine.references[-1]) / spread).max()
     lost = bool(miss > 2 or swings > 1)
-    if name in DELAYS:  # It counts as lost if the delay doubles the way that an output travels.
-        ways = [
-            np.abs(np.diff(each, axis=0)).sum(axis=0) for each in (unwatched, run("none", {})[0])
-        ]
-        lost = "delay" in reason and (lost or bool((ways[0] > 2 * ways[1]).any()))
+    if name in DELAYS:  # It also counts as lost if the delay doubles an output's way.
+        doubled = (_way(unwatched) > 2 * _way(run("none", {}).poses)).any()
+        lost = "delay" in reason and (lost or bool(doubled))
     return f"{samples}{', lost' * lost}", lost
+
+
+def _way(poses: Array) -> Array:
+    return np.asarray(np.abs(np.diff(poses, axis=0)).sum(axis=0))
 
 
 def prepared(name: str, machine: Any, seed: int, root: Path) -> tuple[Dictionary, dict[str, Any]]:
@@ -225,6 +235,7 @@ def main(keep: Path | None = None, seed: int = 0) -> int:
         table.add_row(*row)
     console.print(table)
     console.print(f"Wrong: {wrong}. Lost means that the controller fails without the rules too.")
+    console.print("Off is the worst reading that it used, as a share of the output's spread.")
     return int(wrong > 0)
 
 

@@ -103,6 +103,14 @@ def test_case_11_neither_a_wild_sample_nor_a_jumps_speed_reaches_a_trajectory_po
     assert np.abs(speeds).max() < 1.2 and np.abs(speeds[65:72]).max() < 0.5
 
 
+def test_a_servo_that_starts_harder_than_its_equations_say_is_believed():
+    loop = loop_for("position", **{"limits.du_max": [], "limits.speed_max": []}).run(60)
+    sound, start = loop.sense, loop.arm.q
+    loop.sense = lambda q: start + 1.3 * (sound(q) - start)
+    loop.supervisor.reader.reference.set(POSE)
+    assert not [note for tick in loop.run(20).ticks for note in tick.notes if "stands in" in note]
+
+
 def test_a_small_jump_is_believed_at_its_second_sample():
     loop, reason = whole_run(lambda k, y: y + 0.04 * (k >= 60))
     taken = [tick.sample.y[1] for tick in loop.ticks[59:62]]

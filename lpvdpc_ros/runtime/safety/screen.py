@@ -37,6 +37,7 @@ class Screen:
         self._first: list[Numbers] = []  # readings that wait to be borne out
         self._last: Sample | None = None
         self._unreviewed: tuple[Numbers, int, list[Finding]] | None = None
+        self._foreseen = 0.0
         self._sound = [Finding.SOUND] * len(sizes)
         self.notes: list[str] = []
         self.believed: dict[int, float] = {}
@@ -64,7 +65,7 @@ class Screen:
             self.tracks, self._first = [], []
         if not self.tracks:
             return self._begin(sample, safety, now)
-        findings = [track.judge(reading, steps) for track, reading in zip(self.tracks, y)]
+        findings = [track.judge(each, steps, self._foreseen) for track, each in zip(self.tracks, y)]
         self._unreviewed = y, steps, findings
         if findings != self._sound:
             return self._act(sample, steps, findings, safety, now)
@@ -106,6 +107,7 @@ class Screen:
                 self._give_up(i, _NO_NOISE.format(y[i]), safety)
             elif repeats.should_have_moved:
                 self.does_not_move(i, safety)
+        self._foreseen = max(track.foreseen for track in self.tracks)
 
     def does_not_move(self, output: int, safety: SafetyMachine) -> None:
         """Stop the machine over a reading that should have changed."""

@@ -69,9 +69,19 @@ class Track:
     def predicted(self, steps: int) -> float:
         return self.expected + (steps - 1) * self.step
 
-    def judge(self, reading: float, steps: int) -> Finding:
-        """Judge the reading that comes `steps` samples after the last. This changes nothing."""
-        predicted, gate = self.predicted(steps), self.gate * steps * steps
+    @property
+    def foreseen(self) -> float:
+        """The change of speed that a model expects, in spreads."""
+        spread = self.sizes.spread
+        return abs(self.expected - self.value - self.step) / spread if spread else 0.0
+
+    def judge(self, reading: float, steps: int, foreseen: float) -> Finding:
+        """Judge the reading that comes `steps` samples after the last. This changes nothing.
+
+        A model may be wrong by as much as it has `foreseen` for any output, since they are coupled.
+        """
+        gate = (self.gate + foreseen * self.sizes.spread) * steps * steps
+        predicted = self.predicted(steps)
         miss, repeats = reading - predicted, reading == self.reading
         if abs(miss) <= gate:
             return Finding.SOUND
