@@ -12,6 +12,7 @@ from lpvdpc_ros.recordings.bags.reader import Bag
 from lpvdpc_ros.recordings.messages import stamp
 from lpvdpc_ros.runtime.config.parameters import Signals
 from lpvdpc_ros.runtime.records import Mode, Numbers, Sample, Tick
+from lpvdpc_ros.runtime.safety.windup import HELD_BACK
 
 _SAMPLE, _COMMAND, _STATUS = (f"lpvdpc_ros/msg/{name}" for name in ("Sample", "Command", "Status"))
 _TRAJECTORIES = ("/JointTrajectory", "/FollowJointTrajectory_FeedbackMessage")
@@ -93,18 +94,19 @@ def _topic_of(bag: Bag, kind: str) -> str | None:
 
 
 def _from_statuses(bag: Bag, topic: str) -> Recording:
-    recording, timed = Recording(topic), 0
+    recording, unplanned = Recording(topic), 0
     for _, time, message in bag.messages([topic]):
         if message.status == "stopped":
             recording.end_run()
             continue
-        timed += message.status in _TIMED
-        u = () if message.status in ("filling", *_TIMED) else message.u.tolist()
+        other = message.status in _TIMED or HELD_BACK in message.notes
+        unplanned += other
+        u = () if other or message.status == "filling" else message.u.tolist()
         recording.add(Recorded(time, _sample(message.sample), u))
-    if timed:
+    if unplanned:
         recording.notes.append(
-            f"{timed} tick(s) were late or missed when recorded, and are not compared. The replay "
-            "solves them, so the ticks after them may differ too."
+            f"{unplanned} tick(s) were late, missed or held back when recorded, and are not "
+            "compared. The replay solves them, so the ticks after them may differ too."
         )
     return recording
 

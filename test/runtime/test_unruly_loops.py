@@ -6,7 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from support.arm import PD, POSE, Controlled, real_arm, record
+from lpvdpc_ros.runtime.safety.windup import HELD_BACK
+from support.arm import PD, POSE, Collected, Controlled, real_arm, record
 
 GOAL = [0.3, 1.6, 1.4]
 GRAVITY = (25 / 20 * np.sin(POSE)).tolist()
@@ -49,6 +50,33 @@ def test_case_5_a_position_command_does_not_wind_up_and_the_stop_starts_from_the
 def test_case_5_winds_up_with_the_rule_switched_off():
     lead, speed = switched_off_in_a_move(servo(**{"safety.ignore": ["windup"]}))
     assert lead > 0.5 and speed > 3.0
+
+
+@functools.cache
+def explored():
+    """Return a recording in which no command is far ahead of its joint."""
+    ranges = {"limits.y_min": 0.2, "limits.y_max": 1.8, "limits.du_max": 0.03}
+    loop = Collected(real_arm("position"), **HOLD | ranges | {"excitation.kind": "explore"})
+    random = np.random.default_rng(0)
+    loop.sense = lambda q: q + random.normal(0, 1e-4, 3)
+    return loop.run(800).collection.dictionary()
+
+
+@pytest.mark.parametrize("rate", [0.03, 0.1, math.inf])
+def test_case_5_whatever_the_rate_limit_a_command_waits_for_a_joint_that_stands(rate):
+    data = explored()
+    loop = Controlled(real_arm("position"), data, reference=GOAL, **HOLD | {"limits.du_max": rate})
+    loop.arm.active = False
+    assert "driver is not active" in loop.run(25).safety.reason
+    assert np.abs(np.subtract(loop.sent, POSE)).max() < 2.01 * np.abs(data.u - data.y).max()
+    assert any(HELD_BACK in tick.notes for tick in loop.ticks)
+
+
+def test_a_load_that_takes_more_lead_than_the_data_show_is_still_made_up_for():
+    loop = Controlled(real_arm("position"), explored(), reference=GOAL, **HOLD).run(80)
+    assert not any(HELD_BACK in tick.notes for tick in loop.ticks)
+    loop.arm.load = np.full(3, -0.4)
+    assert not loop.run(150).safety.reason and loop.arm.q == pytest.approx(GOAL, abs=0.01)
 
 
 def test_case_4_a_controller_that_starts_before_its_driver_does_not_wind_up_either():

@@ -19,6 +19,7 @@ from lpvdpc_ros.runtime.safety.normal import MOST_FRICTION, Normal
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
 from lpvdpc_ros.runtime.safety.screen import Screen
 from lpvdpc_ros.runtime.safety.signal_checks import check_names, check_origin
+from lpvdpc_ros.runtime.safety.windup import HELD_BACK
 
 _MAX_GAP = 20  # samples that a prediction may stand in for, however long the timeout
 
@@ -262,8 +263,13 @@ class Supervisor:
             tick.step_time = took
             return tick
         self._plan, self._plan_age, self._failures = plan, 0, 0
-        u = self.safety.answer(plan.u[0].tolist())
-        return Tick(sample, plan.status, Mode.CONTROL, u, step_time=took, plan=plan)
+        wanted = plan.u[0].tolist()
+        allowed = self._hold_back(wanted)
+        u, notes = self.safety.answer(allowed), () if allowed == wanted else (HELD_BACK,)
+        return Tick(sample, plan.status, Mode.CONTROL, u, notes, step_time=took, plan=plan)
+
+    def _hold_back(self, wanted: Numbers) -> Numbers:
+        return self._watch.hold_back(wanted, self._good.y) if self._watch else wanted
 
     def _refused(self, sample: Sample, why: str) -> Tick:
         """Count a sample that the controller would not take as a failed solve, and move past it."""
@@ -287,7 +293,7 @@ class Supervisor:
         if self._plan is None:
             return self.safety.answer(self.safety.rest_command())
         row = self._plan.u[min(self._plan_age, len(self._plan.u) - 1)]
-        return self.safety.answer(row.tolist())
+        return self.safety.answer(self._hold_back(row.tolist()))
 
     def _bridge(self, u: Numbers, sample: Sample) -> None:
         """Let the prediction stand in for a sample that was lost."""

@@ -12,7 +12,7 @@ from lpvdpc_ros.runtime.safety.oscillation import oscillation
 from lpvdpc_ros.runtime.safety.overspeed import OverspeedRule
 from lpvdpc_ros.runtime.safety.response import ResponseRule, Run, does_not_move
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
-from lpvdpc_ros.runtime.safety.windup import Leash
+from lpvdpc_ros.runtime.safety.windup import WindupRule
 
 _MEMORY = 8  # times the response rule's patience
 
@@ -42,7 +42,7 @@ class LostControlWatch:
         (self._patience,) = safety.response_patience or (max(least, normal.stirring),)
         self._excursions = ExcursionRule(normal, rules.limits, self._limit_patience)
         self._overspeed = OverspeedRule(least // 2)
-        self._leash: Leash | None = None
+        self._windup: WindupRule | None = None
         self._response: ResponseRule | None = None
         self._stride = min(least, self._limit_patience or least, self._patience or least) // 4
         self._lead_in = normal.fit.lag + parameters.delay + 1
@@ -57,6 +57,13 @@ class LostControlWatch:
         if not all(np.array_equal(old[name], new[name]) for name in old):
             self._excursions = ExcursionRule(self._normal, rules.limits, self._limit_patience)
         self._rules = rules
+
+    def hold_back(self, wanted: Numbers, pose: Numbers) -> Numbers:
+        """Return a plan's command, kept from running on if it is a position."""
+        if self._rules.mode != "hold" or not self._rules.watches("windup"):
+            return wanted
+        self._windup = self._windup or WindupRule(self._normal, pose)
+        return self._windup.limit(wanted, pose)
 
     def add(self, tick: Tick) -> Verdict | None:
         """Take a completed tick. Only those with a plan count."""
@@ -106,18 +113,9 @@ class LostControlWatch:
         return goal
 
     def _wound_up(self, tick: Tick, goal: Numbers) -> str:
-        rules, normal = self._rules, self._normal
-        if rules.mode != "hold" or not rules.watches("windup"):
-            return ""
-        u, y = np.array(tick.u), np.array(tick.sample.y[: rules.n_u])
-        self._leash = self._leash or Leash(
-            normal.lead, normal.answering, np.array(tick.sample.u), y
-        )
-        band, error = normal.band[: rules.n_u], goal[: rules.n_u] - y
-        # A command that only makes up for a load does not pull its output towards the goal.
-        self._leash.renew(error * np.sign(u - y) <= band, u, y)
-        stuck = self._leash.follow(u, y, band)
-        return does_not_move(stuck, False, normal) if stuck.any() else ""
+        if self._windup and (stuck := self._windup.follow(tick.u, tick.sample.y, goal)).any():
+            return does_not_move(stuck, False, self._normal)
+        return ""
 
     def _too_fast(self, tick: Tick) -> str:
         if found := self._overspeed.check(tick.sample, self._normal.band.tolist(), self._rules):

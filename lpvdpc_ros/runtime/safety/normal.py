@@ -26,7 +26,8 @@ class Normal:
         band: per output, the distance within which two values count as the same.
         stirring: the samples in which every output typically moves by five bands.
         travelling: the samples in which every output typically moves by its spread.
-        lead: if the inputs are positions, how far each may go before its output has to move.
+        lead: if the inputs are positions, how far ahead of its output each may always be.
+        leash: how far each may go before its output has to move.
         answering: the samples that the outputs get for that.
     """
 
@@ -44,8 +45,11 @@ class Normal:
         self.travelling = _samples_to_move(data.y, self.y_spread)
 
         paired = min(len(self.u_spread), len(self.y_spread))
-        ahead = (data.u[:, :paired] - data.y[:, :paired]).std(axis=0)
-        self.lead = np.minimum(2 * ahead, self.u_spread[:paired] / 2) + 2 * self.band[:paired]
+        leads = data.u[:, :paired] - data.y[:, :paired]
+        ahead = leads.std(axis=0)
+        # The collector records at half the speed limit.
+        self.lead = 2 * np.abs(leads).max(axis=0)
+        self.leash = np.minimum(2 * ahead, self.u_spread[:paired] / 2) + 2 * self.band[:paired]
         servo_lag = ahead / np.maximum(np.diff(data.y[:, :paired], axis=0).std(axis=0), 1e-30)
         self.answering = parameters.delay + 3 + servo_lag / 2
 

@@ -3,7 +3,10 @@
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.runtime.records import Numbers
+from lpvdpc_ros.runtime.safety.normal import Normal
 
+HELD_BACK = "A command waits for its joint, since it is further ahead than the data explain."
 _ANSWER = 1 / 3  # of a setpoint's way: the move that its output has to make
 
 
@@ -44,3 +47,26 @@ class Leash:
         """Count the marked outputs as having answered."""
         self._setpoint = np.where(marked, setpoint, self._setpoint)
         self._y = np.where(marked, y, self._y)
+
+
+class WindupRule:
+    """The controller's leash. A command may also lead its output as far as the data allow."""
+
+    def __init__(self, normal: Normal, pose: Numbers) -> None:
+        self._n_u = n_u = len(normal.lead)
+        self._lead, self._band = normal.lead, normal.band[:n_u]
+        start = np.array(pose[:n_u])
+        self._leash = Leash(normal.leash, normal.answering, start, start)
+
+    def limit(self, wanted: Numbers, pose: Numbers) -> Numbers:
+        """Return the nearest command that has not run on."""
+        y, (low, high) = pose[: self._n_u], self._leash.bounds
+        low, high = np.minimum(low, y - self._lead), np.maximum(high, y + self._lead)
+        return list(np.minimum(np.maximum(wanted, low), high).tolist())
+
+    def follow(self, command: Numbers, pose: Numbers, goal: Numbers) -> Array:
+        """Take a tick, and mark the outputs that have not answered in time."""
+        u, y = np.array(command), np.array(pose[: self._n_u])
+        # A command that only makes up for a load does not pull its output towards the goal.
+        self._leash.renew((goal[: self._n_u] - y) * np.sign(u - y) <= self._band, u, y)
+        return self._leash.follow(u, y, self._band)
