@@ -1,6 +1,7 @@
 """The rehearsal's driver has the habits of ros2_control's controllers."""
 
 import shutil
+from textwrap import indent
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from lpvdpc_ros.cli.tuned_file import write_tuned
 from lpvdpc_ros.dpc import DpcError
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config import parameter_file
+from lpvdpc_ros.runtime.config.ros2_control_file import read_controller
 from support.rehearsed import Rehearsed, array, trajectory
 
 pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
@@ -155,11 +157,32 @@ def test_a_tuned_file_finds_the_controllers_file_after_a_move(edited, tmp_path):
         ("\narm_controller:", "\narm:", "no joints to a controller named 'arm_controller'.*: arm"),
         ("p: 100.0", "p: stiff", "ros2_controllers.yaml: gains.elbow.p"),
         ("rate: 100", "rate: 0", "ros2_controllers.yaml: update_rate"),
-        ("[shoulder, elbow]", "[shoulder, knee]", "no movable joint knee"),
+        ("elbow", "knee", "no movable joint knee"),
         ("[shoulder, elbow]", "[shoulder]", "elbow|start|rotor_inertia"),
         ("command_interfaces: [effort]", "", "command_interfaces"),
+        ("[shoulder, elbow]", "[elbow, elbow]", "joints has elbow twice"),
+        ("[shoulder, elbow]", "[$(var prefix)shoulder, elbow]", "only a launch file can fill in"),
     ],
 )
 def test_a_file_that_does_not_fit_is_refused(edited, old, new, cause):
     with pytest.raises(DpcError, match=cause):
         edited((old, new))
+
+
+def test_a_joint_without_a_gain_draws_a_warning(edited):
+    with pytest.warns(match="no gains.elbow.p for arm_controller"):
+        assert edited(("elbow: {p", "elbwo: {p")).robot.stock.gains[1].p == 0
+
+
+def test_the_topics_namespace_chooses_between_two_robots_in_one_file(tmp_path):
+    file = tmp_path / "two.yaml"
+    left = f"left:\n{indent(SHIPPED, '  ')}"
+    right = left.replace("left:", "right:").replace("290.0", "5.0").replace("e: 100", "e: 500")
+    file.write_text(left + right)
+    for side, gain, rate in (("left", 290, 100), ("right", 5, 500)):
+        stock = read_controller(str(file), f"/{side}/arm_controller/joint_trajectory")
+        assert (stock.gains[0].p, stock.rate) == (gain, rate)
+    with pytest.raises(DpcError, match="/left/arm_controller, /right/arm_controller, and the"):
+        read_controller(str(file), "arm_controller/joint_trajectory")
+    file.write_text(right)
+    assert read_controller(str(file), "arm_controller/joint_trajectory").rate == 500

@@ -5,7 +5,9 @@ from typing import Any
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.schema import Checked, describe, parse, setting
+from lpvdpc_ros.files.notices import warn
 from lpvdpc_ros.runtime.config import parameter_file
+from lpvdpc_ros.runtime.config.parameter_file import Entry
 
 MANAGER = "controller_manager"
 USUAL_RATE = 100.0  # Hz, the manager's default
@@ -64,12 +66,8 @@ class StockController:
 def read_controller(path: str, command_topic: str) -> StockController:
     """Return the controller that the topic is named after, as in /NAME/commands."""
     entries = parameter_file.read(path)
-
-    def section(node: str) -> dict[str, Any]:
-        return {each.name: each.value for each in entries if each.shared or each.node == node}
-
-    name = command_topic.rpartition("/")[0].rpartition("/")[2]
-    values = section(name)
+    namespace, _, name = f"/{command_topic.lstrip('/')}".rpartition("/")[0].rpartition("/")
+    values = _section(path, entries, namespace, name)
     if not values.get("joints"):
         others = sorted({each.node for each in entries if each.name == "joints"})
         raise DpcError(
@@ -77,12 +75,49 @@ def read_controller(path: str, command_topic: str) -> StockController:
             f"named {name!r}. It gives them to: {', '.join(others) or 'none':.200}. Correct "
             "signals.u, or driver.controllers under plant_simulator."
         )
+    manager = _section(path, entries, namespace, MANAGER)
     try:
         parameters = _picked(StockParameters, values)
+        _check_joints(parameters.joints)
         gains = tuple(_picked(Gains, values, f"gains.{joint}.") for joint in parameters.joints)
-        return StockController(parameters, gains, _picked(Manager, section(MANAGER)).update_rate)
+        rate = _picked(Manager, manager).update_rate
     except DpcError as error:
         raise DpcError(f"{path}: {error}") from None
+    limp = [joint for joint, law in zip(parameters.joints, gains) if not law.p]
+    if limp and parameters.command_interfaces == ("effort",):
+        warn(
+            f"{path} has no gains.{limp[0]:.100}.p for {name}, so nothing holds that joint when "
+            "the torques stop."
+        )
+    return StockController(parameters, gains, rate)
+
+
+def _section(path: str, entries: list[Entry], namespace: str, node: str) -> dict[str, Any]:
+    """Return a node's values. Its namespace counts only if the file has it in several."""
+    own = [each for each in entries if each.shared or each.node == node]
+    fitting = [each for each in own if each.applies_to(f"{namespace}/{node}")]
+    places = sorted({each.pattern for each in own if not each.shared})
+    if not places or any(not each.shared for each in fitting):
+        own = fitting
+    elif len(places) > 1:
+        raise DpcError(
+            f"{path} has {', '.join(places):.200}, and the commands' topic fits none of them. "
+            "Write signals.u with the whole topic, or name a file with one robot's controllers."
+        )
+    return {each.name: each.value for each in own}
+
+
+def _check_joints(joints: tuple[str, ...]) -> None:
+    seen = set()
+    for joint in joints:
+        if "$(" in joint:
+            raise DpcError(
+                f"joints has {joint!r:.100}, which only a launch file can fill in. Name a copy "
+                "of the file with the joints' names written out."
+            )
+        if joint in seen:
+            raise DpcError(f"joints has {joint:.100} twice.")
+        seen.add(joint)
 
 
 def _picked(kind: Any, values: dict[str, Any], prefix: str = "") -> Any:
