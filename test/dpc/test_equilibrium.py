@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from lpvdpc_ros.dpc import Controller, Dictionary
 from support import paper_disc as disc
@@ -176,3 +177,31 @@ def test_the_terminal_equality_holds_again_once_a_path_has_arrived():
     plan = disc.controller().step(0.0, path)
     assert plan.u[-2:, 0] == pytest.approx(disc.holding(0.3))
     assert plan.y[-2:, 0] == pytest.approx(0.3, abs=1e-4)
+
+
+def under_a_drifting_load(seed, speed=False):
+    """Return a controller whose equations are about changes alone, at rest at zero."""
+    rng = np.random.default_rng(seed)
+    u = np.repeat(rng.uniform(-1, 1, 400), 3)
+    y = lfilter([0, 0.2], [1, -0.8], u + np.cumsum(rng.normal(0, 0.002, len(u))))
+    values = {"predictor": "recursive", "lag": 2, "affine": True, "offset_free": True}
+    values |= {"terminal": {"kind": "none"}, "limits": {"u_min": -2.0, "u_max": 2.0}}
+    values |= {"weights": {"y": 1.0, "u": 1e-4, "du": 0.1}, "integrating": [] if speed else [0]}
+    data = Dictionary(u=u, y=np.diff(y, prepend=0.0) if speed else y, dt=0.1)
+    control = Controller(data, values)
+    control.reset(u=np.zeros((control.window_length, 1)), y=np.zeros((control.window_length, 1)))
+    return control
+
+
+@for_seeds(4)
+def test_a_load_that_drifted_in_the_data_makes_no_reference_unreachable(seed):
+    control, y = under_a_drifting_load(seed), 0.0
+    for k in range(150):
+        plan = control.step([y], [0.5])
+        assert plan.status == "optimal" and plan.y_target == pytest.approx([0.5])
+        y = 0.8 * y + 0.2 * (plan.u[0, 0] + 0.3 * (k > 50))
+    assert y == pytest.approx(0.5, abs=0.002)
+
+
+def test_an_output_that_no_input_can_hold_is_unreachable_all_the_same():
+    assert under_a_drifting_load(0, speed=True).step([0.0], [0.1]).status == "unreachable"

@@ -24,6 +24,7 @@ _SETTLED = 1e-11
 _ON_LIMIT = 1e-9
 _WRONG_INPUT = 0.01
 _FAR = 1e6  # An equilibrium further out comes from equations that are nearly singular.
+_CANCELLED = 0.02  # of an input's passing effects: a smaller lasting one may as well be none
 _ONE = np.ones(1)
 _MAX_ITERATIONS = 60
 _MAX_WITH_TERMS = 12  # Newton's method ends well before that, or else it cycles.
@@ -64,6 +65,8 @@ class Equilibria:
         self._noise = 3 * model.noise.deviation / problem.y_spread + _SAME
         # The fit averages the noise, so it knows a steady error far better than a single one.
         self._fit_error = self._noise * (len(model.regression) / model.stack.windows) ** 0.5
+        pushes = model.coefficients[:, 0, samples.inputs] / problem.y_spread
+        self._pushes = np.hstack(list(pushes)) * problem.u_spread[:, None]  # at each lag
         on_u = root(weights.firm_u) * problem.u_spread
         on_u = on_u / np.linalg.norm(on_u, 2)
         self._tracked = tracked = weights.tracked
@@ -131,6 +134,8 @@ class Equilibria:
                 found = self.rest.equilibrium(inside, measured, offset, _EXACT)
                 if found is not None and self.allows(found[0]):
                     return Equilibrium(found[0], found[1], cut <= _SAME)
+            if self._separate and (vague := self._vague_rest(y, measured, offset)):
+                return vague
         return self._search(y, u, measured, offset)
 
     def stillest(self, y: Array, measured: Array, offset: Array) -> Array:
@@ -162,6 +167,32 @@ class Equilibria:
         given = None if self._linearize else q
         equations, _ = self.rest.equations(w, measured, offset, given)
         return np.asarray(_solutions(equations.T * self._to_spreads) * self._spread)
+
+    def _vague_rest(self, y: Array, measured: Array, offset: Array) -> Equilibrium | None:
+        """Return a rest at y, if only inputs that seem to have no lasting effect stand against it.
+
+        After a load that drifts in the data, the equations are about changes alone. They then
+        leave the holding input open, and the least offset would call for a huge one. So such
+        inputs keep their usual level.
+        """
+        n_u, inside = self._n_u, self._band.clip(y)
+        w = np.concatenate([self._samples.u.mean(axis=0), inside]) / self._spread
+        equations, _ = self._equations(w, measured, offset)
+        left, sizes, right = np.linalg.svd(equations[:, :n_u], full_matrices=False)
+        known = sizes > _CANCELLED * np.linalg.norm(right @ self._pushes, axis=1)
+        if known.all():
+            return None
+        left, sizes, right = left[:, known], sizes[known], right[known]
+        w[:n_u] -= (equations.dot(np.append(w, 1.0)).dot(left) / sizes).dot(right)
+        # What else is amiss must be the offset's doing. A speed, say, cannot rest at any value.
+        equations, q = self._equations(w, measured, 0 * offset)
+        miss = equations.dot(np.append(w, 1.0))
+        if largest((miss - left.dot(miss.dot(left))) / self._noise) > 1:
+            return None
+        if not self.allows(w := w * self._spread):
+            return None
+        features = self._samples.features(np.append(w, 1.0)[None], q[None])[0]
+        return Equilibrium(w, features, largest(inside - y, self._per_y) <= _SAME, 1)
 
     @np.errstate(all="ignore")
     def _search(self, y: Array, u: Array | None, measured: Array, offset: Array) -> Equilibrium:
