@@ -68,6 +68,21 @@ def test_an_output_is_integrating_just_if_its_level_does_not_act(poles, integrat
     assert chosen(linear(1500, noise=0.3, poles=poles)).integrating == integrating
 
 
+def without_a_mean_slope(seed):
+    """Record a level that wanders between -1 and 1, against a force that no straight line shows."""
+    rng = np.random.default_rng(seed)
+    y = np.cumsum(rng.normal(0, 0.03, 1501)) % 4.0
+    y = np.minimum(y, 4.0 - y) - 1.0
+    force = np.sin(2 * y) - np.polyval(np.polyfit(y, np.sin(2 * y), 1), y)
+    u = np.diff(y) / 0.05 + force[:-1] + rng.normal(0, 0.01, 1500)
+    return Dictionary(u=u, y=y[:-1], dt=0.02)
+
+
+def test_a_level_that_acts_only_beside_the_terms_is_not_integrating():
+    found = [chosen(without_a_mean_slope(seed), {"lag": 1}) for seed in range(3)]
+    assert {each.integrating for each in found if each.scheduling.terms} == {()}
+
+
 def test_terms_are_not_scored_on_the_samples_that_chose_them():
     """Only the samples that choose are bent, so the term that they call for must not be kept."""
     data = linear(1500, noise=0.01)

@@ -123,6 +123,10 @@ class Search:
                     and (found.free_run < _CLEARLY * plain.free_run or plain.free_run > USABLE)
                 ):
                     best = self._on_all_samples(start, found)
+            if best is not plain and best.form.integrating != self.given.integrating:
+                # A level may act only beside the terms, as that of a joint under gravity does.
+                free = self.trials(replace(best.form, integrating=self.given.integrating))
+                best = self._with_integrating(free) if free else best
         best = self._with_few_products(best)
         if best.error > EXACT:
             return self.with_ridge(best)
