@@ -114,6 +114,20 @@ def test_case_5_the_setpoint_waits_for_a_driver_that_is_off_and_stops_at_the_pos
     assert len(Dictionary.load(tmp_path / "robot.aborted.npz")) <= 200
 
 
+@pytest.mark.parametrize("start", range(120, 280, 30))
+def test_case_5_the_samples_of_a_driver_that_was_off_for_a_moment_are_left_out(collect, start):
+    loop = collect("explore positions", noise=1e-4, samples=400)
+    loop.run(start).arm.active = False
+    loop.run(22).arm.active = True
+    data = finished(loop).dictionary()
+    standing = np.abs(np.diff(data.y, axis=0)).max(axis=1) < 1e-3
+    asked = np.abs(data.u - data.y)[:-1].max(axis=1) > 0.07
+    print(
+        (standing & asked).sum(), standing[100:].sum(), np.abs(data.u - data.y)[:-1][standing].max()
+    )
+    assert not loop.collection.problem and (standing & asked).sum() <= 2
+
+
 @pytest.mark.parametrize("setup", [*POSITIONS, "explore torques", "explore speeds"])
 @pytest.mark.parametrize("pose", [POSE, [0.9, 0.9, 0.9]])
 def test_case_6_joints_in_another_order_get_the_right_advice(collect, setup, pose):

@@ -204,10 +204,11 @@ class Collection:
         if self._guard is None:
             danger = self._exciter.danger(sample.y, safety.speed)
             return Fault(danger) if danger else None
-        if self._guard.held_up:
-            self._rows.drop(math.inf)
+        fault = self._guard.check(sample, safety)
+        if self._guard.dead is not None:
+            self._rows.drop(self._guard.dead)
             self._unrecorded = 0
-        return self._guard.check(sample, safety)
+        return fault
 
     def _examine(self, sample: Sample, read: Sample, safety: SafetyMachine) -> None:
         """Record a sample as it was `read`, and end the collection if it is time to."""

@@ -8,8 +8,9 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.runtime.collection.exciter import Exciter
 from lpvdpc_ros.runtime.collection.explorer import Explorer
-from lpvdpc_ros.runtime.collection.motion import Standstills
+from lpvdpc_ros.runtime.collection.motion import Lull, Standstills
 from lpvdpc_ros.runtime.collection.probe import WIRING, Probe
+from lpvdpc_ros.runtime.collection.setpoint import beat
 from lpvdpc_ros.runtime.collection.throttle import Throttle
 from lpvdpc_ros.runtime.config.parameters import CollectorParameters
 from lpvdpc_ros.runtime.records import Numbers, Sample
@@ -19,6 +20,7 @@ from lpvdpc_ros.runtime.safety.rules import SafetyRules
 from lpvdpc_ros.runtime.safety.screen import Screen
 from lpvdpc_ros.runtime.safety.windup import Leash
 
+_ANSWER_TIME = 5  # beats, in which a servo begins to follow
 _LEVELS = 10  # of a random excitation, one of which is sure to move a plant
 
 
@@ -30,7 +32,11 @@ class Fault(NamedTuple):
 
 
 class Guard:
-    """Use it in place of the exciter: `begin`, and then `check` and `command` at each sample."""
+    """Use it in place of the exciter: `begin`, and then `check` and `command` at each sample.
+
+    Attributes:
+        dead: while the driver seems to take no commands, how many rows that has newly spoiled.
+    """
 
     def __init__(
         self, exciter: Exciter | Explorer, parameters: CollectorParameters, rules: SafetyRules
@@ -42,26 +48,26 @@ class Guard:
         self._throttle = Throttle(rules)
         self._probe: Probe | None = None
         self._leash: Leash | None = None
+        self._lull: Lull | None = None
+        self._answer_time = _ANSWER_TIME * beat(rules.dt) + parameters.delay
+        self.dead: float | None = None
 
     @property
     def probing(self) -> bool:
         return self._probe is not None and not self._probe.done
 
-    @property
-    def held_up(self) -> bool:
-        """Whether it still probes, and an output has been slow to answer."""
-        return self._probe is not None and self._probe.late and not self._probe.done
-
     def begin(self, pose: Numbers) -> None:
         """Call it after the exciter's own `begin`."""
         rules, start = self._rules, np.array(pose[: self._rules.n_u])
-        self._lead = lead = self._exciter.lead()
+        lead = self._exciter.lead()
         self._samples = 0
         if lead is not None and rules.watches("frozen_sensors"):
             self._probe = Probe(lead, start, rules)
         if lead is not None and rules.watches("windup"):
             self._leash = Leash(lead.length, rules.least_patience, start, start)
         self._by_setpoint = lead is not None and isinstance(self._exciter, Explorer)
+        if lead is not None and lead.direct and self._by_setpoint and rules.watches("windup"):
+            self._lull = Lull(lead.clear, start)
         least = np.full(rules.n_y, rules.least_patience + _LEVELS * self._hold)
         self._standstills = Standstills(2 * lead.clear if lead and self._by_setpoint else least)
 
@@ -74,6 +80,7 @@ class Guard:
             self._probe.move(y[: self._rules.n_u])
             if self._probe.problem:
                 return Fault(self._probe.problem, math.inf)
+        self.dead = self._dead_rows(y[: self._rules.n_u], noise[: self._rules.n_u])
         danger = self._exciter.danger(sample.y, safety.speed)
         if not danger and (fast := self._overspeed.check(sample, 2 * noise, self._rules)):
             danger = (
@@ -94,6 +101,14 @@ class Guard:
         if self._probe is not None and self.probing:
             return self._probe.setpoint
         return self._exciter.setpoint[: self._rules.n_u]
+
+    def _dead_rows(self, y: Array, noise: Array) -> float | None:
+        if self._probe is not None and self.probing:
+            return math.inf if self._probe.late else None
+        stood = self._lull.add(y, self._setpoint(), 3 * noise) if self._lull else 0
+        if stood <= self._answer_time:
+            return None
+        return stood if self.dead is None else 0
 
     def _frozen(self, y: Array, safety: SafetyMachine) -> Fault | None:
         asked = self._setpoint() if self._by_setpoint else np.full(len(y), self._samples)

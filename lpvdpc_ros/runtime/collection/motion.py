@@ -53,3 +53,20 @@ class Standstills:
         self._y, self._asked_then = y, np.where(changed, asked, self._asked_then)
         self._length = np.abs(asked - self._asked_then)
         return np.asarray(self._length > self._least + _LONGER * self._longest)
+
+
+class Lull:
+    """Finds a time in which all servos stand, although a setpoint has made a `clear` move."""
+
+    def __init__(self, clear: Array, pose: Array) -> None:
+        self._clear = clear
+        self._y = self._setpoint = pose  # when an output last moved
+        self._samples = 0
+
+    def add(self, y: Array, setpoint: Array, noise: Array) -> int:
+        """Take a sample, and return for how many they have stood so, or 0."""
+        self._samples += 1
+        if (np.abs(y - self._y) > np.maximum(noise, self._clear / 4)).any():
+            self._y, self._setpoint, self._samples = y, setpoint, 0
+        asked = np.abs(setpoint - self._setpoint) > self._clear + 2 * noise
+        return self._samples if asked.any() else 0

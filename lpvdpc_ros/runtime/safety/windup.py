@@ -24,7 +24,7 @@ class Leash:
         self._length, self._patience = length, patience
         self._setpoint, self._y = setpoint, y
         self._waited = np.zeros(len(length))
-        self._y_when_taut = y
+        self._y_when_taut, self._moved = y, np.zeros(len(length))  # and the furthest since
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -37,9 +37,10 @@ class Leash:
         self._setpoint = np.clip(self._setpoint, np.minimum(setpoint, y), np.maximum(setpoint, y))
         way = np.abs(setpoint - self._setpoint)
         self._y_when_taut = np.where(self._waited, self._y_when_taut, y)
+        self._moved = np.maximum(self._moved * (self._waited > 0), np.abs(y - self._y_when_taut))
         self._waited = np.where(way > self._length / 2, self._waited + 1, 0)
         overdue = (way > 0.99 * self._length) & (self._waited > self._patience)
-        creeps = np.abs(y - self._y_when_taut) > np.maximum(_ANSWER * (way - self._length), noise)
+        creeps = self._moved > np.maximum(_ANSWER * (way - self._length), noise)
         self.renew(overdue & creeps, setpoint, y)
         return np.asarray(overdue & ~creeps)
 
