@@ -100,7 +100,9 @@ class Reporter:
         statuses = Counter(t.status for t in recent if t.status not in usual)
         counts = [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
         # A note's kind is what comes before its details. The log tells each kind just once.
-        notes = {note.partition(":")[0]: note for tick in recent for note in tick.notes}
+        notes: dict[str, str] = {}
+        for note in (note for tick in recent for note in tick.notes):
+            notes.setdefault(note.partition(":")[0], note)  # The first may have caused the others.
         for kind in list(notes)[:_NOTES]:
             if kind not in self._kinds_logged and len(self._kinds_logged) < _MAX_KINDS:
                 self._kinds_logged.add(kind)

@@ -284,9 +284,9 @@ class Supervisor:
     def _failure(self, sample: Sample, status: str, *notes: str) -> Tick:
         self._failures += 1
         if self._failures >= self.parameters.safety.max_failures:
-            last = "was late" if status == "late" else "failed"
-            reason = f"{self._failures} solves in a row failed or were late; the last one {last}."
-            return self.stop(" ".join((reason, *notes)), sample)
+            last = "was late." if status == "late" else " ".join(("failed.", *notes))
+            reason = f"{self._failures} solves in a row failed or were late; the last one {last}"
+            return self.stop(reason, sample)
         return Tick(sample, status, Mode.CONTROL, self._from_last_plan(), notes)
 
     def _from_last_plan(self) -> Numbers:
