@@ -132,6 +132,15 @@ def test_a_reference_that_oscillates_is_no_fault_even_at_full_torque(period):
     assert not loop.safety.reason and np.ptp(loop.sent[-60:], axis=0)[0] > 5.5
 
 
+@pytest.mark.parametrize("period", [60, 75])
+def test_commands_that_cancel_a_swaying_load_are_no_fault(period):
+    loop = motor(reference=[0.4, 0.4, 0.4])
+    for k in range(300):
+        loop.arm.load = np.array([2 * math.sin(2 * math.pi * k / period), 0.0, 0.0])
+        loop.run(1)
+    assert not loop.safety.reason and np.ptp(loop.sent[-80:], axis=0)[0] > 3.5
+
+
 def test_commands_that_chatter_with_the_noise_are_no_fault():
     loop, random = motor(), np.random.default_rng(0)
     loop.sense = lambda q: q + random.normal(0, 0.03 * data_of("effort").y.std(axis=0))

@@ -39,6 +39,17 @@ class LinearFit:
         errors = y[rows] - self._past(u, y, rows, delay) @ self._coefficients
         return np.asarray(errors.std(axis=0))
 
+    def swing(self, u: Array, spread: Array) -> Array:
+        """Return the outputs' swings, from end to end, for the strongest one in these inputs."""
+        n_y, n_u = self.push.shape
+        spectrum = 2 * np.fft.rfft(u - u.mean(axis=0), axis=0) / len(u)
+        turns = np.abs(spectrum / np.where(spread, spread, np.inf)).max(axis=1).argmax()
+        phases = np.exp(-2j * np.pi * turns / len(u) * np.arange(1, self.lag + 1))
+        by_lag = self._coefficients.reshape(self.lag, n_u + n_y, n_y)
+        sums = np.tensordot(phases, by_lag, 1).T
+        answer = np.linalg.pinv(np.eye(n_y) - sums[:, n_u:]) @ sums[:, :n_u] @ spectrum[turns]
+        return np.asarray(2 * np.abs(answer))
+
     def _past(self, u: Array, y: Array, rows: Array, delay: int) -> Array:
         steps = range(1, self.lag + 1)
         return np.hstack([part for i in steps for part in (u[rows - i - delay], y[rows - i])])

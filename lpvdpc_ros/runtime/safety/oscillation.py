@@ -12,6 +12,7 @@ from lpvdpc_ros.runtime.safety.swings import LastSwings
 _NOISE = 16.0  # standard deviations that a swing must span. Noise moves a loop by several.
 _EFFORT = 0.2  # of its range: how far a command must be from its mean, on average
 _UNLIMITED = 10.0  # spreads, which count as the range of an input without limits
+_CANCELLED = 0.25  # of the swing that the commands should make
 _ASKED = 3.0  # times the reference's swings, up to which the outputs' are its doing
 
 
@@ -41,7 +42,8 @@ def oscillation(
         since = slice(-swings.samples, None)
         possible = np.minimum(room, limits.du_max * swings.period / 2)
         forced = (_effort(u[since]) > _EFFORT * possible).any()
-        if forced and swings.size > _asked(reference[since], normal) * normal.y_spread[i]:
+        unasked = swings.size > _asked(reference[since], normal) * normal.y_spread[i]
+        if forced and unasked and not _cancelled(u[since], y[since], normal):
             return Oscillation(i, swings.period)
     return None
 
@@ -50,6 +52,13 @@ def _effort(u: Array) -> Array:
     """Return each command's mean distance from its mean, less the chatter from sample to sample."""
     smooth = (u[1:] + u[:-1]) / 2
     return np.asarray(np.abs(smooth - smooth.mean(axis=0)).mean(axis=0))
+
+
+def _cancelled(u: Array, y: Array, normal: Normal) -> bool:
+    """Tell whether the commands alone would swing the plant far more. They then fight a load."""
+    spread = np.where(normal.y_spread, normal.y_spread, np.inf)
+    due = normal.fit.swing(u, normal.u_spread) / spread
+    return bool((np.ptp(y, axis=0) / spread).max() < _CANCELLED * due.max())
 
 
 def _asked(reference: Array, normal: Normal) -> float:
