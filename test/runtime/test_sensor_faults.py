@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from lpvdpc_ros.dpc import Dictionary
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.control.supervisor import Supervisor
 from lpvdpc_ros.runtime.safety.machine import State
@@ -195,3 +196,19 @@ def test_a_sound_reading_that_stands_still_is_no_fault(interface, noise, step, f
         loop.sense = lambda q: np.round(exact(q) / step) * step
     loop.run(200).supervisor.reader.reference.set(POSE)
     assert not loop.run(150).safety.reason
+
+
+@pytest.mark.parametrize(
+    ("level", "recorded", "frozen"), [(1.0, 0, True), (1.0, 20, False), (0.0, 0, False)]
+)
+def test_a_noisy_sensor_may_be_quiet_at_zero_or_as_it_was_in_the_data(level, recorded, frozen):
+    data = data_of("position")
+    y = data.y.copy()
+    y[300 : 300 + recorded, 1] = y[299, 1]
+    values = {"reference": [1.0, level, 1.0], **MODES["position"]}
+    loop = Controlled(real_arm("position"), Dictionary(u=data.u, y=y, dt=data.dt), **values)
+    random = np.random.default_rng(0)
+    loop.sense = lambda q: q + random.normal(0, 1e-4, 3)
+    sound = loop.run(150).sense
+    loop.sense = lambda q: np.where([False, True, False], level, sound(q))
+    assert ("lost its noise" in loop.run(40).safety.reason) == frozen

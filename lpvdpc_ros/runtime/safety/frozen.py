@@ -47,7 +47,8 @@ class Repeats:
             self._longest = max(self._longest, 0 if self.lost_its_noise else self.count)
             self.count, self._noise_allows, self._load = 0, math.inf, miss
         if self.count == _LEAST_REPEATS:
-            self._noise_allows = max(self._longest_by_chance(track), 3 * self._longest)
+            longest = max(self._longest, track.sizes.standstill)
+            self._noise_allows = max(self._longest_by_chance(track), 3 * longest)
         readings.append(track.reading)
         missing = 0.0
         if self.count and miss is not None and self._load is not None:
@@ -68,9 +69,9 @@ class Repeats:
         """Noise turns the differences round at most samples, and by more than the resolution.
 
         So does a loop that rings, but that dies down. So the noise must have been there lately,
-        and also in the data or all along.
+        and also in the data or all along. A speed or a flow may well be without noise at zero.
         """
-        if len(self._readings) < _WINDOW:
+        if len(self._readings) < _WINDOW or not track.reading:
             return math.inf
         readings = np.array(self._readings)[: 1 - _LEAST_REPEATS]
         changes = np.diff(readings, self._order)

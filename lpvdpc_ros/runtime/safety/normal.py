@@ -65,7 +65,8 @@ class Normal:
         stands = np.inf if parameters.safety.response_patience == (0,) else 0.0
         friction = MOST_FRICTION * self.one_spread(data.y.mean(axis=0)) + stands
         columns = self.y_spread, np.vstack(steps).max(axis=0), controller.noise.deviation, friction
-        self.sizes = [Sizes(*each) for each in np.transpose(columns).tolist()]
+        rows = np.column_stack([*columns, _longest_standstills(data.y)])
+        self.sizes = [Sizes(*each) for each in rows.tolist()]
 
     def names(self, marked: Array) -> str:
         return ", ".join(self.y_names[i] for i in np.flatnonzero(marked))
@@ -105,6 +106,12 @@ def _push(controller: Controller, data: Dictionary, window: slice, steps: Array)
 
     changes = np.column_stack([predicted(step) - predicted(-step) for step in np.diag(steps)])
     return changes / np.where(steps > 0, 2 * steps, np.inf)
+
+
+def _longest_standstills(y: Array) -> list[int]:
+    """Return each output's most repeats in a row. Those before its first move do not count."""
+    changes = (np.flatnonzero(np.diff(output)) for output in y.T)
+    return [int(np.diff(each).max(initial=1)) - 1 for each in changes]
 
 
 def _samples_to_move(y: Array, distance: Array) -> int:

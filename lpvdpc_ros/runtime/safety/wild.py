@@ -21,12 +21,14 @@ class Sizes(NamedTuple):
         stride: the most that it moves in a sample, or infinity.
         noise: the innovations' standard deviation, or 0.
         friction: the part of a predicted step that friction can prevent, or infinity.
+        standstill: the most repeats in a row that its reading has had.
     """
 
     spread: float
     stride: float
     noise: float = 0.0
     friction: float = math.inf
+    standstill: float = 0.0
 
 
 class Finding(Enum):
