@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from lpvdpc_ros.runtime.safety.windup import HELD_BACK
+from lpvdpc_ros.runtime.safety.windup import HELD_BACK, Leash
 from support.arm import PD, POSE, Collected, Controlled, real_arm, record
 
 GOAL = [0.3, 1.6, 1.4]
@@ -95,6 +95,14 @@ def test_a_servo_that_lags_sags_or_sticks_is_not_wound_up(rate, sag, friction):
     loop.arm.load, loop.arm.friction = np.full(3, -sag), friction
     loop.run(70).supervisor.reader.reference.set(POSE)
     assert not loop.run(70).safety.reason
+
+
+@pytest.mark.parametrize(("period", "wound_up"), [(4, False), (60, True)])
+def test_a_setpoint_that_chatters_around_a_slow_joint_is_not_wound_up(period, wound_up):
+    pose, noise = np.zeros(1), np.full(1, 0.01)
+    leash = Leash(np.full(1, 0.1), 6, pose, pose)
+    setpoints = 0.3 * np.sign(np.sin(2 * np.pi * (np.arange(30) + 0.5) / period))
+    assert any(leash.follow(np.array([each]), pose, noise)[0] for each in setpoints) == wound_up
 
 
 def delayed(loop, jitter, seed=0):

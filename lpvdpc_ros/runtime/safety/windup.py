@@ -23,7 +23,7 @@ class Leash:
     def __init__(self, length: Array, patience: Array | int, setpoint: Array, y: Array) -> None:
         self._length, self._patience = length, patience
         self._setpoint, self._y = setpoint, y
-        self._waited = np.zeros(len(length))
+        self._waited = self._side = np.zeros(len(length))
         self._y_when_taut, self._moved = y, np.zeros(len(length))  # and the furthest since
 
     @property
@@ -35,7 +35,9 @@ class Leash:
         self.renew(np.abs(y - self._y) > np.maximum(_ANSWER * self._length, noise), setpoint, y)
         # A setpoint that comes nearer to its output does not run on.
         self._setpoint = np.clip(self._setpoint, np.minimum(setpoint, y), np.maximum(setpoint, y))
-        way = np.abs(setpoint - self._setpoint)
+        way, side = np.abs(setpoint - self._setpoint), np.sign(setpoint - self._setpoint)
+        # Nor does one that chatters around it.
+        self._waited, self._side = self._waited * (side == self._side), side
         self._y_when_taut = np.where(self._waited, self._y_when_taut, y)
         self._moved = np.maximum(self._moved * (self._waited > 0), np.abs(y - self._y_when_taut))
         self._waited = np.where(way > self._length / 2, self._waited + 1, 0)
