@@ -29,7 +29,9 @@ from lpvdpc_ros.runtime.records import Sample, Tick
 MACHINES = Path(__file__).parents[2] / "shared/machines"
 #: The machine is recorded and tuned with these sensors too.
 POOR_SENSORS = ("noisy", "coarse")
-HARMLESS = ("none", "new noise", "stiction", "load step", "start outside", "shaken", "spikes")
+#: As shares of the spread. Only the first is in the recording too.
+NOISES = {"noisy": 0.03, "some new noise": 0.01, "new noise": 0.03}
+HARMLESS = ("none", "stiction", "load step", "start outside", "shaken", "spikes")
 SENSOR_FAULTS = ("frozen at rest", "frozen in a move", "jump")
 FAULTS = ("inactive", "deaf", "blocked", "swapped y", "swapped u", "reversed", *SENSOR_FAULTS)
 #: Some controllers cope with these. One that does not must be stopped, and only such a one.
@@ -41,14 +43,14 @@ def sensed(name: str, y: Array, spread: Array, random: np.random.Generator) -> A
     """Return what a poor sensor reads, or else a copy."""
     if name == "coarse":
         return np.asarray(np.round(y / (Upset.step * spread)) * Upset.step * spread)
-    noise = {"noisy": Upset.noise, "new noise": Upset.new_noise}.get(name, 0.0)
+    noise = NOISES.get(name, 0.0)
     return np.asarray(y + random.normal(0, noise * spread, y.shape))
 
 
 class Upset:
     """One run of a machine, with one thing wrong. Sizes are shares of the spread in the data."""
 
-    noise, new_noise, step, stiction, load, shaking, jump = 0.03, 0.01, 0.05, 0.1, 0.5, 0.2, 6.0
+    step, stiction, load, shaking, jump = 0.05, 0.1, 0.5, 0.2, 6.0
     late, spike_period, shaking_period = 3, 17, 20  # samples
 
     def __init__(self, name: str, machine: Any, data: Dictionary, seed: int = 100) -> None:
@@ -218,7 +220,7 @@ def main(keep: Path | None = None, seed: int = 0) -> int:
     except (ImportError, AttributeError, OSError) as error:
         console.print(f"No benchmark of lost control. It needs {MACHINES}: {error}")
         return 0
-    names, columns = POOR_SENSORS + HARMLESS + FAULTS + DELAYS, []
+    names, columns = dict.fromkeys((*POOR_SENSORS, *NOISES, *HARMLESS, *FAULTS, *DELAYS)), []
     wrong = 0
     with tempfile.TemporaryDirectory() as scratch:
         for machine in machines:
