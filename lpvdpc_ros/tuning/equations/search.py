@@ -126,7 +126,8 @@ class Search:
             if best is not plain and best.form.integrating != self.given.integrating:
                 # A level may act only beside the terms, as that of a joint under gravity does.
                 free = self.trials(replace(best.form, integrating=self.given.integrating))
-                best = self._with_integrating(free) if free else best
+                if free and (best.error > _AS_GOOD * free.error or _drifts(best, free)):
+                    best = self._with_integrating(free)
         best = self._with_few_products(best)
         if best.error > EXACT:
             return self.with_ridge(best)
@@ -264,10 +265,7 @@ class Search:
         for i in np.flatnonzero(sizes.max(axis=1) < 1).tolist():
             form = replace(found.form, integrating=(*found.form.integrating, i))
             found = self._if_as_good(form, best) or found
-        # Under much noise, a level that acts shows only over many steps. But no linear equations
-        # run free with a machine that cannot park.
-        acts = found.model.stack.samples.parks and found.free_run > _CLEARLY * best.free_run
-        return best if acts else found
+        return best if _drifts(found, best) else found
 
     def with_ridge(self, best: Trial) -> Trial:
         """Take the largest ridge that the data cannot tell from none, or else the smallest.
@@ -314,6 +312,15 @@ def _entries(data: Dictionary, given: tuple[str, ...], offered: Sequence[str]) -
     if len(entries) > MAX_CHANNELS:
         raise DpcError(f"There are {len(pool)} candidate entries. The limit is {MAX_CHANNELS}.")
     return entries
+
+
+def _drifts(integrating: Trial, free: Trial) -> bool:
+    """Under much noise, a level that acts shows only over many steps.
+
+    But no linear equations run free with a machine that cannot park.
+    """
+    parks = integrating.model.stack.samples.parks
+    return parks and integrating.free_run > _CLEARLY * free.free_run
 
 
 def _ruled_out(base: Settings) -> Iterator[str]:
