@@ -17,6 +17,7 @@ from lpvdpc_ros.nodes.process import NodeProcess
 from lpvdpc_ros.nodes.transport.conversions import dictionary_message
 from lpvdpc_ros.nodes.transport.driver_link import open_link
 from lpvdpc_ros.nodes.transport.inbox import LATCHED
+from lpvdpc_ros.nodes.transport.link import UNBROKEN_SAMPLES
 from lpvdpc_ros.runtime.collection.collection import Collection
 from lpvdpc_ros.runtime.config.parameter_file import Entry
 from lpvdpc_ros.runtime.middleware import DISCOVERY_TIME
@@ -171,8 +172,8 @@ class DataCollector(NodeProcess):
     def _report(self, now: float) -> None:
         self._reported = now
         link, collection = self._access.link, self._collection
-        if self._answered is None or not collection.samples:
-            missing = self._access.waiting_for or link.missing(now)
+        missing = self._access.waiting_for or link.missing(now)
+        if self._answered is None or (not collection.samples and missing != [UNBROKEN_SAMPLES]):
             self.log.warning(f"Waiting for {'; '.join(missing)}.")
         elif not self._lock_step:
             counts = f"Recorded {collection.samples} of {collection.target}."
