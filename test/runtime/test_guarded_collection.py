@@ -62,7 +62,7 @@ def test_a_sound_arm_is_recorded_whole(collect, setup, noise, step, friction):
 
 @pytest.mark.parametrize("setup", SETUPS)
 @pytest.mark.parametrize("noise", [0.0, 1e-3])
-def test_case_4_a_driver_that_is_never_activated_leaves_no_file(collect, setup, noise, tmp_path):
+def test_a_driver_that_is_never_activated_leaves_no_file(collect, setup, noise, tmp_path):
     loop = collect(setup, noise, samples=3000)
     loop.arm.active = False
     collection = finished(loop)
@@ -73,7 +73,7 @@ def test_case_4_a_driver_that_is_never_activated_leaves_no_file(collect, setup, 
 
 
 @pytest.mark.parametrize("setup", POSITIONS)
-def test_case_4_a_late_activation_makes_no_jump_and_no_motionless_samples(collect, setup):
+def test_a_late_activation_makes_no_jump_and_no_motionless_samples(collect, setup):
     loop = collect(setup)
     loop.arm.active = False
     loop.run(80).arm.active = True
@@ -83,7 +83,7 @@ def test_case_4_a_late_activation_makes_no_jump_and_no_motionless_samples(collec
     assert np.ptp(data.y[:10], axis=0).any()
 
 
-def test_case_4_an_interrupted_recording_of_nothing_is_not_saved(collect, tmp_path):
+def test_an_interrupted_recording_of_nothing_is_not_saved(collect, tmp_path):
     loop = collect("shake torques", noise=1e-3)
     loop.arm.active = False
     loop.run(100).collection.abort("Interrupted.")
@@ -100,9 +100,7 @@ def test_a_joint_that_never_answers_is_named_and_its_data_take_no_name(collect, 
     assert not (tmp_path / "robot.npz").exists()
 
 
-def test_case_5_the_setpoint_waits_for_a_driver_that_is_off_and_stops_at_the_pose(
-    collect, tmp_path
-):
+def test_the_setpoint_waits_for_a_driver_that_is_off_and_stops_at_the_pose(collect, tmp_path):
     loop = collect("explore positions", noise=1e-4, samples=3000)
     loop.run(200).arm.active = False
     count, collection = len(loop.sent), finished(loop)
@@ -115,7 +113,7 @@ def test_case_5_the_setpoint_waits_for_a_driver_that_is_off_and_stops_at_the_pos
 
 
 @pytest.mark.parametrize("start", range(120, 280, 30))
-def test_case_5_the_samples_of_a_driver_that_was_off_for_a_moment_are_left_out(collect, start):
+def test_the_samples_of_a_driver_that_was_off_for_a_moment_are_left_out(collect, start):
     loop = collect("explore positions", noise=1e-4, samples=400)
     loop.run(start).arm.active = False
     loop.run(22).arm.active = True
@@ -130,7 +128,7 @@ def test_case_5_the_samples_of_a_driver_that_was_off_for_a_moment_are_left_out(c
 
 @pytest.mark.parametrize("setup", [*POSITIONS, "explore torques", "explore speeds"])
 @pytest.mark.parametrize("pose", [POSE, [0.9, 0.9, 0.9]])
-def test_case_6_joints_in_another_order_get_the_right_advice(collect, setup, pose):
+def test_joints_in_another_order_get_the_right_advice(collect, setup, pose):
     loop = collect(setup, noise=1e-4, arm=real_arm(SETUPS[setup][0], pose))
     loop.arm.order = [2, 1, 0]
     problem = finished(loop).problem
@@ -146,7 +144,7 @@ def test_case_6_joints_in_another_order_get_the_right_advice(collect, setup, pos
         ("shake positions", {"limits.du_max": []}),
     ],
 )
-def test_case_7_the_excitation_keeps_to_the_speed_limit(collect, setup, changes):
+def test_the_excitation_keeps_to_the_speed_limit(collect, setup, changes):
     def run(**more):
         loop = collect(setup, samples=500, **changes, **{"limits.speed_max": 0.8}, **more)
         loop.arm.speed_limit = 0.8
@@ -157,7 +155,7 @@ def test_case_7_the_excitation_keeps_to_the_speed_limit(collect, setup, changes)
     assert run(**{"safety.ignore": ["overspeed"]})[1] > speed * 1.2
 
 
-def test_case_7_a_joint_that_stays_well_above_the_speed_limit_ends_the_collection(collect):
+def test_a_joint_that_stays_well_above_the_speed_limit_ends_the_collection(collect):
     loop = collect("shake torques", **{"limits.speed_max": 0.3, "limits.u_min": -1.0})
     loop.run(100).arm.load = np.array([0.0, 4.0, 0.0])
     assert "position[elbow] moves by" in loop.run(25).collection.problem
@@ -165,7 +163,7 @@ def test_case_7_a_joint_that_stays_well_above_the_speed_limit_ends_the_collectio
 
 @pytest.mark.parametrize("setup", SETUPS)
 @pytest.mark.parametrize("noise", [0.0, 1e-4])
-def test_case_10_a_reading_that_freezes_ends_it_and_is_not_kept(collect, setup, noise, tmp_path):
+def test_a_reading_that_freezes_ends_it_and_is_not_kept(collect, setup, noise, tmp_path):
     loop = collect(setup, noise, samples=3000).run(180)
     sound, frozen = loop.sense, loop.arm.q[1]
     loop.sense = lambda q: np.where([False, True, False], frozen, sound(q))
@@ -177,7 +175,7 @@ def test_case_10_a_reading_that_freezes_ends_it_and_is_not_kept(collect, setup, 
 
 
 @pytest.mark.parametrize("setup", SETUPS)
-def test_case_11_wild_samples_neither_move_the_arm_nor_enter_the_recording(collect, setup):
+def test_wild_samples_neither_move_the_arm_nor_enter_the_recording(collect, setup):
     sound, loop = collect(setup), collect(setup)
     wild = {5: 0.0, 100: 2 * math.pi, 150: 0.0, 151: 0.0, 220: 0.1}
     loop.sense = lambda q: np.array([q[0], wild.get(len(loop.poses), q[1]), q[2]])

@@ -77,26 +77,26 @@ def frozen_from(start):
     ],
     ids=["zero", "turn", "small", "position"],
 )
-def test_case_11_one_wild_sample_does_not_move_the_arm(interface, wild, moment):
+def test_one_wild_sample_does_not_move_the_arm(interface, wild, moment):
     loop, reason = whole_run(lambda k, y: wild(y) if k == MOMENTS[moment] else y, interface)
     later = MOMENTS[moment] < 2  # Each sample that the start waits puts the move off by 0.02 rad.
     assert not reason
     assert np.abs(loop.poses - sound_poses(interface)).max() < (0.07 if later else 0.002)
 
 
-def test_case_11_wild_samples_stay_harmless_however_often_they_come_even_in_pairs():
+def test_wild_samples_stay_harmless_however_often_they_come_even_in_pairs():
     loop, reason = whole_run(lambda k, y: 0.0 if k > 5 and k % 14 in (0, 6, 7) else y)
     assert not reason and np.abs(loop.poses - sound_poses("effort")).max() < 0.01
 
 
-def test_case_11_throws_the_arm_with_the_rule_switched_off():
+def test_throws_the_arm_with_the_rule_switched_off():
     off = {"safety.ignore": ["wild_samples"]}
     loop, _ = whole_run(lambda k, y: 0.0 if k == 70 else y, **off)
     assert np.abs(loop.poses - sound_poses("effort")).max() > 0.05
 
 
 @pytest.mark.parametrize("offset", [lambda k: 6.3 * (k == 20), lambda k: 0.04 * (k >= 70)])
-def test_case_11_neither_a_wild_sample_nor_a_jumps_speed_reaches_a_trajectory_point(offset):
+def test_neither_a_wild_sample_nor_a_jumps_speed_reaches_a_trajectory_point(offset):
     loop = loop_for(arm=TrajectoryArm(), **{"safety.mode": "driver"})
     loop.fault = lambda k, y: y + offset(k)
     positions, speeds = np.swapaxes(loop.run(100).arm.points, 0, 1)
@@ -142,7 +142,7 @@ def test_the_samples_as_they_passed_replay_to_the_same_commands_without_signals(
 
 
 @pytest.mark.parametrize("interface", MODES)
-def test_case_10_a_noisy_reading_that_freezes_at_rest_stops_it(interface):
+def test_a_noisy_reading_that_freezes_at_rest_stops_it(interface):
     loop = loop_for(interface)
     loop.fault = frozen_from(80)
     assert "position[elbow] has lost its noise" in loop.run(92).safety.reason
@@ -150,7 +150,7 @@ def test_case_10_a_noisy_reading_that_freezes_at_rest_stops_it(interface):
 
 
 @pytest.mark.parametrize("noise", [0.0, 1e-4])
-def test_case_10_a_reading_that_freezes_in_a_move_stops_it_and_is_not_pushed_against(noise):
+def test_a_reading_that_freezes_in_a_move_stops_it_and_is_not_pushed_against(noise):
     loop = loop_for(noise=noise)
     loop.fault = frozen_from(16)
     assert "position[elbow] should have moved" in loop.run(20).safety.reason
@@ -159,7 +159,7 @@ def test_case_10_a_reading_that_freezes_in_a_move_stops_it_and_is_not_pushed_aga
     assert np.array(loop.poses)[:, 1].max() < GOAL[1]
 
 
-def test_case_10_an_exact_reading_that_froze_at_rest_is_found_at_the_next_move():
+def test_an_exact_reading_that_froze_at_rest_is_found_at_the_next_move():
     loop = loop_for(noise=0.0, **{"limits.speed_max": []})
     loop.fault = frozen_from(60)
     assert loop.run(90).safety.active
@@ -168,7 +168,7 @@ def test_case_10_an_exact_reading_that_froze_at_rest_is_found_at_the_next_move()
     assert loop.run(20).sent[-1][1] == pytest.approx(25 / 20 * math.sin(GOAL[1]), abs=0.01)
 
 
-def test_case_10_the_pd_law_lets_go_of_a_reading_that_freezes_while_it_holds():
+def test_the_pd_law_lets_go_of_a_reading_that_freezes_while_it_holds():
     loop = loop_for().run(80)
     loop.safety.stop("Deactivated.")
     loop.run(40).arm.speed[1] = 2.0
@@ -177,7 +177,7 @@ def test_case_10_the_pd_law_lets_go_of_a_reading_that_freezes_while_it_holds():
     assert loop.sent[-1][1] == pytest.approx(loop.sent[110][1], abs=0.01)
 
 
-def test_case_10_goes_unnoticed_with_the_rule_switched_off():
+def test_goes_unnoticed_with_the_rule_switched_off():
     loop = loop_for(**{"safety.ignore": ["frozen_sensors"]})
     loop.fault = frozen_from(80)
     assert loop.run(100).safety.active

@@ -37,7 +37,7 @@ def switched_off_in_a_move(loop):
     return max(leads), np.abs(np.diff(loop.run(30).poses[-31:], axis=0)).max() / 0.02
 
 
-def test_case_5_a_position_command_does_not_wind_up_and_the_stop_starts_from_the_pose():
+def test_a_position_command_does_not_wind_up_and_the_stop_starts_from_the_pose():
     loop = servo()
     lead, speed = switched_off_in_a_move(loop)
     assert "driver is not active" in loop.safety.reason
@@ -47,7 +47,7 @@ def test_case_5_a_position_command_does_not_wind_up_and_the_stop_starts_from_the
     assert np.abs(loop.sent[-4] - stopped_at).max() > 0.1
 
 
-def test_case_5_winds_up_with_the_rule_switched_off():
+def test_winds_up_with_the_rule_switched_off():
     lead, speed = switched_off_in_a_move(servo(**{"safety.ignore": ["windup"]}))
     assert lead > 0.5 and speed > 3.0
 
@@ -63,7 +63,7 @@ def explored():
 
 
 @pytest.mark.parametrize("rate", [0.03, 0.1, math.inf])
-def test_case_5_whatever_the_rate_limit_a_command_waits_for_a_joint_that_stands(rate):
+def test_whatever_the_rate_limit_a_command_waits_for_a_joint_that_stands(rate):
     data = explored()
     loop = Controlled(real_arm("position"), data, reference=GOAL, **HOLD | {"limits.du_max": rate})
     loop.arm.active = False
@@ -79,7 +79,7 @@ def test_a_load_that_takes_more_lead_than_the_data_show_is_still_made_up_for():
     assert not loop.run(150).safety.reason and loop.arm.q == pytest.approx(GOAL, abs=0.01)
 
 
-def test_case_4_a_controller_that_starts_before_its_driver_does_not_wind_up_either():
+def test_a_controller_that_starts_before_its_driver_does_not_wind_up_either():
     loop = servo()
     loop.arm.active = False
     assert "driver is not active" in loop.run(20).safety.reason
@@ -112,13 +112,13 @@ def delayed(loop, jitter, seed=0):
 
 
 @pytest.mark.parametrize(("jitter", "seed"), [(False, 0), (True, 0), (True, 1), (True, 2)])
-def test_case_9_late_commands_stop_it_and_the_pd_law_calms_the_arm_despite_them(jitter, seed):
+def test_late_commands_stop_it_and_the_pd_law_calms_the_arm_despite_them(jitter, seed):
     loop = delayed(motor(), jitter, seed).run(200)
     assert "The loop oscillates" in loop.safety.reason and "delay" in loop.safety.reason
     assert np.ptp(loop.run(150).poses[-50:], axis=0).max() < 0.02
 
 
-def test_case_9_goes_on_with_the_rule_switched_off():
+def test_goes_on_with_the_rule_switched_off():
     loop = delayed(motor(**{"safety.ignore": ["oscillation"]}), jitter=False).run(200)
     assert loop.safety.active and np.ptp(loop.poses[-50:], axis=0).max() > 0.5
 
@@ -156,7 +156,7 @@ def test_commands_that_chatter_with_the_noise_are_no_fault():
 
 
 @pytest.mark.parametrize("ignored", [[], ["overspeed"]])
-def test_case_7_a_joint_that_stays_well_above_its_speed_limit_stops_it(ignored):
+def test_a_joint_that_stays_well_above_its_speed_limit_stops_it(ignored):
     limits = {"limits.speed_max": 0.5, "limits.u_min": -1.0, "safety.response_patience": 0}
     loop = motor(**limits, **{"safety.ignore": ignored}).run(50)
     loop.arm.load = np.array([0.0, 2.6, 0.0])
@@ -164,7 +164,7 @@ def test_case_7_a_joint_that_stays_well_above_its_speed_limit_stops_it(ignored):
     assert stopped != bool(ignored)
 
 
-def test_case_7_a_manager_that_zeroes_the_torque_above_the_limit_is_no_fault():
+def test_a_manager_that_zeroes_the_torque_above_the_limit_is_no_fault():
     loop = motor(reference=GOAL, **{"limits.speed_max": 1.0})
     loop.arm.speed_limit = 1.0
     assert not loop.run(150).safety.reason and loop.arm.q == pytest.approx(GOAL, abs=0.02)
