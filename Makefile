@@ -12,6 +12,8 @@ ifdef ROS_DISTRO
 unexport LD_LIBRARY_PATH
 endif
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+# The tests start hundreds of processes, each of which would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-numerics test-rest bounds bench measure clean always
 
