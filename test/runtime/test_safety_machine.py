@@ -57,6 +57,19 @@ def test_sensors_that_fail_at_random_break_no_promise(mode):
     assert walk.events["stop for a jump"] and walk.events["stop for a freeze"]
 
 
+@pytest.mark.parametrize("mode", MODES)
+def test_readings_that_are_not_trusted_do_not_put_off_the_timeout(mode):
+    safety = machine(**{"safety.mode": mode, "feedback.gain": 1.0, "limits.du_max": 0.1})
+    safety.start()
+    safety.measure(Sample(0, 0, [0.0]), 0.0)
+    assert safety.answer([0.0])
+    for k in range(1, 6):
+        assert safety.active
+        safety.withhold(Sample(k, k, [10.0**k]), 0.02 * k)
+        safety.poll(0.02 * k + 0.01)
+    assert not safety.active
+
+
 def test_a_position_interface_starts_from_its_pose_and_stops_where_it_is(servo):
     home = {"safety.command": [-0.6]}  # Under hold it has no say.
     loop = Controlled(Arm("position"), servo, reference=GOAL, **HOLD, **home).run(15)

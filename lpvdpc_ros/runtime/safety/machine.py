@@ -170,13 +170,15 @@ class SafetyMachine:
                 give_up(f"{self._unusable} {NOT_FINITE}")
 
     def withhold(self, sample: Sample, now: float = 0.0) -> None:
-        """Take note of a sample whose outputs are not trusted yet. It shows that the link is up."""
+        """Take note of a sample whose outputs are not trusted yet.
+
+        It shows that the link is up, but is no measurement: while driving, the timeout runs on.
+        """
         self._now, self._sample = now, self._sample or sample
         if self.state is State.STOPPING and self.rules.mode != "hold":
             self._feed_timeout()
             self._measured_while_stopping()
-        elif self.state is not State.IDLE and not self._delivering:
-            self._feed_timeout()
+        elif self.active:
             self._complete |= self.rules.mode == "constant" and usable(sample.p)
 
     def revise(self, before: Numbers) -> None:
