@@ -14,6 +14,8 @@ from lpvdpc_ros.runtime.records import Sample
 from lpvdpc_ros.runtime.safety.claims import Claim
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine, State
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
+from lpvdpc_ros.runtime.safety.screen import Screen
+from lpvdpc_ros.runtime.safety.wild import Sizes
 from support.arm import PD, POSE, Arm, Collected, Controlled, record
 from support.properties import for_seeds
 
@@ -68,6 +70,18 @@ def test_readings_that_are_not_trusted_do_not_put_off_the_timeout(mode):
         safety.withhold(Sample(k, k, [10.0**k]), 0.02 * k)
         safety.poll(0.02 * k + 0.01)
     assert not safety.active
+
+
+@pytest.mark.parametrize(("reading", "state"), [(math.nan, State.BLIND), (0.1, State.HOLDING)])
+def test_an_old_stamp_after_a_reset_does_not_bring_back_the_old_pose(reading, state):
+    safety = machine(**{"safety.mode": "feedback", "feedback.gain": 1.0})
+    screen = Screen([Sizes(spread=0.2, stride=0.2, noise=0.01)], 2, 0)
+    safety.start()
+    for k, y in enumerate([0.0] * 8 + [math.nan] * 7 + [reading]):
+        screen.admit(Sample(k % 8, k % 8, [y]), safety, 0.02 * k)
+        safety.answer([0.0])
+    assert safety.state is state
+    assert state is State.BLIND or safety.pose == [reading]
 
 
 def test_a_position_interface_starts_from_its_pose_and_stops_where_it_is(servo):

@@ -35,7 +35,8 @@ class Screen:
         self._repeats: list[Repeats] = []
         self._carrying: list[Numbers] = []  # per output, the input when its reading last changed
         self._first: list[Numbers] = []  # readings that wait to be borne out
-        self._last: Sample | None = None
+        self._last: Sample | None = None  # the newest with all its readings
+        self._was_whole = False  # no other has come since
         self._unreviewed: tuple[Numbers, int, list[Finding]] | None = None
         self._foreseen = 0.0
         self._sound = [Finding.SOUND] * len(sizes)
@@ -54,8 +55,11 @@ class Screen:
             self.review(safety)
         self.notes, self.believed, self.wild = [], {}, 0
         y, steps = sample.y, sample.steps_after(self._last)
-        if len(y) != len(self._sizes) or not usable(y) or sample.repeats(self._last):
-            passed = replace(sample, y=safety.pose) if sample.repeats(self._last) else sample
+        whole = len(y) == len(self._sizes) and usable(y)
+        repeated = whole and self._was_whole and sample.repeats(self._last)
+        self._was_whole = whole
+        if repeated or not whole:
+            passed = replace(sample, y=safety.pose) if repeated else sample
             safety.measure(passed, now)
             return passed
         self._last = sample
