@@ -89,6 +89,19 @@ def test_wild_samples_stay_harmless_however_often_they_come_even_in_pairs():
     assert not reason and np.abs(loop.poses - sound_poses("effort")).max() < 0.01
 
 
+@pytest.mark.parametrize("errors", [(20, 6), (6, 20), (20, -6), (1e10, 1e9), (-1e3, 3)])
+def test_two_wild_samples_of_any_sizes_do_not_hide_a_later_one(errors):
+    wild = {60: errors[0], 61: errors[1], 75: 0.5}
+    loop, reason = whole_run(lambda k, y: y + wild.get(k, 0.0))
+    assert not reason and np.abs(loop.poses - sound_poses("effort")).max() < 0.002
+
+
+def test_a_spike_with_a_long_tail_stops_it_and_is_not_believed():
+    loop, reason = whole_run(lambda k, y: y + {60: 100, 61: 30, 62: 9}.get(k, 0.0))
+    assert "position[elbow] has jumped" in reason
+    assert np.abs(np.array(loop.poses[60:]) - GOAL).max() < 0.02
+
+
 def test_throws_the_arm_with_the_rule_switched_off():
     off = {"safety.ignore": ["wild_samples"]}
     loop, _ = whole_run(lambda k, y: 0.0 if k == 70 else y, **off)

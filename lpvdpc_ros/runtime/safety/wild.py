@@ -92,19 +92,19 @@ class Track:
             surprise = abs(agreed(miss, reading - self.value - steps * self.step)) - gate
             wild = surprise > self.friction if repeats else surprise > 0 and self._doubting
             return Finding.DOUBTED if wild else Finding.SOUND
-        if abs(miss) < abs(self._miss) / 2:
-            return Finding.SOUND
+        reach = steps * max(self.sizes.stride, abs(self.step)) + _LEAP * self.sizes.spread
+        if abs(miss) < min(abs(self._miss) / 2, reach + gate):
+            return Finding.SOUND  # It is back, though the stand-ins have drifted.
         last_chance = self.doubts >= _MOST_DOUBTS
         due, made = predicted - self._trusted, reading - self._trusted
         if repeats and abs(due) > gate + self.friction and 0 <= made / due < 1:
             return Finding.FROZEN if last_chance else Finding.DOUBTED
-        reach = steps * max(self.sizes.stride, abs(self.step)) + _LEAP * self.sizes.spread
         within_reach = max(self._largest, abs(reading - self.reading)) <= reach + gate
         if not last_chance:
             # A fault may give the same value twice, so a repeat bears nothing out.
             borne_out = within_reach and miss * self._miss > 0 and not repeats
             return Finding.BELIEVED if borne_out else Finding.DOUBTED
-        moves_on = abs(agreed(reading - self.reading, self._change)) > abs(made) / 6
+        moves_on = agreed(reading - self.reading, self._change) * made > made * made / 6
         return Finding.BELIEVED if within_reach or moves_on else Finding.JUMPED
 
     def passed(self, reading: float, steps: int, finding: Finding) -> tuple[float, float]:
