@@ -25,7 +25,10 @@ class Stand:
         from lpvdpc_ros.nodes.transport.inbox import Inbox
 
         self.folder = folder
-        self.node = rclpy.create_node("stand", namespace=processes.private_namespace())
+        # It never spins, so a controller would wait in vain for its parameters.
+        self.node = rclpy.create_node(
+            "stand", namespace=processes.private_namespace(), start_parameter_services=False
+        )
         self.inbox = Inbox(self.node)
         self.processes: list[Any] = []
         self.environment: dict[str, str] = {}
