@@ -120,9 +120,12 @@ def _solve(problem: Problem, constant: bool, trace: Array | None) -> tuple[Array
             program.solve(solver=cp.CLARABEL)
     except cp.SolverError:
         return None
-    if z.value is None or np.linalg.eigvalsh(z.value)[0] < 1e-7:
+    if z.value is None:
         return None
-    return z.value, np.array([getattr(term, "value", term) for term in y])
+    found = np.asarray(z.value, dtype=float)
+    if np.linalg.eigvalsh(found)[0] < 1e-7:
+        return None
+    return found, np.array([getattr(term, "value", term) for term in y])
 
 
 def _decrease(problem: Problem, z: Any, y: list[Any]) -> list[Any]:
