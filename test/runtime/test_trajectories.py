@@ -343,7 +343,7 @@ def test_a_bad_goal_is_refused_with_its_cause_and_the_running_one_carries_on(
 
 
 def test_the_pages_settings_load(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/trajectories.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/moveit.md").read_text(encoding="utf-8")
     moveit, own = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     (tmp_path / "robot.yaml").write_text(own)
     stated = parse_node("controller", config.load(tmp_path / "robot.yaml")["controller"]).trajectory

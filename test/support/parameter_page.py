@@ -26,7 +26,7 @@ TOPICS = [
      "The measured scheduling signals ahead, under every method, in the same form. When the "
      "rows run out, the present value is held"),
     ("controller/joint_trajectory", "trajectory_msgs/msg/JointTrajectory", [], [CONTROLLER],
-     "A timed reference, by joint name. See [Trajectories](trajectories.md), also for the action "
+     "A timed reference, by joint name. See [Trajectories](moveit.md), also for the action "
      "`controller/follow_joint_trajectory`"),
     ("status", "lpvdpc_ros/msg/Status", [CONTROLLER], [SIM],
      "What each tick saw and did. Record it to replay a run"),
@@ -88,7 +88,7 @@ Those marked *live* can change while it runs. The others change only while the n
 
 Beside the settings, the node has these. Those marked *start* are fixed once it has started.
 [Safety](safety.md) explains `safety` and `feedback`. `trajectory` is for
-[timed references](trajectories.md#when-a-goal-ends).
+[timed references](moveit.md#when-a-goal-ends).
 
 {controller}
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGE, SETUP, PROJECT = (
     (ROOT / name).read_text(encoding="utf-8")
     for name in ("docs/install.md", "setup.py", "pyproject.toml")

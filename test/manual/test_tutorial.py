@@ -13,7 +13,7 @@ from support.models import ARM6
 from support.rehearsed import Rehearsed
 
 pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
-PAGE = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.ros

@@ -1,4 +1,4 @@
-"""The examples of docs/own-plant.md and docs/replay.md run, and give what the pages say."""
+"""The examples of docs/logs.md and docs/replay.md run, and give what the pages say."""
 
 import json
 import re
@@ -17,8 +17,8 @@ from lpvdpc_ros.runtime import config, processes
 from lpvdpc_ros.study.loop import record
 from support.recordings import SHARED, needs_shared_data
 
-DOCS = Path(__file__).parents[1] / "docs"
-OWN_PLANT, REPLAY = ((DOCS / f"{name}.md").read_text("utf-8") for name in ("own-plant", "replay"))
+DOCS = Path(__file__).parents[2] / "docs"
+OWN_PLANT, REPLAY = ((DOCS / f"{name}.md").read_text("utf-8") for name in ("logs", "replay"))
 
 
 @pytest.fixture(autouse=True)
