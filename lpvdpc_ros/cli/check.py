@@ -10,16 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rich.console import Console
-from rich.table import Table
 
 from lpvdpc_ros.cli.arguments import add_config
+from lpvdpc_ros.cli.check_report import show
 from lpvdpc_ros.cli.path_file import read_path
 from lpvdpc_ros.cli.progress import shown_progress
-from lpvdpc_ros.cli.tables import figures, pairs, show_limits
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.runtime import config
-from lpvdpc_ros.tuning.advice.expectation import expect, what_to_expect
+from lpvdpc_ros.tuning.advice.expectation import expect
 from lpvdpc_ros.tuning.advice.limits import LimitReport
 from lpvdpc_ros.tuning.advice.verdict import Verdict, judge
 from lpvdpc_ros.tuning.equations.held_out import Errors
@@ -50,6 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument(
+        "--verbose", action="store_true", help="also print each signal, step and limit"
+    )
+    parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="default: NAME.check.png beside the dictionary"
     )
 
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(_plain(_facts(report, verdict) | plots), indent=2))
     else:
-        _show(report, verdict, [each for each in plots.values() if each])
+        show(report, verdict, [each for each in plots.values() if each], args.verbose)
     return 0 if verdict.passed else 1
 
 
@@ -140,66 +141,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(inner) for inner in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _show(report: Report, verdict: Verdict, plots: list[str]) -> None:
-    console, found, data = (
-        Console(markup=False, highlight=False),
-        report.assessment,
-        report.dictionary,
-    )
-    gaps = f", {len(data.starts) - 1} gap(s)" if len(data.starts) > 1 else ""
-    length = f"{found.samples:,} samples every {data.dt:g} s{gaps}"
-    kind = "the data are exact" if found.clean else "noise alone fills a rank, so see the errors"
-    summary = Table(box=None, show_header=False, pad_edge=False)
-    summary.add_row(
-        "Length",
-        f"{length}; the minimum is {found.minimum_samples:,}",
-    )
-    summary.add_row("Rank", f"{found.rank} of the {found.required_rank} needed; {kind}")
-    summary.add_row("Excitation", f"richness {report.richness:.2g}, from 0 to 1 for white noise")
-    summary.add_row("Likely delay", f"{report.likely_delay} sample(s)")
-    summary.add_row("Predictor", report.predictor or "none can be built")
-    console.print(summary, "")
-    signals = Table(
-        "Signal", "Range covered", "Range stated", "Saturated", box=None, pad_edge=False
-    )
-    signals.columns[0].overflow = "fold"
-    for each in report.channels:
-        stated = math.isfinite(each.stated_low) or math.isfinite(each.stated_high)
-        signals.add_row(
-            f"{each.symbol} {each.name}",
-            f"{each.low:.3g} to {each.high:.3g}",
-            f"{each.stated_low:.3g} to {each.stated_high:.3g}" if stated else "",
-            "" if each.symbol[0] == "p" else f"{each.saturated:.1%}",
-        )
-    console.print(signals, "")
-    if report.errors:
-        console.print(
-            "Held-out RMS error, in the outputs' units", _errors_table(report, report.errors), ""
-        )
-    if report.outcome and report.outcome.held:
-        console.print("What to expect", pairs(what_to_expect(report.outcome)), "")
-    show_limits(console, report.at_limits)
-    print(*report.notes, *(f"Drew {plot}." for plot in plots), sep="\n")
-    if not (report.outcome or report.no_preview or report.refusal):
-        print("This judges the data alone. Give a parameter file to preview the loop too.")
-    print(f"\nVerdict: {verdict.grade}. {verdict.reason}")
-    for advice in verdict.advice:
-        print(f"- {advice}")
-
-
-def _errors_table(report: Report, errors: Errors) -> Table:
-    columns = {"Recursive" if report.baseline else "Recursive, LTI": errors}
-    if report.baseline:
-        columns["LTI baseline"] = report.baseline
-    curves = [each.by_step for each in columns.values()]
-    named = [] if report.direct is None else [report.direct]
-    table = Table("Step", *columns, *[report.predictor] * len(named), box=None, pad_edge=False)
-    steps = len(errors.by_step)
-    for step in range(1, steps + 1):
-        if steps <= 20 or step <= 5 or step % math.ceil(steps / 15) == 0 or step == steps:
-            rows = (curve[step - 1] if step <= len(curve) else () for curve in curves + named)
-            table.add_row(str(step), *map(figures, rows))
-    table.add_row("free run", *(figures(each.free_run) for each in columns.values()))
-    return table

@@ -3,13 +3,13 @@
 import csv
 import json
 import math
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lpvdpc_ros.cli.run_summary import summary_text, title_of
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
@@ -80,7 +80,7 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
     }
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     typical = dictionary.p.mean(axis=0)
-    draw_run(out / "run.png", run, simulation.plant, controller, typical, _title(summary))
+    draw_run(out / "run.png", run, simulation.plant, controller, typical, title_of(summary))
     if animate:
         from lpvdpc_ros.cli.animate import write_gif
 
@@ -92,7 +92,9 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
         write_gif(
             out / "run.gif", simulation.plant, run.t, run.u, y, r, plans if complete else None
         )
-    text = _text(summary, out, controller.settings.scheduling.max_iterations)
+    text = summary_text(
+        summary, dictionary.names, out, controller.settings.scheduling.max_iterations
+    )
     if isinstance(simulation.plant, Robot) and "weights.y" not in simulation.nodes["controller"]:
         text += "\nThe default weights seldom suit a robot. --tune, or tune:=true, chooses them."
     return text
@@ -114,45 +116,6 @@ def draw_recording_of(simulation: Simulation) -> None:
 def _listed(values: Array) -> list[float | None]:
     """JSON has no NaN and no infinity, so an output without a figure gets null."""
     return [value if math.isfinite(value) else None for value in values.tolist()]
-
-
-def _figures(values: list[float | None]) -> str:
-    return ", ".join("none" if value is None else f"{value:.3g}" for value in values)
-
-
-def _speeds(summary: dict[str, Any]) -> str:
-    pairs = list(zip(summary["top_speed"], summary["speed_max"]))
-    text = f"{_figures(summary['top_speed'])} per second"
-    if any(limit for _, limit in pairs):
-        shares = [limit and speed / limit for speed, limit in pairs]
-        text += f"; as shares of speed_max, {_figures(shares)}"
-    return text
-
-
-def _title(summary: dict[str, Any]) -> str:
-    return (
-        f"{summary['config']}: {summary['scheme'].upper()} scheme, {summary['predictor']} "
-        f"predictor, {summary['scheduling']} scheduling, {summary['samples']} samples"
-    )
-
-
-def _text(summary: dict[str, Any], out: Path, max_iterations: int) -> str:
-    statuses = ", ".join(f"{count} {status}" for status, count in summary["statuses"].items())
-    if max_iterations == 1 and "not_converged" in summary["statuses"]:
-        statuses += "; with one iteration a tick, not_converged is no fault"
-    served = f"; {summary['ticks_served']} through the service" if summary["ticks_served"] else ""
-    shown = min(str(out), os.path.relpath(out), key=len)
-    lines = {
-        "Ticks": f"{summary['ticks']} ({statuses}{served})",
-        "Final error": _figures(summary["final_error"]),
-        "Worst excess": f"{_figures(summary['worst_excess'])} past the output limits",
-        "Top speed": _speeds(summary),
-        "Largest input": _figures(summary["largest_input"]),
-        "Step time": f"{1e3 * summary['step_time_median']:.2f} ms in the median, "
-        f"{1e3 * summary['step_time_max']:.2f} ms at worst, of {1e3 * summary['dt']:g} ms",
-        "Results": f"{shown}{os.sep}: run.png, run.csv, summary.json, dictionary.npz, bag",
-    }
-    return "\n".join([_title(summary), *(f"  {name:<14}{text}" for name, text in lines.items())])
 
 
 def _predictions(bag: Path, width: int) -> list[Array]:

@@ -47,6 +47,7 @@ def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: 
         write_tuned(stated, entries, {}, [])
         found = tune_to_file(folder / "dictionary.npz", stated, [], tuned)
     if found:
+        print(flush=True)
         return ""
     advice = advice_after_tuning(simulation.plant)
     return f"lpvdpc tune found no controller for this recording.{advice}"

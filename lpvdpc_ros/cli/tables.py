@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from rich.console import Console
 from rich.table import Table
 
+from lpvdpc_ros.cli import screen
+from lpvdpc_ros.tuning.advice.expectation import what_to_expect
 from lpvdpc_ros.tuning.advice.limits import LimitReport
+from lpvdpc_ros.tuning.preview.outcome import Outcome
 
 
 def figures(values: Iterable[float]) -> str:
@@ -25,11 +28,8 @@ def show_limits(console: Console, report: LimitReport | None) -> None:
         console.print(table, "")
 
 
-def pairs(rows: Iterable[Sequence[str]]) -> Table:
-    """Return a table of two columns, without a heading."""
-    table = Table(box=None, show_header=False, pad_edge=False)
-    table.add_column(overflow="fold")
-    table.add_column(overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    return table
+def expectations(outcome: Outcome | None, limits: LimitReport | None, whole: bool) -> list[str]:
+    """Return the lines on what to expect of a loop and of its limits, if it held."""
+    if not (outcome and outcome.held):
+        return []
+    return screen.rows(what_to_expect(outcome, whole) + (limits.summary() if limits else []))

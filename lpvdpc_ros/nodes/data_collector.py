@@ -78,7 +78,7 @@ class DataCollector(NodeProcess):
         if (safety := access.safety) is not None and not safety.active:
             collection.abort(safety.reason)
         if news := access.news():
-            self.log.error(news)
+            news.log(self.log)
         if collection.done:
             self._finish(now)
         elif now > self._reported + _REPORT:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from lpvdpc_ros.nodes.driver_guard import DriverGuard
 from lpvdpc_ros.nodes.transport.claim_board import ClaimBoard
@@ -21,6 +21,19 @@ DISCOVERY = "discovery to show any other node on the same command topic"
 _IDLE = 0.02  # seconds of waiting at most, so that signals and errands are seen soon
 _GRACE = 2.0  # seconds to wait for word from a node that the graph shows with a claim
 _RECENTLY = 1.0  # seconds
+
+
+class News(NamedTuple):
+    """What has befallen the plant since a stop."""
+
+    text: str
+    good: bool = False
+
+    def log(self, logger: Any) -> None:
+        if self.good:  # rclpy refuses two severities from one line.
+            logger.info(self.text)
+        else:
+            logger.error(self.text)
 
 
 class PlantAccess:
@@ -197,14 +210,14 @@ class PlantAccess:
         """Say what the plant gets, just after a stop at which a command may have been `sent`."""
         return self._account.outcome(self.safety, sent) if self.safety else ""
 
-    def news(self) -> str:
+    def news(self) -> News | None:
         """Say so once, if a stopped node has lost the pose that it kept, or has it again."""
         safety, news, self._news = self.safety, self._news, ""
         if news or safety is None or not self._account.outdated(safety):
-            return news
+            return News(news) if news else None
         if safety.state is State.HOLDING:
-            return f"The measurements are back. {self.outcome()}"
-        return f"{self.explain(safety.reason)} {self.outcome()}"
+            return News(f"The measurements are back. {self.outcome()}", good=True)
+        return News(f"{self.explain(safety.reason)} {self.outcome()}")
 
     def release(self, reason: str) -> Numbers:
         """Leave the plant with the safe command, and return that once it is out."""

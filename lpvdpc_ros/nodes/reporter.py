@@ -9,9 +9,10 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 import lpvdpc_ros.msg as msg
+from lpvdpc_ros.nodes.plant_access import News
 from lpvdpc_ros.nodes.transport.conversions import write_prediction, write_status
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE
-from lpvdpc_ros.runtime.records import Tick
+from lpvdpc_ros.runtime.records import CUT_SHORT, Tick
 
 _DIAGNOSTICS = 0.5  # seconds between messages, unless the state changes
 _REPEAT = 5.0  # seconds before the log says the same kind of thing again
@@ -58,10 +59,10 @@ class Reporter:
             self._counts["lost"] += 0 if before is None else max(0, index - before - 1)
         self._recent.append(tick)
 
-    def since_stop(self, text: str) -> None:
+    def since_stop(self, news: News) -> None:
         """Report what has befallen the plant after the stop."""
-        self._fault, self.reason = True, text
-        self._log.error(text)
+        self._fault, self.reason = True, news.text
+        news.log(self._log)
 
     def stopped(self, tick: Tick, fault: bool, outcome: str) -> None:
         self.publish(tick)
@@ -97,7 +98,8 @@ class Reporter:
         self._due = now + _DIAGNOSTICS
         recent, self._recent = self._recent, []
         usual = ("optimal", "filling", "not_converged" if one_program else "")
-        statuses = Counter(t.status for t in recent if t.status not in usual)
+        unusual = (tick.status for tick in recent if tick.status not in usual)
+        statuses = Counter(CUT_SHORT if each == "not_converged" else each for each in unusual)
         counts = [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
         # A note's kind is what comes before its details. The log tells each kind just once.
         notes: dict[str, str] = {}

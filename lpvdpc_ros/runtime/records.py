@@ -12,6 +12,8 @@ Numbers = Sequence[float]
 SECOND = 1_000_000_000  # stamps count nanoseconds
 #: The statuses of a tick that has a new plan.
 PLANNED = ("optimal", "softened", "unreachable", "not_converged")
+#: Where a tick may iterate, what a person reads in place of `not_converged`.
+CUT_SHORT = "planned, but cut short at the limit on iterations"
 
 
 class Mode(IntEnum):

@@ -37,11 +37,12 @@ class Tuned:
     """What `tune` found.
 
     Attributes:
-        notes: warnings and advice, or why nothing holds.
+        notes: warnings and advice, or why nothing holds and then what to do.
         search: for the controller's equations.
         outcome: the previews of the best controller, even if it does not hold.
         changes: the dotted settings to add to the stated ones. Empty if nothing holds.
         at_limits: how the outputs' limits hold, if the loop does.
+        closest: the best settings that were tried, if nothing holds.
     """
 
     notes: list[str]
@@ -49,6 +50,7 @@ class Tuned:
     outcome: Outcome | None = None
     changes: dict[str, Any] = field(default_factory=dict)
     at_limits: LimitReport | None = None
+    closest: dict[str, Any] = field(default_factory=dict)
 
 
 def tune(
@@ -69,7 +71,7 @@ def tune(
     try:
         course = survey.course(base, path)
     except NoCourse as error:
-        return Tuned([str(error), *survey.notes, *survey.what_to_record])
+        return Tuned([str(error), *survey.what_to_record, *survey.notes])
 
     search = survey.search
     if any(name.startswith(_ON_EQUATIONS) for name in fixed):
@@ -94,13 +96,11 @@ def tune(
         )
         notes = [f"Warning: in the preview {each}" for each in failures]
         notes += on_loop(outcome, settings) + at_limits.warnings()
-        if any(run.shortfall for run in outcome.upset) and pace != "slow":
-            notes.append("--pace slow gives up speed for a wider margin.")
         if limits:
             notes.append(f"{' and '.join(limits)}: not stated, and so taken from the recording.")
         return Tuned(notes + advice, search, outcome, changes, at_limits)
 
-    loss = how_lost(outcome.worst)
+    loss = how_lost(outcome.worst, course)
     if any(not name.startswith(FACTS) for name in fixed):
         cure = survey.cure(course, base.changed(changes))
         if blamed := [name for name in cure if name in fixed]:
@@ -110,8 +110,7 @@ def tune(
             )
             return Tuned([warning, *advice], search, outcome, changes)
     notes = [f"No controller holds in the preview. With the best, {loss}.", *advice]
-    notes += [*survey.what_to_record, f"That best one has {spelt(changes, whole=True)}."]
-    return Tuned(notes, search, outcome)
+    return Tuned(notes + survey.what_to_record, search, outcome, closest=changes)
 
 
 def _missing_limits(dictionary: Dictionary, base: Settings) -> dict[str, tuple[float, ...]]:

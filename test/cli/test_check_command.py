@@ -14,7 +14,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_good_data_pass_with_a_report_and_a_plot(tmp_path, capsys):
-    assert main(["check", "disc.npz", "disc_io"]) == 0
+    assert main(["check", "disc.npz", "disc_io", "--verbose"]) == 0
     said = capsys.readouterr().out
     for words in ("minimum is 89", "68 of the 68", "sinc(y0)", "LTI baseline", "Verdict: good"):
         assert words in said
@@ -24,7 +24,8 @@ def test_good_data_pass_with_a_report_and_a_plot(tmp_path, capsys):
 def test_poor_data_fail(capsys):
     paper_disc.record(5).save("disc.npz")
     assert main(["check", "disc.npz", "disc_io", "--plot", "plots/short.svg"]) == 1
-    assert "Verdict: not good enough. The dictionary has 5 samples" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert said.startswith("Verdict: not good enough. The dictionary has 5 samples")
 
 
 def test_json_is_strict_even_where_a_free_run_diverges(capsys):

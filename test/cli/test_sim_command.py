@@ -97,7 +97,7 @@ def test_it_leaves_the_table_plot_summary_dictionary_bag_and_animation(tmp_path,
     assert run.dtype.names == ("t", "u0", "p0", "y0", "y1", "r0", "r1", "status", "step_time")
     assert run["t"] == pytest.approx(0.02 * np.arange(40)) and set(run["status"]) == {"optimal"}
     assert np.abs(run["y1"]).max() == pytest.approx(5.0, abs=1e-4)
-    assert "40 optimal" in capsys.readouterr().out
+    assert "40 ticks, all planned" in capsys.readouterr().out
     assert Image.open(tmp_path / "run.png").width > 1000
     assert Image.open(tmp_path / "run.gif").n_frames > 20
     assert len(Dictionary.load(tmp_path / "dictionary.npz")) == 106

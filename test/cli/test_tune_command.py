@@ -67,11 +67,14 @@ def test_the_node_loads_the_file_as_it_is(tmp_path, graph):
 def test_the_same_input_gives_the_same_file_and_it_moves_with_its_dictionary(tmp_path, capsys):
     (tmp_path / "here").mkdir()
     Pendulum().record().save("here/plant.npz")
-    for name in ("first", "second"):
-        assert main(["tune", "here/plant.npz", "--out", f"here/{name}.yaml"]) == 0
+    assert main(["tune", "here/plant.npz", "--out", "here/first.yaml"]) == 0
     said = capsys.readouterr().out
-    for words in ("sin(y0)", "Settling time", "Overshoot", "Input noise", "Step time"):
+    assert said.startswith("Verdict: the loop holds") and "sin(y0)" not in said
+    assert said.endswith("\nNext: lpvdpc check here/plant.npz here/first.yaml\n")
+    for words in ("Settling time", "overshoot", "Input noise", "Step time"):
         assert words in said
+    assert main(["tune", "here/plant.npz", "--out", "here/second.yaml", "--verbose"]) == 0
+    assert "sin(y0)" in capsys.readouterr().out
     there = (tmp_path / "here").rename("there")
     assert (there / "first.yaml").read_text() == (there / "second.yaml").read_text()
     assert (there / "first.preview.png").read_bytes().startswith(b"\x89PNG")
@@ -83,7 +86,9 @@ def test_the_same_input_gives_the_same_file_and_it_moves_with_its_dictionary(tmp
 def test_nothing_is_written_when_nothing_works(tmp_path, capsys):
     linear(5).save("plant.npz")
     assert main(["tune", "plant.npz", "--out", "tuned.yaml"]) == 1
-    assert "5 samples" in capsys.readouterr().out and not (tmp_path / "tuned.yaml").exists()
+    said = capsys.readouterr().out
+    assert said.startswith("Verdict: not good enough") and "5 samples" in said
+    assert not (tmp_path / "tuned.yaml").exists()
     assert main(["tune", "plant.npz", "--out", "plant.npz"]) == 2
     assert main(["tune", "plant.npz", "--map", "exec(y0)", "--out", "tuned.yaml"]) == 2
 
@@ -94,7 +99,8 @@ def test_a_path_is_read_by_its_names_and_previewed_by_tune_and_check(tmp_path, c
     rows = "".join(f"{k / 10};{np.sin(k / 9):.4f};7\n".replace(".", ",") for k in range(90))
     (tmp_path / "path.csv").write_text("time;level;other\n" + rows)
     assert main(["tune", "plant.npz", "--path", "path.csv", "--out", "tuned.yaml"]) == 0
-    capsys.readouterr()
+    said = capsys.readouterr().out
+    assert "Supported range  level " in said and said.endswith("tuned.yaml --path path.csv\n")
 
     def error_on(path):
         assert main(["check", "plant.npz", "tuned.yaml", "--json", "--path", path]) == 0

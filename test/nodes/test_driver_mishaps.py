@@ -40,6 +40,7 @@ def test_a_gap_does_not_drop_the_arm_and_a_bystander_is_no_new_driver(graph):
     graph.wait(0.3)
     robot.link = True
     graph.logged(controller, "The measurements are back")
+    assert "[INFO]" in next(line for line in controller.log.splitlines() if "ts are back" in line)
     robot.arm.load = np.full(3, -0.3)  # Only a PD law would stand up to it.
     assert robot.runs(1.0) == pytest.approx(np.tile(GOAL, (100, 1)), abs=0.1)
     assert graph.state() == "inactive" and graph.transition("activate")

@@ -110,7 +110,7 @@ def test_a_recording_that_drowns_in_noise_gets_no_controller_but_advice():
 def test_if_nothing_holds_the_best_settings_are_given():
     _, _, result = tuned(Levitator(), {"limits.du_max": [1e-4]})
     assert not result.changes and "No controller holds" in result.notes[0]
-    assert all(f"{name}: " in result.notes[-1] for name in ("lag", "horizon", "weights.du"))
+    assert result.closest.keys() >= {"lag", "horizon", "weights.du"}
 
 
 @pytest.mark.parametrize("offset", [100.0, -40.0])

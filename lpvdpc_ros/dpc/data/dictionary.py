@@ -1,5 +1,6 @@
 """The recording that the controller learns from."""
 
+import copy
 import math
 import numbers
 import os
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array, as_numbers, as_table
 from ..errors import DpcError
+from ..names import Names
 from ..scheduling.map import needs_measured, reads_measured
 from ..settings import Scheduling
 from ..sizes import MAX_CHANNELS, MAX_SAMPLES, MAX_VALUES
@@ -79,6 +81,18 @@ class Dictionary:
             f"<Dictionary of {len(self)} samples every {self.dt:g} s: {self.u.shape[1]} u, "
             f"{self.y.shape[1]} y, {self.p.shape[1]} p>"
         )
+
+    @property
+    def names(self) -> Names:
+        """What messages and plots call the inputs and outputs."""
+        return Names.of(self.u.shape[1], self.y.shape[1], self.u_names, self.y_names)
+
+    def named(self, u: Sequence[str], y: Sequence[str]) -> "Dictionary":
+        """Return the same samples under other names, if there is one for each channel."""
+        twin = copy.copy(self)
+        if (len(u), len(y)) == (self.u.shape[1], self.y.shape[1]):
+            twin.u_names, twin.y_names = tuple(u), tuple(y)
+        return twin
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file whole or not at all, under exactly this name."""

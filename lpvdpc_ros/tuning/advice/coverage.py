@@ -11,6 +11,7 @@ from scipy.linalg import svdvals
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.training import TrainingData
+from lpvdpc_ros.dpc.names import Names
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.files.notices import printable
@@ -37,6 +38,11 @@ class Channel:
     stated_low: float
     stated_high: float
     saturated: float
+
+    def called(self, names: Names) -> str:
+        """Return the short name of an input or output, or the symbol of a scheduling signal."""
+        role, i = self.symbol[0], int(self.symbol[1:])
+        return self.symbol if role == "p" else (names.u if role == "u" else names.y)[i]
 
 
 def channels(dictionary: Dictionary, samples: TrainingData, settings: Settings) -> list[Channel]:

@@ -8,8 +8,10 @@ from scipy.ndimage import maximum_filter, median_filter
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.model.equations import Equations
+from lpvdpc_ros.dpc.names import also, the
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_DELAY
+from lpvdpc_ros.files.durations import duration
 from lpvdpc_ros.tuning.advice.coverage import NO_RICHNESS, ONE_NOTE, richness
 from lpvdpc_ros.tuning.advice.excitation import RECORDED_LATE
 from lpvdpc_ros.tuning.equations.folds import cross_folds, only, samples_for
@@ -30,7 +32,7 @@ _SOFTNESS = 4  # bands. A stop gives way, so it still acts this far from the dee
 
 def on_wrapping(data: Dictionary) -> str:
     """Name an output that leaves its range at one end and comes back at the other."""
-    for i, y in enumerate(data.y.T):
+    for name, y in zip(data.names.y, data.y.T):
         steps = np.diff(y) / (np.ptp(y) or 1.0)
         steps[np.array(data.starts[1:], int) - 1] = 0.0
         jumps = np.flatnonzero(np.abs(steps[1:-1]) > 0.75) + 1
@@ -42,7 +44,7 @@ def on_wrapping(data: Dictionary) -> str:
         midway = np.mean(np.abs(2 * y - y.min() - y.max()) < np.ptp(y) / 3) > 0.05
         if (a_turn or midway) and len(wraps := jumps[onwards & smooth]) > between.sum():
             return (
-                f"y{i} jumps from one end of its range to the other, first at sample "
+                f"{the(name)} jumps from one end of its range to the other, first at sample "
                 f"{wraps[0] + 1}, as a wrapped angle does. No equations can follow that. Import "
                 "it in radians with --unwrap, and give the controller the unwrapped angle too."
             )
@@ -56,15 +58,17 @@ def without_outliers(data: Dictionary) -> tuple[Dictionary, list[str]]:
     usual = np.quantile(np.abs(np.diff(data.y, 2, axis=0, prepend=data.y[[0, 0]])), 0.99, axis=0)
     wild = spikes > np.maximum(_WILD * usual, 0.1 * data.y.std(axis=0))
     wild &= spikes == maximum_filter(spikes, size=(3, 1))
-    notes = []
-    for i in np.flatnonzero(wild.any(axis=0)):
-        k = spikes[:, i].argmax()
-        notes.append(
-            f"Warning: y{i} has {wild[:, i].sum()} lone outlier(s). The worst is "
-            f"{data.y[k, i]:.4g}, at sample {k} ({k * data.dt:g} s). The controller learns from "
-            "every sample, so delete such rows and import again."
-        )
-    return only(data, ~wild.any(axis=1)) if notes else data, notes
+    if not wild.any():
+        return data, []
+    names, (i, *others) = data.names.y, np.flatnonzero(wild.any(axis=0))
+    k = spikes[:, i].argmax()
+    note = (
+        f"Warning: {names[i]} has {wild[:, i].sum()} lone outlier(s). The worst is "
+        f"{data.y[k, i]:.4g}, at sample {k} ({duration(k * data.dt, 6)})."
+        f"{also(names[j] for j in others)} The controller learns from every sample, so delete "
+        "such rows and import again."
+    )
+    return only(data, ~wild.any(axis=1)), [note]
 
 
 def off_stops(
@@ -72,18 +76,22 @@ def off_stops(
 ) -> tuple[Dictionary, list[str]]:
     """Leave out the samples at which an output lay against a stop, and name it."""
     rows, errors = model.innovations(samples_for(data, settings))
-    free, notes = np.ones(len(data), bool), []
-    for i, y in enumerate(data.y.T):
+    free, stops = np.ones(len(data), bool), []
+    for i, (name, y) in enumerate(zip(data.names.y, data.y.T)):
         for level in (y.min(), y.max()):
             distance = np.abs(y - level) / (_BAND * np.ptp(y))
             if _is_a_stop(distance[rows], errors[:, i] / y.std()):
                 free &= distance > _SOFTNESS
-                notes.append(
-                    f"y{i} seems to lie against a stop at {level:.3g} in "
-                    f"{np.mean(distance <= 1):.1%} of the samples, which bends the equations. "
-                    "Record without touching it."
-                )
-    return only(data, free) if notes else data, notes
+                stops.append((name, level, np.mean(distance <= 1)))
+    if not stops:
+        return data, []
+    (name, level, share), *others = stops
+    note = (
+        f"{the(name)} seems to lie against a stop at {level:.3g} in {share:.1%} of the samples, "
+        f"which bends the equations.{also(f'{other} at {at:.3g}' for other, at, _ in others)} "
+        "Record without touching it."
+    )
+    return only(data, free), [note]
 
 
 def _is_a_stop(distance: Array, errors: Array) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
+from lpvdpc_ros.dpc.names import listed
 from lpvdpc_ros.tuning.equations.folds import dealt, only
 
 RECORDED_LATE = (
@@ -51,7 +52,7 @@ class RecordedLoop:
         if not led or self.is_recorded_late():
             return ""
         return (
-            f"In most of this recording, {' and '.join(led)} follow{'s' * (len(led) == 1)} from "
+            f"In most of this recording, {listed(led)} follow{'s' * (len(led) == 1)} from "
             "the past outputs, as under a controller whose setpoint seldom moves. Such data cannot "
             f"tell the plant from that controller. {self._dither()}"
         )
@@ -98,7 +99,8 @@ class RecordedLoop:
         shares = variances[n_y:] / np.maximum(variances.sum(axis=0), 1e-300)
         # Rounding is all that moves an exact sine, or a constant. Other rules speak of those.
         moved = variances.sum(axis=0)[n_y:] > 1e-6 * len(self._now)
-        return [f"u{i}" for i in np.flatnonzero(moved & (shares.max(axis=1) < _LITTLE))]
+        names = self._data.names.u
+        return [names[i] for i in np.flatnonzero(moved & (shares.max(axis=1) < _LITTLE))]
 
     def _go_together(self) -> bool:
         """Tell whether the inputs of a row explain much of what is new in one of its outputs."""
@@ -115,7 +117,8 @@ class RecordedLoop:
 
     def _dither(self) -> str:
         """A dither as large as the inputs' own moves stirs the outputs as much as all else did."""
-        sizes = ", ".join(f"±{2 * size:.2g} on u{i}" for i, size in enumerate(self._data.u.std(0)))
+        spreads = zip(self._data.names.u, self._data.u.std(axis=0))
+        sizes = ", ".join(f"±{2 * spread:.2g} on {name}" for name, spread in spreads)
         return (
             f"Record again with a dither: a random signal of about {sizes}, added to the "
             "controller's command, with levels that last from one to twenty samples."

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.files.durations import duration
 from lpvdpc_ros.tuning.preview.course import Course
 from lpvdpc_ros.tuning.preview.loop import Preview, rms
-from lpvdpc_ros.tuning.preview.outcome import Outcome, largest_step
+from lpvdpc_ros.tuning.preview.outcome import PACES, Outcome, largest_step
 
 CANNOT_PARK = (
     "This machine can follow paths, but cannot park: at a standstill its inputs have no hold on "
@@ -21,6 +23,7 @@ _BAND = 0.05  # of a move: within this, an output has settled
 _GOOD_RESPONSE = 10  # samples
 _TOO_MANY = 60  # samples in the plant's response
 _HASTY = 2.8  # times the recording's speed
+_FEW = 3  # signals. Of more, a short report gives only the worst.
 _RARE = 0.02  # the share of the samples, at either end, that support nothing
 
 
@@ -72,37 +75,40 @@ def _settling(course: Course, run: Preview, move: slice) -> int:
     return int(np.flatnonzero((errors > band)[:, course.tracked].any(axis=1)).max(initial=-1) + 1)
 
 
-def what_to_expect(outcome: Outcome) -> list[tuple[str, str]]:
-    """Return headings and their texts, for a loop that held."""
-    found, dt = expect(outcome), outcome.course.data.dt
-    lost = {run.upset for run in outcome.upset if run.shortfall}
-    margins = [str(upset) for upset in outcome.pace.upsets if upset not in lost]
-    ranges = (f"y{i} {_span(*ends)}" for i, ends in enumerate(found.supported))
-    on_steps = []
+def what_to_expect(outcome: Outcome, whole: bool) -> list[tuple[str, str]]:
+    """Return headings and their texts, for a loop that held. Unless `whole`, the main ones."""
+    found, course = expect(outcome), outcome.course
+    dt, names, rows = course.data.dt, course.data.names, []
     if found.settling_time is not None:
-        on_steps = [
-            ("Settling time", f"{found.settling_time:.3g} s, to within {_BAND:.0%} of a move"),
-            ("Overshoot", f"{found.overshoot:.0%} of a move"),
-        ]
-    share = f"{100 * found.step_time / dt:.2g}% of dt = {dt:g} s"
-    return [
-        *on_steps,
-        *[("Error on a path", f"{_listed('y', found.path_error)} RMS")]
-        * any(outcome.course.tracked),
-        ("Input noise", f"{_listed('u', found.input_noise)} RMS per sample"),
-        ("Also holds with", "; ".join(margins) or "nothing else"),
+        settling = f"{duration(found.settling_time)} to within {_BAND:.0%} of a move"
+        rows.append(("Settling time", f"{settling}, with {found.overshoot:.0%} overshoot"))
+    if any(course.tracked):
+        errors = _by_signal(names.y, found.path_error, course.move, whole)
+        rows.append(("Error on a path", f"{errors} RMS"))
+    noise = _by_signal(names.u, found.input_noise, course.u_range, whole)
+    ranges = (f"{name} {_span(*ends)}" for name, ends in zip(names.y, found.supported))
+    rows += [
+        ("Input noise", f"{noise} RMS per sample"),
         ("Supported range", ", ".join(ranges)),
-        ("Top speed", f"{found.speed:.2g} times the recording's"),
-        ("Step time", f"{1e3 * found.step_time:.2g} ms on this computer, {share}"),
+        ("Step time", f"{duration(found.step_time, 2)} on this computer, of dt = {duration(dt)}"),
     ]
+    if whole:
+        lost = {run.upset for run in outcome.upset if run.shortfall}
+        margins = [str(upset) for upset in outcome.pace.upsets if upset not in lost]
+        rows += [
+            ("Top speed", f"{found.speed:.2g} times the recording's"),
+            ("Also holds with", "; ".join(margins) or "nothing else"),
+        ]
+    return rows
 
 
-def how_lost(run: Preview) -> str:
+def how_lost(run: Preview, course: Course) -> str:
     """Say how a run failed."""
     if math.isinf(run.miss):
         return "the plant runs away"
     if run.miss <= 1:
-        return f"the inputs chatter, by {run.chatter:.0%} of their range per sample"
+        name = course.data.names.u[int((run.input_noise / course.u_range).argmax())]
+        return f"{name} chatters, by {run.chatter:.0%} of its range per sample"
     what = "stray from the path" if run.on_path else "do not settle"
     return f"the outputs {what}: they keep {run.miss:.3g} times the error that is allowed"
 
@@ -113,23 +119,26 @@ def on_loop(outcome: Outcome, settings: Settings) -> list[str]:
     if not outcome.held:
         return []
     notes = [CANNOT_PARK] * (course.rests is None)
-    notes += [
-        f"Warning: the margin is thin. With {run.upset}, {how_lost(run)}."
-        for run in outcome.upset
-        if run.shortfall
-    ]
+    if lost := [run for run in outcome.upset if run.shortfall]:
+        worst = max(lost, key=lambda run: run.shortfall)
+        others = len({run.upset for run in lost}) - 1
+        notes.append(
+            f"Warning: the margin is thin. With {worst.upset}, {how_lost(worst, course)}."
+            + f" It is lost under {others} more of the upsets." * bool(others)
+            + " --pace slow gives up speed for a wider margin." * (outcome.pace != PACES["slow"])
+        )
     if outcome.speed > _HASTY and not (settings.limits.du_max or settings.limits.speed_max):
         steps = ", ".join(str(float(f"{step:.2g}")) for step in largest_step(course.data.u))
         notes.append(
-            f"Warning: the outputs move {outcome.speed:.2g} times faster than in the recording. A "
-            "drive with a force or speed limit of its own, such as a position servo, may then "
-            "overshoot or swing. Start with --pace slow, or state the recorded "
-            f"limits.du_max: [{steps}]."
+            f"Warning: {course.data.names.y[int(outcome.speeds.argmax())]} moves "
+            f"{outcome.speed:.2g} times faster than in the recording. A drive with a force or "
+            "speed limit of its own, such as a position servo, may then overshoot or swing. Start "
+            f"with --pace slow, or state the recorded limits.du_max: [{steps}]."
         )
     if (step_time := expect(outcome).step_time) > dt:
         notes.append(
-            f"Warning: a step takes {1e3 * step_time:.2g} ms on this computer, which is longer "
-            f"than dt = {1e3 * dt:g} ms, so the node would stop. State a shorter horizon, or "
+            f"Warning: a step takes {duration(step_time, 2)} on this computer, which is longer "
+            f"than dt = {duration(dt)}, so the node would stop. State a shorter horizon, or "
             "record and control with a longer dt."
         )
     return notes
@@ -173,10 +182,13 @@ def _response_time(response: Array) -> float:
     return float(np.argmax(ways[furthest:] / ways[furthest] < 0.37) + furthest) or math.inf
 
 
-def _listed(role: str, values: list[float]) -> str:
-    return ", ".join(
-        f"{role}{i} {value:.2g}" for i, value in enumerate(values) if not math.isnan(value)
-    )
+def _by_signal(names: Sequence[str], values: list[float], sizes: Array, whole: bool) -> str:
+    """List the signals' figures, or give the one that is largest for its signal's size."""
+    texts = [f"{name} {value:.2g}" for name, value in zip(names, values)]
+    known = np.flatnonzero(~np.isnan(values))
+    if whole or len(known) <= _FEW:
+        return ", ".join(texts[i] for i in known)
+    return f"the worst is {texts[np.nanargmax(values / sizes)]}"
 
 
 def _span(low: float, high: float) -> str:

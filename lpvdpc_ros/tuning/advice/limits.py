@@ -9,6 +9,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
+from lpvdpc_ros.dpc.names import also
 from lpvdpc_ros.tuning.advice.expectation import how_lost
 from lpvdpc_ros.tuning.preview.at_limits import AtLimits, Crossing, try_limits
 from lpvdpc_ros.tuning.preview.course import Course
@@ -21,6 +22,7 @@ _OFTEN = 0.05  # of the riding samples: worth a word
 _THROWN = 0.3  # of a move
 _TOO_FAST = 1.2  # times the speed limit
 _LEAVE_TO_TUNE = "`lpvdpc tune` chooses a limits.y_margin and a limits.slack_weight against that."
+_KEEP_CLEAR = "If the machine may differ that much, keep the references clear of the limits."
 _NEVER = Crossing(np.zeros(0))
 
 
@@ -55,12 +57,38 @@ class LimitReport:
     def rows(self) -> list[tuple[str, str, str]]:
         """Return a table: each limit, and how it held as recorded and upset."""
         rows = [
-            (x.name, _crossed(recorded), _crossed(upset)) for x, recorded, upset in self.crossings()
+            (x.words, _crossed(recorded), _crossed(upset))
+            for x, recorded, upset in self.crossings()
         ]
         for i, recorded, upset in self.speeds():
-            name = f"speed of y{i} <= {self.speed_max[i]:g}"
+            name = f"speed of {self.course.data.names.y[i]} <= {self.speed_max[i]:g}"
             rows.append((name, f"at most {recorded:.3g}", f"at most {upset:.3g}"))
         return rows
+
+    def summary(self) -> list[tuple[str, str]]:
+        """Return headings and their texts: the worst of the limits, and of the speed limits."""
+        rows = []
+        if self.crossings():
+            recorded, upset = (self._furthest(each) for each in (self.recorded, self.upset))
+            both = f"{recorded}; when upset, {upset}"
+            rows.append(("Output limits", recorded if recorded == upset else both))
+        if self.speeds():
+            recorded, upset = (self._fastest(each) for each in (self.recorded, self.upset))
+            rows.append(("Speed limits", f"{recorded} of its limit; when upset, {upset}"))
+        return rows
+
+    def _furthest(self, found: AtLimits) -> str:
+        past = {x: c.worst / x.across(self.course.move) for x, c in found.crossings.items()}
+        if not any(past.values()):
+            reached = any(math.isfinite(each.furthest) for each in found.crossings.values())
+            return "never passed" if reached else "not reached"
+        limit = max(past, key=past.__getitem__)
+        return f"at worst {found.crossings[limit].worst:.2g} past {limit.words}"
+
+    def _fastest(self, found: AtLimits) -> str:
+        assert found.speeds is not None
+        shares = found.speeds / self.speed_max
+        return f"{self.course.data.names.y[int(shares.argmax())]} reaches {shares.max():.0%}"
 
     def broken(self) -> str:
         """Say how the loop clearly fails at a limit on its outputs, or nothing."""
@@ -77,22 +105,28 @@ class LimitReport:
                     else "It is moved by the others, so lower their limits.speed_max"
                 )
                 times = speed / self.speed_max[i]
-                return f"y{i} moves at {times:.2g} times its speed limit. {cure}."
+                name = self.course.data.names.y[i]
+                return f"{name} moves at {times:.2g} times its speed limit. {cure}."
         return ""
 
     def warnings(self) -> list[str]:
         """Warn of what falls short of a clear failure, or is one that no margin can mend."""
-        notes = []
-        for limit, crossing, _ in self.crossings():
-            if limit.output is None and _clearly(self.course, limit, crossing):
-                cure = "limits.y_margin does not act on it, so lower its limits.y_bound by as much"
-                notes.append(f"Warning: {limit.name} is {_crossed(crossing)}. {cure}.")
+        course, notes, faces, often = self.course, [], [], []
+        for limit, crossing, _ in sorted(self.crossings(), key=lambda each: -each[1].share):
+            if limit.output is None and _clearly(course, limit, crossing):
+                faces.append((limit, crossing))
             elif crossing.share > _OFTEN and not self.broken():
-                notes.append(f"{limit.name} is {_crossed(crossing)}. {_LEAVE_TO_TUNE}")
+                often.append((limit, crossing))
+        if faces:
+            cure = "limits.y_margin does not act on it, so lower its limits.y_bound by as much"
+            notes.append(f"Warning: {_first_of(faces)} {cure}.")
+        if often:
+            notes.append(f"The limit {_first_of(often)} {_LEAVE_TO_TUNE}")
         if (run := self.recorded.worst) is not None and not self.broken():
-            notes.append(f"Warning: at a limit {how_lost(run)}. {_LEAVE_TO_TUNE}")
+            notes.append(f"Warning: at a limit {how_lost(run, course)}. {_LEAVE_TO_TUNE}")
         elif (run := self.upset.worst) is not None:
-            notes.append(f"Warning: at a limit and with {run.upset}, {how_lost(run)}.")
+            how = how_lost(run, course)
+            notes.append(f"Warning: at a limit and with {run.upset}, {how}. {_KEEP_CLEAR}")
         return notes
 
     @property
@@ -105,10 +139,10 @@ class LimitReport:
 def broken(course: Course, found: AtLimits) -> str:
     """Say how runs clearly fail at a limit on the outputs, or nothing."""
     if (run := found.worst) is not None and run.miss > 1:
-        return f"at a limit {how_lost(run)}"
+        return f"at a limit {how_lost(run, course)}"
     for limit, crossing in found.crossings.items():
         if limit.output is not None and _clearly(course, limit, crossing):
-            return f"the limit {limit.name} is {_crossed(crossing)}"
+            return f"the limit {limit.words} is {_crossed(crossing)}"
     if math.isinf(found.thrown):
         return "a start beyond a limit loses the plant"
     if found.thrown > _THROWN:
@@ -119,6 +153,11 @@ def broken(course: Course, found: AtLimits) -> str:
 def _clearly(course: Course, limit: Limit, crossing: Crossing) -> bool:
     size = crossing.worst / limit.across(course.move)
     return size > _FAR or (size > _FELT and crossing.share > _HABITUALLY)
+
+
+def _first_of(found: list[tuple[Limit, Crossing]]) -> str:
+    (limit, crossing), *others = found
+    return f"{limit.words} is {_crossed(crossing)}.{also(each.words for each, _ in others)}"
 
 
 def _crossed(crossing: Crossing) -> str:

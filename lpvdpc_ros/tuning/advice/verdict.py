@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpvdpc_ros.tuning.advice.coverage import NO_RICHNESS, ONE_NOTE
+from lpvdpc_ros.dpc.names import also, the
+from lpvdpc_ros.tuning.advice.coverage import NO_RICHNESS, ONE_NOTE, Channel
 from lpvdpc_ros.tuning.advice.cure import spelt
 from lpvdpc_ros.tuning.advice.doubts import NO_EFFECT
 from lpvdpc_ros.tuning.advice.excitation import RECORDED_LATE
@@ -60,7 +61,7 @@ def _grade(report: Report) -> tuple[str, str]:
     if report.richness < NO_RICHNESS and not report.assessment.clean:
         return FAILED, ONE_NOTE
     if outcome and not outcome.held:
-        return FAILED, _loss(report, how_lost(outcome.worst))
+        return FAILED, _loss(report, how_lost(outcome.worst, outcome.course))
     if report.at_limits and (how := report.at_limits.broken()):
         cure = f"It holds with {spelt(report.cure)}." if report.cure else _NO_MARGIN
         return FAILED, f"In the preview, {how}. {cure}"
@@ -79,9 +80,9 @@ def _grade(report: Report) -> tuple[str, str]:
             f"will trip over. Set regularization.ridge: {report.ridge:g}, or lower the lag."
         )
     shares = errors.shares(report.direct)
-    worst, share = int(shares.argmax()), float(shares.max())
+    worst, share = report.dictionary.names.y[int(shares.argmax())], float(shares.max())
     size = "only rounding" if share < EXACT else f"{100 * share:.3g} % of its spread"
-    reason = f"Over {errors.telling_steps} steps, the held-out error of y{worst} is {size}."
+    reason = f"Over {errors.telling_steps} steps, the held-out error of {worst} is {size}."
     # A loop that holds on good equations outweighs poor predictions by its own.
     redeemed = outcome and report.better and report.better.share <= USABLE
     if (share > USABLE or not errors.inputs_show) and not redeemed:
@@ -154,27 +155,33 @@ def _on_coverage(report: Report) -> Iterator[str]:
     poor = report.errors is not None and report.errors.shares().max() > GOOD
     if NO_RICHNESS <= report.richness < _THIN * (10 if poor else 1):
         yield "The inputs change slowly, or move as one. Add faster, independent excitation."
-    reference = report.settings.reference
+    kinds: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for channel in report.channels:
-        name, margin = channel.symbol, _UNCOVERED * (channel.high - channel.low)
-        span = f"{channel.low:.3g} to {channel.high:.3g}"
-        if channel.saturated > _SATURATED:
-            yield (
-                f"{name} stands at an extreme in {channel.saturated:.0%} of the samples. If "
-                + ("the actuator clips it" if name[0] == "u" else "the sensor or a stop clips it")
-                + ", record with a smaller excitation."
-            )
-        if name[0] == "u" and (
-            channel.low < channel.stated_low - 0.1 * margin
-            or channel.high > channel.stated_high + 0.1 * margin
-        ):
-            yield f"{name} spans {span}, past its limits. If it was clipped, record it clipped."
-        stated = [end for end in (channel.stated_low, channel.stated_high) if np.isfinite(end)]
-        if name[0] == "y":
-            stated = list(reference[int(name[1:]) :][:1] if len(reference) > 1 else reference)
-        outside = [
-            end for end in stated if not channel.low - margin <= end <= channel.high + margin
-        ]
-        if outside and name[0] != "u":
-            what = "the reference" if name[0] == "y" else "the stated set's end"
-            yield f"{name} covers {span}, and {what} is {outside[0]:.3g}. Record there as well."
+        for finding, cure in _on_channel(channel, report.settings.reference):
+            name = channel.called(report.dictionary.names)
+            kinds.setdefault((channel.symbol[0], cure), []).append((name, finding))
+    for (_, cure), ((name, finding), *others) in kinds.items():
+        yield f"{the(name)} {finding}.{also(other for other, _ in others)} {cure}"
+
+
+def _on_channel(channel: Channel, reference: tuple[float, ...]) -> Iterator[tuple[str, str]]:
+    """Yield what is amiss with a signal's range, and its cure."""
+    role, margin = channel.symbol[0], _UNCOVERED * (channel.high - channel.low)
+    span = f"{channel.low:.3g} to {channel.high:.3g}"
+    if channel.saturated > _SATURATED:
+        clips = "the actuator" if role == "u" else "the sensor or a stop"
+        yield (
+            f"stands at an extreme in {channel.saturated:.0%} of the samples",
+            f"If {clips} clips it, record with a smaller excitation.",
+        )
+    if role == "u":
+        slack = 0.1 * margin
+        if channel.low < channel.stated_low - slack or channel.high > channel.stated_high + slack:
+            yield f"spans {span}, past its limits", "If it was clipped, record it clipped."
+        return
+    stated = [end for end in (channel.stated_low, channel.stated_high) if np.isfinite(end)]
+    if role == "y":
+        stated = list(reference[int(channel.symbol[1:]) :][:1] if len(reference) > 1 else reference)
+    if outside := [x for x in stated if not channel.low - margin <= x <= channel.high + margin]:
+        what = "the reference" if role == "y" else "the stated set's end"
+        yield f"covers {span}, and {what} is {outside[0]:.3g}", "Record there as well."

@@ -12,6 +12,7 @@ from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.rank_condition import RankCondition
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.names import the
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.dpc.problem.weights import CostMatrices
 from lpvdpc_ros.dpc.settings import Settings
@@ -155,8 +156,8 @@ def lay_course(
     noise = 2 * _unavoidable(plant, *start, responses * y_spread)
     if (drowned := (noise > _DROWNED * typical * y_spread) & (steered > 0.5)).any():
         raise NoCourse(
-            f"The noise on y{drowned.argmax()} is nearly as large as the moves between its rests, "
-            "so a preview cannot tell a loop that holds from one that does not."
+            f"The noise on {data.names.y[drowned.argmax()]} is nearly as large as the moves "
+            "between its rests, so a preview cannot tell a loop that holds from one that does not."
         )
     length = plants[1].window_length + settings.lag + settings.delay
     if path is None:
@@ -168,7 +169,7 @@ def lay_course(
         u, y = stillest(path[0])
         past = filled(u, length), filled(y, length), filled(plant.measured, length)
         route = Path(path, filled(plant.measured, len(path)), past, asked_for=True)
-    stated, rides = stated_limits(settings, limits), list[Ride]()
+    stated, rides = stated_limits(settings, limits, data.names), list[Ride]()
     if rests is None:  # The loop is judged by how it keeps to the path, so that must be possible.
         route = _slowed(route, steps)
     else:
@@ -216,8 +217,8 @@ def _working_range(data: Dictionary, limits: ChannelLimits) -> tuple[Array, dict
     high = np.minimum(limits.u_max, data.u.max(axis=0))
     if (low >= high).any():
         raise NoCourse(
-            f"u{np.argmax(low >= high)} never moves between its limits in the recording. "
-            f"Check limits.u_min and limits.u_max, or record within them."
+            f"{the(data.names.u[np.argmax(low >= high)])} never moves between its limits in the "
+            "recording. Check limits.u_min and limits.u_max, or record within them."
         )
     middle = (low + high) / 2
     low = np.maximum(low, middle + _HEADROOM * (limits.u_min - middle))

@@ -97,10 +97,14 @@ class Outcome:
         return max(run.overshoot for run in self.recorded)
 
     @property
-    def speed(self) -> float:
-        """How many times faster than in the recording an output moved, at most."""
+    def speeds(self) -> Array:
+        """How many times faster than in the recording each output moved, at most."""
         fastest = [np.abs(np.diff(run.y, axis=0)).max(axis=0, initial=0) for run in self.recorded]
-        return float((fastest / largest_step(self.course.data.y)).max())
+        return np.asarray((fastest / largest_step(self.course.data.y)).max(axis=0))
+
+    @property
+    def speed(self) -> float:
+        return float(self.speeds.max())
 
     @property
     def faults(self) -> tuple[float, ...]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.names import Names
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.tuning.preview.rests import LONGEST_MOVE, within_reach
@@ -19,12 +20,16 @@ _ASIDE = 0.3, 0.1  # spreads from the limit, for a rest beyond or inside it. The
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """row @ y <= bound. `output` is the one that it limits, or None for a row of `y_matrix`."""
+    """row @ y <= bound. `output` is the one that it limits, or None for a row of `y_matrix`.
+
+    `name` has the output's symbol, for programs, and `words` the user's name for it.
+    """
 
     row: Array
     bound: float
     output: int | None
     name: str
+    words: str
 
     def excess(self, y: Array) -> Array:
         return np.asarray(y @ self.row - self.bound)
@@ -50,18 +55,19 @@ class Ride:
     inside: Array | None
 
 
-def stated_limits(settings: Settings, limits: ChannelLimits) -> list[Limit]:
+def stated_limits(settings: Settings, limits: ChannelLimits, names: Names) -> list[Limit]:
     """List each finite side of the box, and each row of the polyhedron."""
     n_y, found = len(limits.y_min), []
     for i, row in enumerate(np.eye(n_y)):
         low, high = float(limits.y_min[i]), float(limits.y_max[i])
         found += [
-            Limit(-row, -low, i, f"y{i} >= {low:g}"),
-            Limit(row, high, i, f"y{i} <= {high:g}"),
+            Limit(-row, -low, i, f"y{i} >= {low:g}", f"{names.y[i]} >= {low:g}"),
+            Limit(row, high, i, f"y{i} <= {high:g}", f"{names.y[i]} <= {high:g}"),
         ]
     faces = np.reshape(settings.limits.y_matrix, (-1, n_y))
     for i, (row, bound) in enumerate(zip(faces, settings.limits.y_bound)):
-        found.append(Limit(row, bound, None, f"row {i} of y_matrix <= {bound:g}"))
+        name = f"row {i} of y_matrix <= {bound:g}"
+        found.append(Limit(row, bound, None, name, name))
     return [limit for limit in found if np.isfinite(limit.bound)]
 
 
