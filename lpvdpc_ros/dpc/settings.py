@@ -14,7 +14,7 @@ from .sizes import MAX_CHANNELS, MAX_DELAY, MAX_HORIZON, MAX_LAG, MAX_MAGNITUDE
 
 Floats = tuple[float, ...]
 _NODE_ONLY = {"dictionary", "signals", "safety", "feedback", "autostart", "use_sim_time"}
-_NODE_ONLY |= {"scheduling.source", "scheduling.timeout"}
+_NODE_ONLY |= {"trajectory", "scheduling.source", "scheduling.timeout"}
 
 
 def _numbers(default: Floats, help: str) -> Any:
