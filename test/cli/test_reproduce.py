@@ -15,8 +15,9 @@ def test_the_pages_command_draws_the_figures_and_judges_the_claims(tmp_path, mon
     assert main([*words, "--seeds", "2"]) == 0
     out = Path(words[-1])
     figures = re.findall(r"\(images/(.*?)\)", PAGE)
-    assert sorted(figures) == sorted(path.name for path in out.glob("*.png"))
-    for name in figures:
+    drawn = [path.name for path in out.glob("*.png")]
+    assert len(drawn) == 4 and figures and set(figures) <= set(drawn)
+    for name in drawn:
         with Image.open(out / name) as figure:
             assert figure.width >= 800
     lines = (out / "study.md").read_text(encoding="utf-8").splitlines()

@@ -10,15 +10,15 @@ from scipy.io import savemat
 
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Dictionary
+from support import pages
 from support.recordings import U, Y, assert_samples, command, joint_state, table_text, write_bag
 
-PAGE = (Path(__file__).parents[2] / "docs/import.md").read_text("utf-8")
+PAGE = pages.read("import")
 T = 0.025 * np.arange(120)
 
 
 @pytest.fixture(autouse=True)
-def recordings(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def recordings(in_a_folder_of_its_own):
     for name, rows in (("monday", range(60)), ("tuesday", range(60, 120))):
         messages = [(T[k], "/joint_states", joint_state(T[k], {"disc": Y[k]})) for k in rows]
         write_bag(Path(name), messages + [(T[k], "/commands", command(U[k])) for k in rows])

@@ -9,19 +9,19 @@ from pathlib import Path
 import pytest
 
 from lpvdpc_ros.cli.main import main
+from support import pages
 from support.models import ARM6
 from support.rehearsed import Rehearsed
 
 pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
-PAGE = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
+PAGE = pages.read("tutorial")
 
 
 @pytest.mark.ros
-def test_the_file_grows_from_the_suggested_gains_to_a_rehearsal(tmp_path, monkeypatch, capsys):
+def test_the_file_grows_from_the_suggested_gains_to_a_rehearsal(capsys):
     shipped = Rehearsed("trajectory_effort").robot.stock
-    monkeypatch.chdir(tmp_path)
     shutil.copy(ARM6, "robot.urdf")
-    described, controllers, topics = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
+    described, controllers, topics = pages.blocks(PAGE, "yaml")
     asking, ringing, _ = re.findall(r"^\$ lpvdpc (sim .*)\n([^`]*)", PAGE, re.MULTILINE)
     file = Path("robot.yaml")
 

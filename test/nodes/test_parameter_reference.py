@@ -1,35 +1,21 @@
-"""The reference page, the hardware page and the PlotJuggler layout say what the nodes do."""
+"""The reference page and the PlotJuggler layout say what the nodes do."""
 
-import re
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
+from lpvdpc_ros.dpc import Settings
+from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.recordings.signals import Signal
 from lpvdpc_ros.runtime import config
-from lpvdpc_ros.runtime.config.parameters import NODES, names, parse_node
+from lpvdpc_ros.runtime.config.parameters import NODES, names
 from lpvdpc_ros.runtime.simulation import wiring
 from support import parameter_page
-
-HARDWARE = (Path(__file__).parents[2] / "docs/hardware.md").read_text(encoding="utf-8")
 
 
 def test_the_page_is_current():
     written = parameter_page.PAGE.read_text(encoding="utf-8")
     assert written == parameter_page.page(), "Run: python test/support/parameter_page.py"
-
-
-def test_the_hardware_pages_files_load_and_its_parameters_exist(tmp_path):
-    files = re.findall(r"```yaml\n(.*?)```", HARDWARE, re.DOTALL)
-    assert files
-    for text in files:
-        (tmp_path / "robot.yaml").write_text(text)
-        for node, values in config.load(tmp_path / "robot.yaml").items():
-            parse_node(node, values)
-    groups = "signals|safety|limits|excitation|feedback|scheduling|driver"
-    mentioned = set(re.findall(rf"`((?:{groups})\.\w+)", HARDWARE))
-    assert mentioned and mentioned <= {name for node in NODES for name in names(node)}
 
 
 @pytest.mark.ros
@@ -68,3 +54,8 @@ def test_the_running_nodes_have_the_listed_topics_and_parameters(graph):
     for curve in curves:
         field = curve.removeprefix("/status/").replace("/", ".")
         assert Signal(f"status:{field}").carried_by(statuses[-1]), curve
+
+
+def test_python_passes_over_every_parameter_that_only_the_node_has():
+    defaults = {spec.name: spec.default for spec in describe(NODES["controller"])}
+    assert Settings.from_mapping(defaults) == Settings()

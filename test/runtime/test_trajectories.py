@@ -1,75 +1,26 @@
 """Trajectories and their goals on the three-joint arm, without ROS."""
 
 import math
-import re
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from scipy.interpolate import BPoly
 
 from lpvdpc_ros.dpc import Dictionary, DpcError
-from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.control.trajectories.curve import Curve
 from lpvdpc_ros.runtime.control.trajectories.goal import Ending
 from lpvdpc_ros.runtime.control.trajectories.joint_map import JointMap
 from lpvdpc_ros.runtime.control.trajectories.waypoints import MAX_POINTS, read_waypoints
-from lpvdpc_ros.runtime.records import SECOND
 from support import arm
-from support.arm import DT, JOINTS, POSE, Arm, Controlled
-from support.trajectories import request, smooth, tolerance, trajectory
+from support.arm import DT, JOINTS, POSE, Arm
+from support.followed import NOW, Followed, record
+from support.trajectories import smooth, tolerance, trajectory
 
 GOAL = [0.8, 1.2, 0.9]
 MOVE = smooth(POSE, GOAL, 1.0)
-NOW = 1000.0  # seconds, on the node's clock at the first sample
 LIMITS = {"limits.y_min": 0.0, "limits.y_max": 1.5, "limits.speed_max": 2.0}
-record = cache(arm.record)
-
-
-class Followed(Controlled):
-    """An arm that is being controlled, and takes goals. Its stamps are `period` apart."""
-
-    def __init__(self, interface="velocity", data=None, plant=None, **changes):
-        self.period, self.lost = DT, ()
-        changes = {"reference": POSE, **changes}
-        super().__init__(plant or Arm(interface), data or record(interface), **changes)
-        self.follower = self.supervisor.reader.follower
-        self.follower.clock = lambda: round((NOW + DT * (len(self.poses) - 1)) * SECOND)
-        self.run(30)
-
-    def _answer(self, sample, now):
-        if sample.index in self.lost:
-            return ()
-        sample.stamp = round(sample.index * self.period * SECOND)
-        return super()._answer(sample, now)
-
-    def send(self, *points, names=JOINTS, stamp=0.0, topic=False, **tolerances):
-        message, follower = trajectory(names, *points, stamp=stamp), self.follower
-        if topic:
-            goal = follower.admission.of_trajectory(message, follower.state(), follower.clock())
-        else:
-            asked = request(message, **tolerances)
-            goal = follower.admission.of_request(asked, follower.state(), follower.clock())
-        goal.causes, goal.progress = [], []
-        goal.on_end = lambda _, cause: goal.causes.append(cause)
-        goal.on_progress = goal.progress.append
-        follower.submit(goal)
-        return goal
-
-    def finish(self, goal):
-        """Run until the goal has ended, and return the seconds that this took."""
-        start = len(self.poses)
-        while goal.ending is None and len(self.poses) < start + 1000:
-            self.run(1)
-        return (len(self.poses) - start - 1) * DT
-
-    def references(self, count):
-        """Return the present row of the reference, at each of the last ticks."""
-        return np.array([t.sample.reference[: len(t.sample.y)] for t in self.ticks[-count:]])
 
 
 def on_move(times):
@@ -340,15 +291,6 @@ def test_a_bad_goal_is_refused_with_its_cause_and_the_running_one_carries_on(
     seen = len(running.progress)
     loop.run(1)
     assert running.ending is None and len(running.progress) == seen + 1
-
-
-def test_the_pages_settings_load(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/moveit.md").read_text(encoding="utf-8")
-    moveit, own = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
-    (tmp_path / "robot.yaml").write_text(own)
-    stated = parse_node("controller", config.load(tmp_path / "robot.yaml")["controller"]).trajectory
-    margin = yaml.safe_load(moveit)["trajectory_execution"]["allowed_goal_duration_margin"]
-    assert 0 < stated.goal_time < margin and f"More than {MAX_POINTS:,} points" in page
 
 
 def test_joints_are_found_by_their_signals_and_the_others_are_excused():

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from lpvdpc_ros.dpc.schema import describe
 from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.plants import PLANTS
+from lpvdpc_ros.plants.robot.options import RobotOptions
 from lpvdpc_ros.runtime.config.parameters import NODES, START_ONLY, Signals
 
 PAGE = Path(__file__).parents[2] / "docs/parameters.md"
@@ -26,13 +28,13 @@ TOPICS = [
      "The measured scheduling signals ahead, under every method, in the same form. When the "
      "rows run out, the present value is held"),
     ("controller/joint_trajectory", "trajectory_msgs/msg/JointTrajectory", [], [CONTROLLER],
-     "A timed reference, by joint name. See [Trajectories](moveit.md), also for the action "
-     "`controller/follow_joint_trajectory`"),
+     "A timed reference, by joint name. See [Trajectories](moveit.md#trajectories), also for "
+     "the action `controller/follow_joint_trajectory`"),
     ("status", "lpvdpc_ros/msg/Status", [CONTROLLER], [SIM],
      "What each tick saw and did. Record it to replay a run"),
     ("prediction", "lpvdpc_ros/msg/Prediction", [CONTROLLER], [SIM], "The plan over the horizon"),
     ("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", [CONTROLLER], [],
-     "See [Hardware](hardware.md#watching-it)"),
+     "Twice a second, with the keys below. Its level is ERROR after a fault"),
     ("/clock", "rosgraph_msgs/msg/Clock", [SIM], [], "Simulated time, in lock step"),
     ("plant/joint_states", "sensor_msgs/msg/JointState", [SIM], [], "The simulated joints"),
     ("plant/markers", "visualization_msgs/msg/MarkerArray", [SIM], [], "The drawing for RViz"),
@@ -58,7 +60,8 @@ The tables write a nested name with dots: that file sets `limits.u_min`. On a co
 A list has one number per *channel*, which is one input or one output. In the limits, the weights,
 `safety.command` and the excitation, a single number stands for every channel. `reference` is the
 exception, and needs one for each output. `10` and `1e7` will do for a float, and a bare value for a
-list of one. `[]` leaves a list unset.
+list of one. `[]` leaves a list unset. Under `/**:`, other packages' parameters are passed over with
+a warning.
 
 | Word | Meaning |
 | --- | --- |
@@ -88,11 +91,12 @@ Those marked *live* can change while it runs. The others change only while the n
 
 Beside the settings, the node has these. Those marked *start* are fixed once it has started.
 [Safety](safety.md) explains `safety` and `feedback`. `trajectory` is for
-[timed references](moveit.md#when-a-goal-ends).
+[timed references](moveit.md#when-a-goal-fails).
 
 {controller}
 
-Under `safety.mode` `hold` and `feedback`, the default `reference` is the pose at the start.
+Under `safety.mode` `hold`, `feedback` and `driver`, the default `reference` is the pose at the
+start.
 
 With `use_sim_time`, no solve counts as late and no waiting sample is passed over. The timeout
 then runs on `/clock`, and without `signals` there is none.
@@ -122,10 +126,13 @@ limits. All its parameters are fixed once it has started.
 
 ## plant_simulator
 
-Its parameters are fixed once it has started. [Simulation](simulation.md#plants) lists the plants
-and what goes under `options`.
+Its parameters are fixed once it has started. [Simulation](simulation.md) shows their use.
 
 {simulator}
+
+What goes under `options` depends on the plant.
+
+{options}
 
 ## scheduling_predictor
 
@@ -143,6 +150,14 @@ each field. Publishers are reliable. Measurements and commands may come reliable
 Below each command topic's name are hidden topics, on which the nodes agree who drives it. A node
 advertises `_lpvdpc_controller` or `_lpvdpc_collector` while it drives, and says on `_lpvdpc_claims`
 five times a second where it stands.
+
+| Key of `/diagnostics` | Meaning |
+| --- | --- |
+| `state` | `unconfigured`, `inactive`, `waiting`, `controlling` or `holding` |
+| `ticks`, `missed_deadlines`, `failed_solves`, `lost_samples` | Counts since activation |
+| `step_time`, `step_time_max` | The median and the worst since the last message, in seconds |
+| `prediction_error_0`… | Each output's RMS one-step error since the last message |
+| `scheduling_min_0`…, `scheduling_max_0`… | Each scheduling signal's range since then |
 """
 
 
@@ -172,6 +187,15 @@ def _parameters(specs):
     return _table(["Name", "Default", "Values", "Meaning"], map(row, specs))
 
 
+def _options():
+    """Return a table per kind of plant. `disc_supply` adds to the options of `disc`."""
+    plants = {"A robot's model": RobotOptions} | {f"`{k}`": v.Options for k, v in PLANTS.items()}
+    tables = {name: list(describe(options, "options.")) for name, options in plants.items()}
+    supply = [spec for spec in tables.pop("`disc_supply`") if spec not in tables["`disc`"]]
+    tables["`disc_supply`, beside those of `disc`"] = supply
+    return "\n\n".join(f"### {name}\n\n{_parameters(specs)}" for name, specs in tables.items())
+
+
 def page():
     shared = {spec.name for spec in (*describe(Settings), *describe(Signals, "signals."))}
 
@@ -188,6 +212,7 @@ def page():
         controller=own(CONTROLLER),
         collector=own(COLLECTOR),
         simulator=own(SIM),
+        options=_options(),
         topics=_table(["Topic", "Type", "From", "To", "Content"], topics),
     )
 
