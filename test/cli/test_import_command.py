@@ -3,7 +3,7 @@ import pytest
 
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
-from support.recordings import SHARED, needs_shared_data
+from support.outside import outside_file
 
 TABLE = np.column_stack([0.02 * np.arange(200), np.random.default_rng(0).normal(size=(200, 3))])
 
@@ -69,11 +69,10 @@ def test_bad_input_is_status_2_and_writes_nothing(run, tmp_path, words, cause):
     assert not (tmp_path / "out.npz").exists()
 
 
-@needs_shared_data
 def test_the_measured_disc_is_the_same_in_three_formats(run):
-    original = np.load(SHARED / "disc" / "measured.npz")
+    original = np.load(outside_file("disc/measured.npz"))
     for kind in ("csv", "mat", "npz"):
-        path = SHARED / "disc" / f"measured.{kind}"
+        path = outside_file(f"disc/measured.{kind}")
         assert run(path, "--u", "u", "--y", "th", "--dt", 0.025) == (0, "")
         data = Dictionary.load("out.npz")
         assert (data.dt, data.starts) == (0.025, (0,))
@@ -81,19 +80,17 @@ def test_the_measured_disc_is_the_same_in_three_formats(run):
         assert np.array_equal(data.y[:, 0], original["th"])
 
 
-@needs_shared_data
 def test_the_turtlebot_bag(run):
     signals = ["--u", "/cmd_vel:linear.x", "--y", "/joint_states:velocity[wheel_right_joint]"]
-    assert run(SHARED / "bags" / "turtlebot_walk", *signals, "--dt", 0.1)[0] == 0
+    assert run(outside_file("bags/turtlebot_walk"), *signals, "--dt", 0.1)[0] == 0
     data = Dictionary.load("out.npz")
     assert (data.dt, data.starts, set(data.u[:, 0])) == (0.1, (0,), {0.0, 0.2})
     assert 275 <= len(data) <= 282
     assert np.median(data.y[data.u == 0.2]) == pytest.approx(0.2 / 0.033, rel=0.02)  # its wheel
 
 
-@needs_shared_data
 def test_a_bag_of_one_message_is_refused(run):
     topic = "/one_shot/joint_state"
     signals = ["--u", f"{topic}:effort[0]", "--y", f"{topic}:position[0]"]
-    status, said = run(SHARED / "bags" / "array_msgs", *signals)
+    status, said = run(outside_file("bags/array_msgs"), *signals)
     assert status == 2 and "only 1 message" in said

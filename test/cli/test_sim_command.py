@@ -18,9 +18,9 @@ from lpvdpc_ros.dpc import Dictionary
 from lpvdpc_ros.runtime import processes
 from lpvdpc_ros.runtime.simulation import local_loop, wiring
 from support.models import PENDULUM, written
+from support.outside import outside_file
 
 ROOT = Path(__file__).parents[2]
-RECORDING = ROOT.parent / "shared/data/disc/measured.npz"
 
 
 def table(path):
@@ -134,9 +134,7 @@ def test_the_noisy_disc_is_held(tmp_path):
 def test_the_physical_disc_settles_at_each_reference(tmp_path, data):
     overrides = []
     if data == "the real recording":
-        if not RECORDING.exists():
-            pytest.skip("../shared/data is not there.")
-        with np.load(RECORDING) as real:
+        with np.load(outside_file("disc/measured.npz")) as real:
             Dictionary(u=real["u"][:28_000], y=real["th"][:28_000], dt=0.025).save(
                 tmp_path / "real"
             )

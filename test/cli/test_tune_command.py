@@ -17,7 +17,7 @@ from lpvdpc_ros.tuning.tuning import tune
 from support import paper_disc
 from support.judged import linear
 from support.machines import Pendulum
-from support.recordings import SHARED, needs_shared_data
+from support.outside import outside_file
 
 GIVEN = """
 /**:
@@ -142,12 +142,11 @@ def test_a_bad_path_is_refused_by_name(tmp_path, capsys, text, cause):
 @pytest.fixture(scope="module")
 def disc():
     """The measured disc: 28,000 samples to learn from, and 7,000 that only the test sees."""
-    file = np.load(SHARED / "disc" / "measured.npz")
+    file = np.load(outside_file("disc/measured.npz"))
     data = Dictionary(file["u"], file["th"], dt=0.025)
     return data.rows(0, 28_000), data.rows(28_000, 35_000)
 
 
-@needs_shared_data
 def test_the_measured_disc_with_lag_3(disc):
     chosen = settings_in("disc_measured")
     assert (chosen.lag, chosen.affine, len(chosen.scheduling.map)) == (3, True, 2)
@@ -155,7 +154,6 @@ def test_the_measured_disc_with_lag_3(disc):
     assert errors[0] < 0.0033 and errors[19] < 0.019
 
 
-@needs_shared_data
 @pytest.mark.parametrize("share", [0.7, 0.8])
 def test_the_discs_terms_foretell_wider_swings_than_they_have_seen(disc, share):
     whole = disc[0]
@@ -167,7 +165,6 @@ def test_the_discs_terms_foretell_wider_swings_than_they_have_seen(disc, share):
     assert np.sqrt(np.mean(free_run**2)) <= 0.024
 
 
-@needs_shared_data
 def test_tuning_the_measured_disc_predicts_the_rest_and_controls(disc):
     seen, unseen = disc
     seen.save("disc.npz")

@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from lpvdpc_ros.plants import make_plant
+from support.outside import outside_file
 
 ROOT = Path(__file__).parents[2]
 
@@ -89,10 +90,7 @@ def test_the_physical_disc_agrees_with_a_stiff_solver():
 
 
 def test_the_physical_disc_follows_the_real_recording():
-    path = ROOT.parent / "shared/data/disc/measured.npz"
-    if not path.exists():
-        pytest.skip(f"{path} is missing")
-    with np.load(path) as real:
+    with np.load(outside_file("disc/measured.npz")) as real:
         u, angle = real["u"][:400], real["th"][:400]
     error = record(make_plant("disc_measured"), u)[100:, 0] - angle[100:]
     assert error.std() < 0.2 * angle[100:].std()

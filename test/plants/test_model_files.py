@@ -8,7 +8,7 @@ import pytest
 
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.plants import make_plant
-from support.models import ARM6, LEG, joint, rod, shared_robot, urdf, written
+from support.models import ARM6, LEG, joint, menagerie_robot, rod, urdf, written
 
 pytest.importorskip("mujoco", reason="MuJoCo is an optional extra.")
 pytestmark = pytest.mark.filterwarnings("ignore::lpvdpc_ros.files.notices.FileWarning")
@@ -44,9 +44,9 @@ def test_an_included_file_is_read(tmp_path):
 
 
 def test_the_ur5e_has_its_torque_limits_and_the_iiwa_its_own_servos():
-    assert make_plant(shared_robot("ur5e")).u_max.tolist() == [150, 150, 150, 28, 28, 28]
-    iiwa = make_plant(shared_robot("iiwa14"), 0, {"interface": "position"})
-    torques = make_plant(shared_robot("iiwa14")).holding_input()
+    assert make_plant(menagerie_robot("ur5e")).u_max.tolist() == [150, 150, 150, 28, 28, 28]
+    iiwa = make_plant(menagerie_robot("iiwa14"), 0, {"interface": "position"})
+    torques = make_plant(menagerie_robot("iiwa14")).holding_input()
     assert np.abs(torques).max() > 10
     assert iiwa.holding_input() == pytest.approx(iiwa.measure() + torques / 2000)
 

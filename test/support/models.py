@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-import pytest
-
 from lpvdpc_ros.runtime.config import config_folder
+from support.outside import outside_file
 
 ARM6 = str(config_folder() / "arm6.urdf")
 FILES = Path(__file__).parents[1] / "cases/files"
@@ -47,8 +46,5 @@ def written(folder, text, name="robot.urdf"):
     return str(folder / name)
 
 
-def shared_robot(name):
-    path = config_folder().parents[1] / "shared/data/robots" / name / f"{name}.xml"
-    if not path.exists():
-        pytest.skip("../shared/data is not there.")
-    return str(path)
+def menagerie_robot(name):
+    return str(outside_file(f"robots/{name}/{name}.xml"))

@@ -1,7 +1,5 @@
 """Small recordings for the tests of import, check, tune and replay."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -10,8 +8,6 @@ from rosbags.typesys import Stores, get_typestore
 from lpvdpc_ros.recordings.importer import import_recordings
 from lpvdpc_ros.recordings.request import Request
 
-SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
-needs_shared_data = pytest.mark.skipif(not SHARED.is_dir(), reason=f"{SHARED} is missing")
 STORE = get_typestore(Stores.ROS2_JAZZY)
 EPOCH = 1_700_000_000_000_000_000
 

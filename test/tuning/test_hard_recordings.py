@@ -17,7 +17,7 @@ from lpvdpc_ros.tuning.survey import Survey
 from lpvdpc_ros.tuning.tuning import tune
 from support.judged import linear, settings
 from support.machines import Car, Crane, Levitator, Oven, Pendulum, Spring, levels
-from support.recordings import SHARED, needs_shared_data
+from support.outside import outside_file
 
 
 def survey(data, **stated):
@@ -179,11 +179,11 @@ def test_check_passes_the_papers_noisy_example(tmp_path):
     assert report.outcome.held and judge(report).passed
 
 
-@needs_shared_data
 @pytest.mark.parametrize("seed", [0, 5])
 def test_an_arm_with_exact_encoders_gets_a_loop_with_a_margin(tmp_path, seed):
     config = Path(__file__).parents[2] / "benchmarks" / "ur5e.yaml"
-    overrides = [f"plant:={SHARED}/robots/ur5e/ur5e.xml", f"plant_simulator:seed:={seed}"]
+    model = outside_file("robots/ur5e/ur5e.xml")
+    overrides = [f"plant:={model}", f"plant_simulator:seed:={seed}"]
     simulation = wiring.prepare(str(config), overrides, tmp_path)
     assert not local_loop.collect(simulation, print, print)
     stated = flatten(simulation.nodes["controller"])
