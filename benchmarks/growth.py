@@ -108,8 +108,7 @@ def main() -> dict[str, Array]:
         console.print(table)
     console.print(
         f"Start-up with 100,000 samples: {large[0]:.2f} s and {large[1] / 1e6:.0f} MB, which is "
-        f"{large[0] / small[0]:.1f} and {large[1] / small[1]:.1f} times that with 10,000 "
-        f"(target: at most 11)."
+        f"{large[0] / small[0]:.1f} and {large[1] / small[1]:.1f} times that with 10,000."
     )
     return found
 

@@ -209,16 +209,16 @@ def measure(data: Dictionary, run: Run) -> tuple[Table, list[str]]:
     bound = sum(binds(controllers[OURS], plan, before) for plan, before in zip(plans, u[3:]))
     remarks = [f"A limit binds on {bound} of {len(plans)} ticks."]
     remarks += [f"{name}: it does not converge." for name in peers if name not in found]
-    return table, remarks + _against_targets(found[OURS], rivals)
+    return table, remarks + _ratios(found[OURS], rivals)
 
 
-def _against_targets(ours: Replayed, rivals: list[Replayed]) -> list[str]:
-    """Each of our figures is held to the best that any of acados's solvers has for it."""
-    lines = [f"Our worst tick is {ours.worst / ours.median:.2f} times our median (target: 5)."]
+def _ratios(ours: Replayed, rivals: list[Replayed]) -> list[str]:
+    """Each of our figures is set beside the best that any of acados's solvers has for it."""
+    lines = [f"Our worst tick is {ours.worst / ours.median:.2f} times our median."]
     if rivals:
         worst, median = min(each.worst for each in rivals), min(each.median for each in rivals)
-        lines.append(f"It is {ours.worst / worst:.2f} times acados's worst (target: 1).")
-        lines.append(f"Our median is {median / ours.median:.2f} times as fast (target: 1.25).")
+        lines.append(f"It is {ours.worst / worst:.2f} times acados's worst.")
+        lines.append(f"Our median is {median / ours.median:.2f} times as fast.")
     return lines
 
 

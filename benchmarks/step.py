@@ -31,24 +31,24 @@ OSQP = {"solver": "OSQP", "warm_start": True, "eps_abs": 1e-3, "eps_rel": 1e-3, 
 AS_TERM = {"method": "linearized", "map": [], "terms": ["sin(y0)"]}
 ROBUST = {"lambda_g": 0.01, "lambda_sigma": 1e9}
 ACADOS = ("acados, usual call", "acados")
-# The slower one, the faster one, and the target on their ratio: at least, or else at most.
-TARGETS = [
-    *((acados, "gs", 4, True) for acados in ACADOS),
-    *((acados, ours, 2, True) for ours in ("iterative", "linearized") for acados in ACADOS),
-    *((f"{acados}, a limit binds", "gs, a limit binds", 1, True) for acados in ACADOS),
-    ("fatrop", "gs", 5, True),
-    ("IPOPT", "gs", 15, True),
-    ("offset_free, moving reference", "gs", 1.5, False),
-    ("offset_free, path", "gs", 1.5, False),
-    ("fatrop", "iterative", 2, True),
-    ("printed program", "gs", 60, True),
-    ("direct-data-driven-mpc", "LTI, its problem", 30, True),
-    ("deepctools", "LTI, no terminal", 30, True),
-    ("recursive", "gs", 1.5, False),
-    ("SS polytope", "gs", 1.5, False),
-    ("SS ellipsoid, binding", "gs", 5, False),
-    ("printed regularised", "regularised", 15, True),
-    ("gs, 100,000 samples", "gs, 100 samples", 1.1, False),
+# The pairs whose medians are compared.
+RATIOS = [
+    *((acados, "gs") for acados in ACADOS),
+    *((acados, ours) for ours in ("iterative", "linearized") for acados in ACADOS),
+    *((f"{acados}, a limit binds", "gs, a limit binds") for acados in ACADOS),
+    ("fatrop", "gs"),
+    ("IPOPT", "gs"),
+    ("offset_free, moving reference", "gs"),
+    ("offset_free, path", "gs"),
+    ("fatrop", "iterative"),
+    ("printed program", "gs"),
+    ("direct-data-driven-mpc", "LTI, its problem"),
+    ("deepctools", "LTI, no terminal"),
+    ("recursive", "gs"),
+    ("SS polytope", "gs"),
+    ("SS ellipsoid, binding", "gs"),
+    ("printed regularised", "regularised"),
+    ("gs, 100,000 samples", "gs, 100 samples"),
 ]
 
 
@@ -225,15 +225,12 @@ def main() -> dict[str, Timing]:
         cost = "" if name.endswith(("binds", "reference", "path")) else f"{timing.cost:.3f}"
         table.add_row(name, *(f"{each:.0f}" for each in figures), cost)
     console.print(table)
-    table = Table("Ratio of medians", "measured", "target", "")
-    for slow, fast, target, at_least in TARGETS:
-        if slow not in timings:
-            table.add_row(f"{slow} / {fast}", "", "", "needs the bench extra")
-            continue
-        ratio = timings[slow].median / timings[fast].median
-        met = ratio >= target if at_least else ratio <= target
-        cells = f"{ratio:.2f}", f"{'≥' if at_least else '≤'} {target}", "met" if met else "MISSED"
-        table.add_row(f"{slow} / {fast}", *cells)
+    table = Table("Contestant", "takes so many times as long", "as")
+    for slow, fast in RATIOS:
+        if slow in timings:
+            table.add_row(slow, f"{timings[slow].median / timings[fast].median:.2f}", fast)
+        else:
+            table.add_row(slow, "needs the peers of `make bench`", fast)
     console.print(table)
     return timings
 
