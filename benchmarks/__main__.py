@@ -19,6 +19,7 @@ from benchmarks import (
     step,
     tuning,
 )
+from benchmarks.jobs import compare
 from benchmarks.race import Timing
 from lpvdpc_ros.dpc.arrays import Array
 
@@ -55,9 +56,8 @@ def main() -> int:
     noise.main()
     parts.main()
     scale.main()
-    tuning.main()
     nodes.main()
-    return max(each.main() for each in (safety, soak, churn, lost_control))
+    return max(each.main() for each in (tuning, compare, safety, soak, churn, lost_control))
 
 
 if __name__ == "__main__":

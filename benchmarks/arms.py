@@ -1,8 +1,8 @@
 """Run `lpvdpc sim --tune` on three arms, and report how near each gets to its three references.
 
 Run it with `python -m benchmarks.arms`. A run takes a minute or two, and its results stay in
-out/arms/. The UR5e and the iiwa 14 are MuJoCo Menagerie's models: `--robots` names the folder with
-ur5e/ur5e.xml and iiwa14/iiwa14.xml. Their configurations are beside this file.
+out/arms/. The UR5e and the iiwa 14 are MuJoCo Menagerie's models, from the folder that
+LPVDPC_DATA names. Their configurations are beside this file.
 """
 
 import argparse
@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.outside import data_file, skipping
 from lpvdpc_ros.cli.report import Run
 
 ARMS = ("arm6", "ur5e", "iiwa14")
@@ -52,18 +53,15 @@ def _cpu_time() -> float:
     return used.ru_utime + used.ru_stime
 
 
-def main(arms: list[str], seeds: list[int], robots: Path) -> int:
+def main(arms: list[str], seeds: list[int]) -> int:
     held: list[bool] = []
     for name in arms:
-        model = robots.absolute() / name / f"{name}.xml"
-        if name == "arm6":
+        with skipping(name):
             configuration = [name]
-        elif model.exists():
-            configuration = [str(_HERE / f"{name}.yaml"), "-p", f"plant:={model}"]
-        else:
-            print(f"{name} is skipped: {model} is not there.")
-            continue
-        held += [holds(name, seed, configuration) for seed in seeds]
+            if name != "arm6":
+                model = data_file(f"robots/{name}/{name}.xml")
+                configuration = [str(_HERE / f"{name}.yaml"), "-p", f"plant:={model}"]
+            held += [holds(name, seed, configuration) for seed in seeds]
     print(f"{sum(held)} of {len(held)} runs ended within {TOLERANCE} rad of every reference.")
     return int(not all(held))
 
@@ -72,5 +70,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--arms", nargs="+", choices=ARMS, default=ARMS)
     parser.add_argument("--seeds", nargs="+", type=int, default=range(10))
-    parser.add_argument("--robots", type=Path, default=_HERE.parents[1] / "shared/data/robots")
     raise SystemExit(main(**vars(parser.parse_args())))

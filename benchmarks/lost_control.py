@@ -1,4 +1,4 @@
-"""Upset the machines in ../shared/machines, and see which upsets stop their controllers.
+"""Upset the benchmarks' machines, and see which upsets stop their controllers.
 
 Run it with `python -m benchmarks.lost_control`. Each machine is recorded and tuned as a user would
 do it, and then visits its references under the node's logic, without ROS. It fails if an upset
@@ -6,19 +6,20 @@ stops a controller that would have coped, or if a fault does not stop one.
 """
 
 import argparse
-import importlib
-import sys
 import tempfile
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from rich.console import Console
 from rich.table import Table
 
+from benchmarks.machines import MACHINES
+from benchmarks.machines.machine import Machine
+from benchmarks.outside import skipping
+from benchmarks.tuned import DATA, TUNED, tune
 from lpvdpc_ros.dpc import Dictionary
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.runtime import config
@@ -26,7 +27,6 @@ from lpvdpc_ros.runtime.config.parameters import RULES, parse_node
 from lpvdpc_ros.runtime.control.supervisor import Supervisor
 from lpvdpc_ros.runtime.records import Sample, Tick
 
-MACHINES = Path(__file__).parents[2] / "shared/machines"
 #: The machine is recorded and tuned with these sensors too.
 POOR_SENSORS = ("noisy", "coarse")
 #: As shares of the spread. Only the first is in the recording too.
@@ -53,12 +53,12 @@ class Upset:
     step, stiction, load, shaking, jump = 0.05, 0.1, 0.5, 0.2, 6.0
     late, spike_period, shaking_period = 3, 17, 20  # samples
 
-    def __init__(self, name: str, machine: Any, data: Dictionary, seed: int = 100) -> None:
+    def __init__(self, name: str, machine: Machine, data: Dictionary, seed: int = 100) -> None:
         self.name, self.machine, self.data = name, machine, data
         self._random = np.random.default_rng(seed)
         self._u_spread, self._y_spread = data.u.std(axis=0), data.y.std(axis=0)
         dwell = machine.dwell * (3 if name in DELAYS else 1)  # A slow loop takes long to swing up.
-        self.references = np.repeat(np.array(machine.references, float), dwell, axis=0)
+        self.references = np.repeat(machine.references, dwell, axis=0)
         if name == "shaken":  # The first output's reference oscillates.
             phase = 2 * np.pi * np.arange(len(self.references)) / self.shaking_period
             self.references[:, 0] += self.shaking * self._y_spread[0] * np.sin(phase)
@@ -66,7 +66,7 @@ class Upset:
         onsets |= {"deaf": machine.dwell - 1, "frozen in a move": machine.dwell + 2}
         #: The sample from which the upset acts. The second move begins at `dwell`.
         self.onset = (onsets | {"frozen at rest": machine.dwell * 7 // 4}).get(name, 0)
-        u, y, self._y = machine.drive(seed, machine.settle, lambda k, *state: machine.hold(*state))
+        u, y, self._y = machine.come_to_rest(seed)
         self._rest, self._u, self._before, self._start = u[-1], u[-1], y[-1], self._y
         self._under_way = deque([self._u] * (self.late + 1), maxlen=self.late + 1)
         self._reading, self._age = self._y, 0
@@ -155,7 +155,7 @@ class Outcome(NamedTuple):
 
 
 def trial(
-    name: str, machine: Any, data: Dictionary, tuned: dict[str, Any], seed: int
+    name: str, machine: Machine, data: Dictionary, tuned: dict[str, Any], seed: int
 ) -> tuple[str, bool]:
     """Return the samples from the upset to the stop, in words, and whether that is right."""
 
@@ -197,29 +197,26 @@ def _way(poses: Array) -> Array:
     return np.asarray(np.abs(np.diff(poses, axis=0)).sum(axis=0))
 
 
-def prepared(name: str, machine: Any, seed: int, root: Path) -> tuple[Dictionary, dict[str, Any]]:
+def prepared(
+    name: str, machine: Machine, seed: int, root: Path
+) -> tuple[Dictionary, dict[str, Any]]:
     """Return the recording and the tuned settings for an upset. They are made once."""
     sensor = name if name in POOR_SENSORS else ""
     folder = root / type(machine).__name__ / sensor
-    if not (folder / "tuned.yaml").exists():
+    if not (folder / TUNED).exists():
         folder.mkdir(parents=True, exist_ok=True)
         u, y = machine.record(seed)
         y = sensed(sensor, y, y.std(axis=0), np.random.default_rng(seed))
-        recorded = SimpleNamespace(
-            record=lambda _: (u, y), dt=machine.dt, u_min=machine.u_min, u_max=machine.u_max
-        )
-        importlib.import_module("trial").tuned(recorded, seed, folder)
-    return Dictionary.load(folder / "data.npz"), config.load(folder / "tuned.yaml")["controller"]
+        tune(Dictionary(u, y, dt=machine.dt), {"limits": machine.input_limits()}, folder)
+    return Dictionary.load(folder / DATA), config.load(folder / TUNED)["controller"]
 
 
-def main(keep: Path | None = None, seed: int = 0) -> int:
-    console = Console(highlight=False, width=140)
-    try:
-        sys.path.append(str(MACHINES))
-        machines = [kind() for kind in importlib.import_module("machines").MACHINES]
-    except (ImportError, AttributeError, OSError) as error:
-        console.print(f"No benchmark of lost control. It needs {MACHINES}: {error}")
-        return 0
+def main(keep: Path | None = None, seed: int = 0, only: Sequence[str] = ()) -> int:
+    console, machines = Console(highlight=False, width=140), []
+    for kind in MACHINES:
+        if not only or kind.__name__ in only:
+            with skipping(kind.__name__):
+                machines.append(kind())
     names, columns = dict.fromkeys((*POOR_SENSORS, *NOISES, *HARMLESS, *FAULTS, *DELAYS)), []
     wrong = 0
     with tempfile.TemporaryDirectory() as scratch:
@@ -245,4 +242,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a folder for the tuned files, to use them again")
     parser.add_argument("--seed", type=int, default=0)
+    choices = [kind.__name__ for kind in MACHINES]
+    parser.add_argument("--machines", dest="only", nargs="+", choices=choices, default=())
     raise SystemExit(main(**vars(parser.parse_args())))

@@ -1,15 +1,11 @@
 """What `lpvdpc tune` reaches on other people's machines and recordings, with terms and without.
 
-Run it with `python -m benchmarks.tuning [--seed N]`. It needs ../shared, and for the machines
-the packages that `make bench` installs.
+Run it with `python -m benchmarks.tuning [--seed N]`. It fails if a tuned loop is lost, or is beyond
+its machine's bounds.
 """
 
 import argparse
-import importlib
-import sys
 import time
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,12 +14,16 @@ from rich.table import Table
 from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
+from benchmarks.machines import MACHINES
+from benchmarks.machines.course import Score, score
+from benchmarks.machines.machine import Machine
+from benchmarks.outside import data_file, skipping
+from benchmarks.policy import Learnt
 from lpvdpc_ros.dpc import Controller, Dictionary, DpcError, Settings
 from lpvdpc_ros.tuning.advice.verdict import judge
 from lpvdpc_ros.tuning.report import examine
 from lpvdpc_ros.tuning.tuning import tune
 
-SHARED = Path(__file__).parents[2] / "shared"
 WAYS: dict[str, dict[str, Any]] = {"with terms": {}, "without": {"scheduling.terms": []}}
 MEASURED = 50  # samples, before a free run
 
@@ -36,59 +36,69 @@ def tuned(data: Dictionary, stated: dict[str, Any]) -> tuple[Settings | None, fl
     return Settings.from_mapping(stated | changes) if changes else None, seconds
 
 
-def on_the_machine(machine: Any, data: Dictionary, settings: Settings, seed: int) -> list[str]:
-    """Return the true loop's verdict, its errors on the steps and on the path, and check's."""
-    verdict = judge(examine(data, settings, loop=True))
-    check = "passes" if verdict.passed else "fails"
+def on_the_machine(
+    machine: Machine, data: Dictionary, settings: Settings, seed: int
+) -> tuple[Score, list[str]]:
+    """Return the true loop's score, and that in words beside the verdict of `check`."""
+    check = "passes" if judge(examine(data, settings, loop=True)).passed else "fails"
     try:
-        controller = Controller(data, settings)
-        result = importlib.import_module("trial").judge(machine, controller, settings.horizon, seed)
+        result = score(machine, Learnt(Controller(data, settings)), 100 + seed)
     except DpcError:
-        return ["lost", "", "", check]
-    loop = "lost" if not result.held() else "brisk" if result.brisk(machine) else "held"
-    return [loop, f"{result.mean:.3f}", f"{result.path:.4f}", check]
+        result = Score(np.inf, np.inf, np.inf, np.inf)
+    loop = "held" if result.held else "lost"
+    return result, [loop, f"{result.steps:.3f}", f"{result.path:.4f}", check]
 
 
-def machines(seed: int) -> Table:
-    table = Table("Machine", "Settings", "Terms", "CPU s", "Loop", "Steps", "Path", "check")
-    sys.path.insert(0, str(SHARED / "machines"))
-    for kind in importlib.import_module("machines").MACHINES:
-        machine = kind()
-        data = Dictionary(*machine.record(seed), dt=machine.dt)
-        limits = {"limits.u_min": machine.u_min.tolist(), "limits.u_max": machine.u_max.tolist()}
-        for way, stated in WAYS.items():
-            settings, seconds = tuned(data, limits | stated)
-            if settings is None:
-                table.add_row(kind.__name__, way, "", f"{seconds:.0f}", "none found")
-                continue
-            terms = len(settings.scheduling.terms)
-            results = on_the_machine(machine, data, settings, 100 + seed)
-            table.add_row(kind.__name__, way, str(terms), f"{seconds:.0f}", *results)
-        results = on_the_machine(machine, data, Settings.from_mapping(limits), 100 + seed)
-        table.add_row(kind.__name__, "defaults", "", "", *results, end_section=True)
-    return table
+def add_machine(table: Table, machine: Machine, seed: int) -> bool:
+    """Add its rows, and return whether the loop with terms keeps its bounds."""
+    data, kept = Dictionary(*machine.record(seed), dt=machine.dt), {}
+    limits = {f"limits.{name}": limit for name, limit in machine.input_limits().items()}
+    for way, stated in WAYS.items():
+        settings, seconds = tuned(data, limits | stated)
+        if settings is None:
+            table.add_row(machine.title, way, "", f"{seconds:.0f}", "none found")
+            continue
+        result, cells = on_the_machine(machine, data, settings, seed)
+        kept[way] = result.within_bounds(machine)
+        terms = len(settings.scheduling.terms)
+        table.add_row(machine.title, way, str(terms), f"{seconds:.0f}", *cells)
+    _, cells = on_the_machine(machine, data, Settings.from_mapping(limits), seed)
+    table.add_row(machine.title, "defaults", "", "", *cells, end_section=True)
+    return kept.get("with terms", False)
 
 
-def physical_recordings() -> Iterator[tuple[str, Dictionary, Dictionary]]:
-    """Yield each one's name and unit, the part to learn from, and the part to be predicted."""
-    folder = SHARED / "data"
-    file = np.load(folder / "disc/measured.npz")
-    disc = Dictionary(file["u"], file["th"], dt=0.025)
-    yield "Disc, rad", disc.rows(0, 28_000), disc.rows(28_000, 35_000)
+def disc() -> tuple[Dictionary, Dictionary]:
+    file = np.load(data_file("disc/measured.npz"))
+    whole = Dictionary(file["u"], file["th"], dt=0.025)
+    return whole.rows(0, 28_000), whole.rows(28_000, 35_000)
 
-    u, y = np.loadtxt(
-        folder / "benchmarks/silverbox.csv", delimiter=",", skiprows=1, usecols=(0, 1)
-    ).T
+
+def silverbox() -> tuple[Dictionary, Dictionary]:
+    file = data_file("benchmarks/silverbox.csv")
+    u, y = np.loadtxt(file, delimiter=",", skiprows=1, usecols=(0, 1)).T
     box = Dictionary(u[1:], 1e3 * y[:-1], dt=1 / 610.35)  # Its output feels the same row's input.
-    yield "Silverbox, mV", box.rows(40_650, 105_712), box.rows(105_712, 127_400)
+    return box.rows(40_650, 105_712), box.rows(105_712, 127_400)
 
-    files = (loadmat(folder / f"benchmarks/DATA_EMPS{name}.mat") for name in ("", "_PULSES"))
+
+def emps() -> tuple[Dictionary, Dictionary]:
+    files = (loadmat(data_file(f"benchmarks/DATA_EMPS{name}.mat")) for name in ("", "_PULSES"))
     seen, unseen = (Dictionary(each["vir"][::5], 1e3 * each["qm"][::5], dt=0.005) for each in files)
-    yield "EMPS, mm", seen, unseen
+    return seen, unseen
 
-    tanks = np.genfromtxt(folder / "benchmarks/cascaded_tanks.csv", delimiter=",", skip_header=1)
+
+def cascaded_tanks() -> tuple[Dictionary, Dictionary]:
+    tanks = np.genfromtxt(data_file("benchmarks/cascaded_tanks.csv"), delimiter=",", skip_header=1)
     seen, unseen = (Dictionary(tanks[:, i], tanks[:, i + 2], dt=4.0) for i in (0, 1))
-    yield "Cascaded tanks, V", seen, unseen
+    return seen, unseen
+
+
+#: By name and unit. Each returns the part to learn from, and the part to be predicted.
+RECORDINGS = {
+    "Disc, rad": disc,
+    "Silverbox, mV": silverbox,
+    "EMPS, mm": emps,
+    "Cascaded tanks, V": cascaded_tanks,
+}
 
 
 def free_run_error(seen: Dictionary, unseen: Dictionary, settings: Settings) -> float:
@@ -98,31 +108,32 @@ def free_run_error(seen: Dictionary, unseen: Dictionary, settings: Settings) -> 
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def recordings() -> Table:
-    table = Table("Recording", "Settings", "Terms", "CPU s", "Free-run RMS error")
-    for name, seen, unseen in physical_recordings():
-        for way, stated in WAYS.items():
-            settings, seconds = tuned(seen, stated)
-            terms = str(len(settings.scheduling.terms)) if settings else ""
-            error = f"{free_run_error(seen, unseen, settings):.3g}" if settings else "none found"
-            table.add_row(name, way, terms, f"{seconds:.0f}", error)
-    return table
+def add_recording(table: Table, name: str, seen: Dictionary, unseen: Dictionary) -> None:
+    for way, stated in WAYS.items():
+        settings, seconds = tuned(seen, stated)
+        terms = str(len(settings.scheduling.terms)) if settings else ""
+        error = f"{free_run_error(seen, unseen, settings):.3g}" if settings else "none found"
+        table.add_row(name, way, terms, f"{seconds:.0f}", error)
 
 
-def main(seed: int = 0) -> None:
-    if not SHARED.is_dir():
-        print(f"The benchmark of tune is skipped: {SHARED} is missing.")
-        return
-    console = Console()
+def main(seed: int = 0) -> int:
+    recordings = Table("Recording", "Settings", "Terms", "CPU s", "Free-run RMS error")
+    machines = Table("Machine", "Settings", "Terms", "CPU s", "Loop", "Steps", "Path", "check")
+    failed = False
     with threadpool_limits(1):
-        console.print(recordings())
-        try:
-            console.print(machines(seed))
-        except ModuleNotFoundError as error:
-            print(f"The machines are skipped: {error}.")
+        for name, read in RECORDINGS.items():
+            with skipping(name.partition(",")[0]):
+                add_recording(recordings, name, *read())
+        for kind in MACHINES:
+            with skipping(kind.__name__):
+                if not add_machine(machines, kind(), seed):
+                    print(f"{kind.__name__}: the tuned loop is lost, or beyond {kind.bounds}.")
+                    failed = True
+    Console().print(*(table for table in (recordings, machines) if table.rows))
+    return int(failed)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=0, help="of the recordings and the noise")
-    main(parser.parse_args().seed)
+    raise SystemExit(main(parser.parse_args().seed))
