@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lpvdpc_ros.cli.plot_file import keep_names_as_text
+from lpvdpc_ros.cli.plot_labels import time_axis
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.files.writing import writing
 from lpvdpc_ros.plants.drawing import on_page, reach, tip_path
@@ -104,6 +105,7 @@ def _view(plant: Plant, outputs: Array) -> tuple[Array, float]:
 def _signal_panels(
     upper: Any, lower: Any, plant: Plant, t: Array, u: Array, y: Array, reference: Array
 ) -> Mover:
+    t = t / time_axis(lower, t[-1])
     for n, channel in enumerate(plant.outputs):
         upper.plot(t, y[:, n], color=f"C{n}", label=_label(channel))
         upper.step(t, reference[:, n], "--", color=f"C{n}", lw=1, where="post")
@@ -119,7 +121,7 @@ def _signal_panels(
         lower.plot([], [], ":", color="0.3", lw=1, label="saturation")
     upper.set(ylabel="output")
     units = ", ".join(dict.fromkeys(channel.unit for channel in plant.inputs))
-    lower.set(ylabel=f"input ({units})" if units else "input", xlabel="time (s)")
+    lower.set(ylabel=f"input ({units})" if units else "input")
     for axes in (upper, lower):
         axes.set_xlim(t[0], t[-1])
         if axes.get_legend_handles_labels()[1]:

@@ -10,6 +10,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lpvdpc_ros.files.durations import duration
 from lpvdpc_ros.files.notices import PREFIX, printable
 
 if TYPE_CHECKING:
@@ -120,6 +121,6 @@ def _write_dictionary(paths: list[Path], request: Request, out: Path) -> None:
     dictionary.save(out)
     print(*map(printable, sources), sep="\n")
     parts = f" in {len(dictionary.starts)} unbroken parts" if len(dictionary.starts) > 1 else ""
-    print(f"Wrote {out}: {len(dictionary):,} samples{parts}, every {dictionary.dt:g} s.")
+    print(f"Wrote {out}: {len(dictionary):,} samples{parts}, every {duration(dictionary.dt, 6)}.")
     if not assessment.enough:
         _warn(f"Poor excitation, for the default settings. {assessment.reason}")

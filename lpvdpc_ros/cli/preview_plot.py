@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from lpvdpc_ros.cli.plot_labels import signal_label, time_axis
 from lpvdpc_ros.cli.run_plot import LIMIT_STYLE
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.tuning.advice.limits import LimitReport
@@ -25,23 +26,23 @@ def draw_preview(outcome: Outcome, at_limits: LimitReport | None, title: str) ->
     halves: Any = figure.subfigures(1, 2)
     placed = _placed(outcome, at_limits)
     labels = list(dict.fromkeys(str(run.upset) for run, _, _ in placed))
-    for half, role, names in zip(halves, "yu", (data.y_names, data.u_names)):
+    end = data.dt * max(samples.max(initial=0) for _, _, samples in placed)
+    for half, role, names in zip(halves, "yu", (data.names.y, data.names.u)):
         panels = half.subplots(getattr(data, role).shape[1], sharex=True, squeeze=False)[:, 0]
+        step = data.dt / time_axis(panels[-1], end)
         for i, axes in enumerate(panels):
             for run, shown, samples in placed:
                 values = np.clip(getattr(run, role)[shown, i], -1e30, 1e30)
                 place = labels.index(str(run.upset))
                 style = {"lw": 0.8, "alpha": 0.6} if place else {"lw": 1.4, "zorder": 3}
-                axes.plot(samples * data.dt, values, f"C{place}", label=labels[place], **style)
+                axes.plot(samples * step, values, f"C{place}", label=labels[place], **style)
                 if role == "y" and not place and course.tracked[i]:
-                    line = samples * data.dt, run.reference[shown, i], "k--"
+                    line = samples * step, run.reference[shown, i], "k--"
                     axes.plot(*line, lw=1, drawstyle="steps-post", label="reference", zorder=4)
             _draw_limits(axes, [getattr(course.box, f"{role}_{end}")[i] for end in ("min", "max")])
-            name = names[i].rpartition(":")[2][-22:] if names else ""
-            axes.set_ylabel(f"{role}{i}\n{name}".strip(), fontsize="small", parse_math=False)
+            axes.set_ylabel(signal_label(names[i], f"{role}{i}"), fontsize="small")
             axes.grid(alpha=0.3)
         panels[0].set_title("Outputs" if role == "y" else "Inputs")
-        panels[-1].set_xlabel("time [s]")
     every = (zip(*axes.get_legend_handles_labels()[::-1]) for half in halves for axes in half.axes)
     lines = {label: line for each in every for label, line in each}
     figure.legend(

@@ -63,12 +63,14 @@ def run(args: argparse.Namespace) -> int:
     mid_run = script.recording.starts_in_mid_run(answers)
     settings = config.controller_settings(script.controller) if mid_run else None
     comparison = compare(recorded, answers, args.tolerance, settings)
-    print(comparison.summary())
+    signals = (script.controller.get(f"signals.{role}", ()) for role in "uy")
+    names = script.dictionary.named(*signals).names.u
+    print(comparison.summary(names))
     bag = args.bag.resolve()
     differs, own = bool(len(comparison.differing)), bag.parent / "run.yaml"
     if differs and own.is_file() and not own.samefile(config.find(args.config)):
         print(f"This replay used {args.config}. The recorded run's parameters are in {own}.")
-    figure = draw(comparison, script.dictionary.u_names, f"Replay of {bag.parent.name}/{bag.name}")
+    figure = draw(comparison, names, f"Replay of {bag.parent.name}/{bag.name}")
     if plot := plot_file.save(figure, args.plot, bag.with_name(f"{bag.name}.replay.png")):
         print(f"The plot is {plot}.")
     return int(differs)

@@ -17,7 +17,7 @@ from lpvdpc_ros.files.writing import write_text
 from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime.config.parameters import parse_node
 from lpvdpc_ros.runtime.control.supervisor import build_controller
-from lpvdpc_ros.runtime.simulation.wiring import Simulation
+from lpvdpc_ros.runtime.simulation.wiring import Simulation, channel_names
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ def write_report(simulation: Simulation, ros: bool, animate: bool = False) -> st
     if not summary["ticks"]:
         return "The controller never acted."
     run = Run.read(out / "run.csv")
-    dictionary = Dictionary.load(out / "dictionary.npz")
+    parameters = parse_node("controller", simulation.nodes["controller"])
+    names = channel_names(simulation.plant, parameters.scheme)
+    dictionary = Dictionary.load(out / "dictionary.npz").named(*names)
     # The plot needs the limits and the terminal set, which follow from the data and the settings.
-    controller = build_controller(
-        dictionary, parse_node("controller", simulation.nodes["controller"])
-    )
+    controller = build_controller(dictionary, parameters)
     limits, untracked = controller.limits, list(controller.settings.untracked)
     error = run.y - run.r
     error[:, untracked] = np.nan
@@ -108,7 +108,8 @@ def draw_recording_of(simulation: Simulation) -> None:
     file = simulation.out / "dictionary.npz"
     if collector.excitation.kind == "explore" and file.exists():
         data = Dictionary.load(file)
-        limits = ChannelLimits(collector.limits, np.ones(data.u.shape[1]), np.ones(data.y.shape[1]))
+        spreads = np.ones(data.u.shape[1]), np.ones(data.y.shape[1])
+        limits = ChannelLimits(collector.limits, *spreads, data.names)
         title = f"{simulation.name}: the recording, {len(data)} samples"
         draw_recording(simulation.out / "recording.png", data, simulation.plant, limits, title)
 

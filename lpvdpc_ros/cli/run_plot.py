@@ -10,11 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lpvdpc_ros.cli.plot_file import write_figure
+from lpvdpc_ros.cli.plot_labels import signal_label, time_axis
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.controller import Controller
 from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
-from lpvdpc_ros.plants import Channel, Plant
+from lpvdpc_ros.plants import Plant
 from lpvdpc_ros.plants.drawing import on_page, reach
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 LIMIT_STYLE = {"color": "tab:red", "linestyle": ":", "linewidth": 1.3}
 _ONE_COLUMN = 4  # signals, at most
+_LABEL = 12  # characters, which fit beside a low panel
 _POSES = 100  # that are drawn of a recording
 
 
@@ -30,12 +32,12 @@ def draw_run(
 ) -> None:
     """Write the plot. `p` is a typical value of the measured scheduling, if there is any."""
     phase = controller.settings.scheme == "ss" and run.y.shape[1] > 1
-    figure, axes = _signal_panels(run.t, run.u, run.y, plant, controller.limits, phase)
+    figure, axes, t = _signal_panels(run.t, run.u, run.y, plant, controller.limits, phase)
     for i, reference in enumerate(run.r.T):
         if i not in controller.settings.untracked:
-            axes[f"y{i}"].step(run.t, reference, "k--", where="post", lw=1.0, label="reference")
+            axes[f"y{i}"].step(t, reference, "k--", where="post", lw=1.0, label="reference")
     if phase:
-        _phase_plane(axes["side"], run, controller, p, _output_labels(plant, run.y.shape[1]))
+        _phase_plane(axes["side"], run, controller, p, _labels(plant, controller.limits, "y"))
     _save(figure, axes, title, path)
 
 
@@ -45,7 +47,7 @@ def draw_recording(
     """Write the plot. Beside the signals it shows the room that the plant has swept."""
     drawn = reach(plant) > 0
     t = data.dt * np.arange(len(data))
-    figure, axes = _signal_panels(t, data.u, data.y, plant, limits, drawn)
+    figure, axes, _ = _signal_panels(t, data.u, data.y, plant, limits, drawn)
     if drawn:
         _poses(axes["side"], plant, data.y[:, : plant.n_y])
     _save(figure, axes, title, path)
@@ -53,8 +55,11 @@ def draw_recording(
 
 def _signal_panels(
     t: Array, u: Array, y: Array, plant: Plant, limits: ChannelLimits, side: bool
-) -> tuple[Figure, Any]:
-    """Return a figure and its panels by name: y0, u0 and so on, legend, and perhaps side."""
+) -> tuple[Figure, Any, Array]:
+    """Return a figure, its panels, and the times in their unit.
+
+    The panels go by name: y0, u0 and so on, legend, and perhaps side.
+    """
     outputs, inputs = ([f"{s}{i}" for i in range(x.shape[1])] for s, x in (("y", y), ("u", u)))
     if len(outputs) + len(inputs) <= _ONE_COLUMN:
         columns, width, height = [outputs + inputs], 8.5, 2.0
@@ -65,22 +70,22 @@ def _signal_panels(
     figure = Figure(figsize=size, dpi=110, layout="constrained")
     mosaic: Any = [*rows, ["legend"] * len(rows[0])]
     axes: Any = figure.subplot_mosaic(mosaic, height_ratios=[1.0] * len(rows) + [0.12])
-    for i, label in enumerate(_output_labels(plant, len(outputs))):
+    t = t / max(time_axis(axes[column[-1]], t[-1]) for column in columns)
+    for i, label in enumerate(_labels(plant, limits, "y")):
         axes[f"y{i}"].plot(t, y[:, i], label="measured")
         _finish(axes[f"y{i}"], label, limits.y_min[i], limits.y_max[i])
-    for i, channel in enumerate(plant.inputs):
+    for i, label in enumerate(_labels(plant, limits, "u")):
         axes[f"u{i}"].step(t, u[:, i], where="post", color="tab:orange", label="applied input")
-        _finish(axes[f"u{i}"], _label(channel), limits.u_min[i], limits.u_max[i])
+        _finish(axes[f"u{i}"], label, limits.u_min[i], limits.u_max[i])
     for *upper, lowest in columns:
         for name in upper:
             axes[name].sharex(axes[lowest])
             axes[name].tick_params(labelbottom=False)
-        axes[lowest].set_xlabel("time (s)")
-    if len(columns) > 1:  # The panels are too low for a name and its unit on one line.
+    if len(columns) > 1:
         for name in outputs + inputs:
-            axes[name].set_ylabel(axes[name].get_ylabel().replace(" (", "\n("), fontsize=9)
+            axes[name].yaxis.label.set_fontsize(9)
     figure.align_ylabels([axes[name] for name in outputs + inputs])
-    return figure, axes
+    return figure, axes, t
 
 
 def _save(figure: Figure, axes: Any, title: str, path: Path) -> None:
@@ -94,14 +99,15 @@ def _save(figure: Figure, axes: Any, title: str, path: Path) -> None:
     write_figure(figure, path, bbox_inches="tight")
 
 
-def _output_labels(plant: Plant, count: int) -> list[str]:
-    if count != plant.n_y:
-        return [f"state {i}" for i in range(count)]
-    return [_label(channel) for channel in plant.outputs]
-
-
-def _label(channel: Channel) -> str:
-    return f"{channel.name} ({channel.unit})" if channel.unit else channel.name
+def _labels(plant: Plant, limits: ChannelLimits, role: str) -> list[str]:
+    """Return the name and the unit of each input, or of each output or state."""
+    names = getattr(limits.names, role)
+    channels = plant.outputs if len(names) == plant.n_y else plant.states()
+    units = [each.unit for each in (plant.inputs if role == "u" else channels)]
+    return [
+        signal_label(name, f"{role}{i}", _LABEL) + (f"\n({unit})" if unit else "")
+        for i, (name, unit) in enumerate(zip(names, units))
+    ]
 
 
 def _finish(panel: Any, label: str, low: float, high: float) -> None:

@@ -11,6 +11,8 @@ from lpvdpc_ros.dpc.names import Names
 from lpvdpc_ros.files.durations import duration
 from lpvdpc_ros.runtime.records import CUT_SHORT
 
+_ROUNDING = 1e-12
+
 
 def title_of(summary: dict[str, Any]) -> str:
     return f"{summary['config']}: {_controller(summary)}"
@@ -23,12 +25,13 @@ def summary_text(summary: dict[str, Any], names: Names, out: Path, max_iteration
         f"{name} {speed:.3g}" + (f" ({speed / limit:.0%} of its limit)" if limit else "")
         for name, (speed, limit) in zip(names.y, limits)
     ]
-    excess = _by_name(names.y, [each or None for each in summary["worst_excess"]])
+    past = [(name, x) for name, x in zip(names.y, summary["worst_excess"]) if x > _ROUNDING]
+    excess = ", ".join(f"{name} passed by {x:.3g}" for name, x in past)
     median, worst = (duration(summary[f"step_time_{each}"], 2) for each in ("median", "max"))
     shown = min(str(out), os.path.relpath(out), key=len)
     rows = [
         ("Final error", _by_name(names.y, summary["final_error"]) or "no output is tracked"),
-        ("Output limits", f"passed by {excess}" if excess else "none passed"),
+        ("Output limits", excess or "none passed"),
         ("Top speed", f"per second: {', '.join(speeds)}"),
         ("Largest input", _by_name(names.u, summary["largest_input"])),
         ("Step time", f"{median} in the median, {worst} at worst, of {duration(summary['dt'])}"),

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 _LONGEST = 32  # characters
-_SIGNAL = re.compile(r"(?P<topic>[\w/~]*/[\w/]*):(?P<field>[\w.]+(\[[^\]]*\][\w.]*)*)")
+_MOST_LISTED = 3
+_SIGNAL = re.compile(r"(?P<topic>[\w/~]+):(?P<field>[a-z][\w.]*(\[[^\]]*\][\w.]*)*)")
+_OF_A_MESSAGE = re.compile(r"[/.\[]|:data$")  # A column may have a colon too, as boiler:flow.
 _INDEX = re.compile(r"\[\s*['\"]?([^\]]*?)['\"]?\s*\]")
 _SYMBOL = re.compile(r"[uyp]\d+")
 
@@ -40,6 +42,8 @@ def the(*names: str) -> str:
 def also(names: Iterable[str]) -> str:
     """Return a sentence that extends a finding to other signals, or nothing."""
     others = list(dict.fromkeys(names))
+    if len(others) > _MOST_LISTED:
+        others[1:] = [f"{len(others) - 1} more"]
     return f" The same goes for {listed(others)}." if others else ""
 
 
@@ -65,7 +69,7 @@ def _spellings(text: str, symbol: str) -> list[str]:
     text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text.strip())
     if not text:
         return []
-    if signal := _SIGNAL.fullmatch(text):
+    if (signal := _SIGNAL.fullmatch(text)) and _OF_A_MESSAGE.search(text):
         ways = _of_field(signal["topic"].strip("~/"), signal["field"])
     else:
         ways = [text, *[f"{text} command"] * symbol.startswith("u")]

@@ -91,8 +91,9 @@ class Plan:
     @property
     def notes(self) -> tuple[str, ...]:
         """Warnings that the status does not carry, such as scheduling outside the data's range."""
-        target = self._outcome.target
-        notes = self._region.notes(self.p) + self._scheduler.notes(self._outcome.schedule)
+        target, p = self._outcome.target, self.p
+        notes = self._region.notes(p)
+        notes += self._scheduler.notes(self._outcome.schedule, self._region.outside_data(p))
         if not target.reachable and self.status != "unreachable":
             notes += ("the reference is unreachable",)
         if (move := self._outcome.move) is not None and move.too_fast:

@@ -9,6 +9,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 import lpvdpc_ros.msg as msg
+from lpvdpc_ros.dpc.scheduling.coverage import Note
 from lpvdpc_ros.nodes.plant_access import News
 from lpvdpc_ros.nodes.transport.conversions import write_prediction, write_status
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE
@@ -101,10 +102,10 @@ class Reporter:
         unusual = (tick.status for tick in recent if tick.status not in usual)
         statuses = Counter(CUT_SHORT if each == "not_converged" else each for each in unusual)
         counts = [f"{count} of the last ticks: {status}." for status, count in statuses.items()]
-        # A note's kind is what comes before its details. The log tells each kind just once.
+        # The log tells each kind of note just once.
         notes: dict[str, str] = {}
         for note in (note for tick in recent for note in tick.notes):
-            notes.setdefault(note.partition(":")[0], note)  # The first may have caused the others.
+            notes.setdefault(_kind(note), note)  # The first may have caused the others.
         for kind in list(notes)[:_NOTES]:
             if kind not in self._kinds_logged and len(self._kinds_logged) < _MAX_KINDS:
                 self._kinds_logged.add(kind)
@@ -152,3 +153,8 @@ class Reporter:
         ):
             figures |= {f"{name}_{i}": value for i, value in enumerate(values)}
         self._figures = {name: f"{value:.6g}" for name, value in figures.items()}
+
+
+def _kind(note: str) -> str:
+    """A plain text's kind is what comes before its details."""
+    return note.kind if isinstance(note, Note) else note.partition(":")[0]

@@ -70,6 +70,16 @@ class Plant(ABC):
         """Return what the sensor reads. By default: the first states, plus Gaussian noise."""
         return state[: self.n_y] + self.random.normal(0.0, self.options.sensor_noise, self.n_y)
 
+    def states(self) -> tuple[Channel, ...]:
+        """Describe the state, as far as the outputs and the joints tell what it is."""
+        if self.n_x == self.n_y:
+            return self.outputs
+        known = list(self.outputs[: len(self.joints)])
+        units = [each.unit and f"{each.unit}/s" for each in known]
+        known += [Channel(f"{joint} speed", unit) for joint, unit in zip(self.joints, units)]
+        others = (Channel(f"state {i}", "") for i in range(len(known), self.n_x))
+        return (*known, *others)[: self.n_x]
+
     def scheduling(self) -> Array:
         """Return the scheduling signals of this sample."""
         return np.zeros(0)

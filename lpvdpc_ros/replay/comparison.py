@@ -11,6 +11,7 @@ import numpy as np
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.dpc.settings import Settings
+from lpvdpc_ros.files.durations import duration
 from lpvdpc_ros.replay.recorded import Recorded
 from lpvdpc_ros.replay.unknown_past import UnknownPast
 from lpvdpc_ros.runtime.records import SECOND, Tick
@@ -42,8 +43,9 @@ class Comparison:
     def differing(self) -> Array:
         return np.flatnonzero(self.difference - self.allowance > self.tolerance)
 
-    def summary(self) -> str:
-        return "\n".join(filter(None, (self._mid_run(), self._verdict())))
+    def summary(self, names: Sequence[str] = ()) -> str:
+        """Say how the commands compare. `names` are the inputs'."""
+        return "\n".join(filter(None, (self._mid_run(), self._verdict(names))))
 
     def _mid_run(self) -> str:
         if not self.unknown:
@@ -55,7 +57,7 @@ class Comparison:
             f"exact replay, start the recorder before the controller."
         )
 
-    def _verdict(self) -> str:
+    def _verdict(self, names: Sequence[str]) -> str:
         compared = int(np.sum(~np.isnan(self.difference)))
         filling = len(self.t) - compared
         rest = f" {filling} more only filled the window." if filling else ""
@@ -69,9 +71,10 @@ class Comparison:
         k = int(self.differing[0])
         i = int(np.nan_to_num(np.abs(self.recorded[k] - self.replayed[k]), nan=math.inf).argmax())
         now = "no command" if math.isnan(self.replayed[k, i]) else f"{self.replayed[k, i]:.12g}"
+        name = names[i] if names else f"u{i}"
         finite = self.difference[np.isfinite(self.difference)]
         return (
-            f"The commands differ, first at tick {k} (t = {self.t[k]:.6g} s): u{i} was "
+            f"The commands differ, first at tick {k} (t = {duration(self.t[k], 6)}): {name} was "
             f"{self.recorded[k, i]:.12g}, and the replay gives {now}.\n"
             f"{len(self.differing)} of {compared} ticks differ by more than {self.tolerance:g}. "
             f"The largest difference is {finite.max(initial=0.0):.3g}.{rest}"

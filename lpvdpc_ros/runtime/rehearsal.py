@@ -74,7 +74,7 @@ def prepare(file: Path, main: str, namespace: str = "") -> Rehearsal:
 
 def _controller_commands(values: config.Values, namespace: str) -> list[str]:
     parameters = parse_node("controller", values)
-    low, high = box_of("y", parameters.limits, len(parameters.signals.y))
+    low, high = box_of("y", parameters.limits, parameters.signals.y)
     middle, bounded = np.clip(0.0, low, high), np.isfinite(high - low)
     middle[bounded] = (low[bounded] + high[bounded]) / 2
     reference = list(parameters.reference) or middle.round(6).tolist()

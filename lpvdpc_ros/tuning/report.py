@@ -72,7 +72,6 @@ class Report:
     richness: float
     channels: list[Channel]
     folds: list[Fold]
-    free_run_steps: int
     errors: Errors | None
     baseline: Errors | None
     direct: Array | None
@@ -121,9 +120,7 @@ def examine(
     errors = held_out_errors(folds, settings, steps)
     baseline = direct = None
     if errors and (samples.n_p or settings.scheduling.terms):
-        plain = [Fold(f.fitted.without_p(), f.tested.without_p(), f.rows) for f in folds]
-        linear = {"scheduling.map": (), "scheduling.terms": (), "integrating": ()}
-        baseline = held_out_errors(plain, settings.changed(linear), steps)
+        baseline = held_out_errors(*without_scheduling(folds, settings), steps)
     named = settings.predictor in ("hankel", "regularized") or settings.block > 1
     if errors and controller and named:
         direct = Direct(folds, settings).errors(settings)
@@ -138,7 +135,6 @@ def examine(
         richness=richness(samples),
         channels=channels(data, samples, settings),
         folds=folds,
-        free_run_steps=min(steps, max((len(fold.rows) for fold in folds), default=0)),
         errors=errors,
         baseline=baseline,
         direct=direct,
@@ -159,6 +155,13 @@ def examine(
     at_limits = LimitReport.of(course, controller, outcome.pace)
     cure = _keeping_limits(course, settings, outcome, progress) if at_limits.broken() else {}
     return replace(report, outcome=outcome, at_limits=at_limits, cure=cure)
+
+
+def without_scheduling(folds: list[Fold], settings: Settings) -> tuple[list[Fold], Settings]:
+    """Return the folds and the settings of the LTI baseline."""
+    plain = [Fold(f.fitted.without_p(), f.tested.without_p(), f.rows) for f in folds]
+    linear = {"scheduling.map": (), "scheduling.terms": (), "integrating": ()}
+    return plain, settings.changed(linear)
 
 
 def _keeping_limits(
@@ -203,6 +206,6 @@ def check_channels(dictionary: Dictionary, settings: Settings) -> TrainingData:
     samples = samples_for(dictionary, settings)
     spreads = samples.spread[samples.inputs], samples.spread[samples.outputs]
     CostMatrices(settings, *spreads)
-    ChannelLimits(settings.limits, *spreads)
+    ChannelLimits(settings.limits, *spreads, samples.names)
     per_channel("reference", settings.reference, samples.n_y, 0.0)
     return samples

@@ -43,7 +43,7 @@ def test_a_map_is_kept_with_what_it_computes(run):
 
 def test_poor_excitation_is_only_a_warning(run):
     status, said = run("still.csv", "--u", "u", "--y", "y")
-    assert status == 0 and "u0 never changes" in said
+    assert status == 0 and ": u never changes" in said
 
 
 @pytest.mark.parametrize(

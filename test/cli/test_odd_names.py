@@ -50,6 +50,8 @@ def test_a_simulation_draws_a_configuration_and_a_joint_with_dollars(tmp_path, m
     overrides = ["-p", "plant:=plant.py", "-p", "steps:=3"]
     assert main(["sim", "cost $5_$6.yaml", "--no-ros", "--animate", *overrides]) == 0
     assert {"run.png", "run.gif"} <= {each.name for each in tmp_path.glob("out/*/*")}
+    data = Dictionary.load(next(tmp_path.glob("out/*/dictionary.npz")))
+    assert (data.u_names, data.y_names) == (("arm_$side_$n",), ("angle",))
 
 
 @pytest.fixture

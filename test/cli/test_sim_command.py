@@ -92,6 +92,13 @@ def test_an_external_signal_is_known_or_forecast_through_the_service(tmp_path, m
     assert run["u0"] == pytest.approx(quick(tmp_path, "disc_supply", *overrides)["u0"], abs=1e-9)
 
 
+def test_one_iteration_a_tick_is_planned_in_words_and_not_converged_in_files(tmp_path, capsys):
+    once = ["scheduling.method:=linearized", "scheduling.max_iterations:=1", "steps:=5"]
+    assert "not_converged" in sim(tmp_path, "disc_io", *once, flags=["--no-ros"])["status"]
+    said = capsys.readouterr().out
+    assert "5 ticks, all planned" in said and "not_converged" not in said and "voltage" in said
+
+
 def test_it_leaves_the_table_plot_summary_dictionary_bag_and_animation(tmp_path, capsys):
     run = sim(tmp_path, "disc_ss", "steps:=40", flags=["--no-ros", "--animate"])
     assert run.dtype.names == ("t", "u0", "p0", "y0", "y1", "r0", "r1", "status", "step_time")

@@ -37,8 +37,8 @@ def test_the_summary_and_the_plot_show_limits_and_no_untracked_reference(
     assert summary["top_speed"] == pytest.approx(speeds) and summary["speed_max"] == [0.5, None]
     assert summary["final_error"] == [pytest.approx(y[-1, 0] - 0.4), None]
     assert summary["rms_error"][1] is None
-    assert f"passed by y0 {0.2 - y[:, 0].min():.3g}\n" in text
-    assert f"({speeds[0] / 0.5:.0%} of its limit), y1 {speeds[1]:.3g}\n" in text
+    assert f"shoulder angle passed by {0.2 - y[:, 0].min():.3g}\n" in text
+    assert f"({speeds[0] / 0.5:.0%} of its limit), elbow angle {speeds[1]:.3g}\n" in text
     first, second = (
         {line.get_label(): line.get_ydata()[0] for line in panel.lines}
         for panel in figures[-1].axes[:2]

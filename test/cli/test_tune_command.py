@@ -54,6 +54,16 @@ def test_the_file_keeps_every_other_setting_and_section(tmp_path):
     assert own["offset_free"] and own["weights"]["du"]
 
 
+def test_a_file_with_signals_gets_its_launch_command(tmp_path, capsys):
+    data = linear(200, noise=0)
+    Dictionary(data.u, data.y, dt=0.1, rehearsal=True).save("plant.npz")
+    signals = ["-p=controller:signals.y:=['/level:data']", "-p=controller:signals.u:=['/v:data']"]
+    assert main(["tune", "plant.npz", *signals, "--out", "my tank.yaml"]) == 0
+    assert capsys.readouterr().out.splitlines()[-1] == (
+        "Then: ros2 launch lpvdpc_ros hardware.launch.py 'config:=my tank.yaml' rehearse:=true"
+    )
+
+
 @pytest.mark.ros
 def test_the_node_loads_the_file_as_it_is(tmp_path, graph):
     paper_disc.record(120).save("disc.npz")

@@ -41,7 +41,8 @@ def test_a_term_that_runs_away_outside_the_data(term, start):
     data = recorded(advance, np.random.default_rng(0).uniform(-2, 2, 400))
     y, plans = controlled(advance, controller(data, 2, terms=[term]), start, 0.2, 60)
     assert max(np.abs(plan.y).max() for plan in plans) <= abs(start)
-    assert plans[0].notes == (f"a term is outside the range of the data: {term}",)
+    (note,) = plans[0].notes
+    assert note.startswith("y0 is outside the range of the data.") and term not in note
     assert y[-1] == pytest.approx(0.2, abs=0.01) and not plans[-1].notes
 
 
@@ -69,7 +70,7 @@ def test_dry_friction_neither_blows_up_the_plan_nor_leaves_it_short(width, cap):
     y, plans = controlled(
         advance, controller(data, 1, terms=[term], max_iterations=cap), 0.0, 0.1, 150
     )
-    assert f"a term is steep, so its slope is bounded: {term}" in plans[0].notes
+    assert f"The term {term} is steep, so its slope is bounded." in " ".join(plans[0].notes)
     assert max(np.abs(plan.y).max() for plan in plans) < 0.15
     assert np.abs(y[50:] - 0.1).max() < 0.003
 

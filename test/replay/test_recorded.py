@@ -60,9 +60,8 @@ def compared(*answers):
 
 def test_the_first_tick_past_the_tolerance_is_named():
     comparison = compared(["filling"], ["optimal", 1, 2.0005], ["optimal", 1, 2.002])
-    assert (
-        "first at tick 2 (t = 0.2 s): u1 was 2, and the replay gives 2.002" in comparison.summary()
-    )
+    said = comparison.summary(["hip", "knee"])
+    assert "first at tick 2 (t = 200 ms): knee was 2, and the replay gives 2.002" in said
 
 
 @pytest.mark.parametrize("answer", [["stopped", 1, 2], ["optimal", math.nan, 2], None])

@@ -78,7 +78,8 @@ def test_it_starts_gently_covers_the_range_and_keeps_the_limits(explore, changes
     shares = np.ptp(y, axis=0) / (HIGH - LOW)
     # Of the 90 % within the margins, a sag of half the range costs the soft hip a fifth.
     assert (shares > (0.7 if changes is SOFT else 0.8)).all()
-    assert f"covered {shares[0]:.0%}, {shares[1]:.0%} of" in collection.save()
+    span = " to ".join(dict.fromkeys(f"{share:.0%}" for share in sorted(shares)))
+    assert f"covered {span} of" in collection.save()
 
 
 def test_a_speed_limit_slows_the_joints_and_lengthens_the_recording(explore):
@@ -97,21 +98,21 @@ def test_it_leaves_a_start_at_a_limit_and_keeps_out_of_a_cut_corner(explore):
 @pytest.mark.parametrize(
     ("changes", "advice"),
     [
-        ({"feedback__damping": [12.0, 30.0]}, "Output 1 .* rings .*damping is too high"),
-        ({"feedback__damping": [12.0, 3000.0]}, "Output 1 .* rings .*damping is too high"),
+        ({"feedback__damping": [12.0, 30.0]}, "The knee rings .*damping is too high"),
+        ({"feedback__damping": [12.0, 3000.0]}, "The knee rings .*damping is too high"),
         (
             {
                 "feedback__damping": [12.0, 40.0],
                 "limits__u_min": [-40, -6],
                 "limits__u_max": [40, 6],
             },
-            "Output 1 .* rings .*damping is too high",
+            "The knee rings .*damping is too high",
         ),
         ({"options__delay": 3}, "rings .*damping is too high"),
         ({"feedback__damping": [1.0, 0.3]}, "rings .* Raise its feedback.damping"),
         (
             {"feedback__gain": 5.0, "feedback__damping": 1.0, "excitation__offset": 0.0},
-            "Output 0 .* at its limit.* sags",
+            "The hip is at its limit.* sags",
         ),
     ],
 )

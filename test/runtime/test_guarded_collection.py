@@ -96,7 +96,7 @@ def test_a_joint_that_never_answers_is_named_and_its_data_take_no_name(collect, 
     loop.arm.blocked = [1]
     collection = finished(loop)
     collection.save()
-    assert "position[elbow]" in collection.problem and "base" not in collection.problem
+    assert "The elbow" in collection.problem and "base" not in collection.problem
     assert not (tmp_path / "robot.npz").exists()
 
 
@@ -158,7 +158,7 @@ def test_the_excitation_keeps_to_the_speed_limit(collect, setup, changes):
 def test_a_joint_that_stays_well_above_the_speed_limit_ends_the_collection(collect):
     loop = collect("shake torques", **{"limits.speed_max": 0.3, "limits.u_min": -1.0})
     loop.run(100).arm.load = np.array([0.0, 4.0, 0.0])
-    assert "position[elbow] moves by" in loop.run(25).collection.problem
+    assert "The elbow moves by" in loop.run(25).collection.problem
 
 
 @pytest.mark.parametrize("setup", SETUPS)
@@ -168,7 +168,7 @@ def test_a_reading_that_freezes_ends_it_and_is_not_kept(collect, setup, noise, t
     sound, frozen = loop.sense, loop.arm.q[1]
     loop.sense = lambda q: np.where([False, True, False], frozen, sound(q))
     collection = finished(loop)
-    assert "position[elbow]" in collection.problem and collection.samples <= 181
+    assert "The elbow" in collection.problem and collection.samples <= 181
     assert abs(loop.arm.q[1] - frozen) < 0.4
     collection.save()
     assert not (tmp_path / "robot.npz").exists()

@@ -39,7 +39,7 @@ def test_a_blocked_joint_is_named(interface, offset_free):
     loop = loop_for(interface, offset_free).run(4)
     loop.arm.blocked = [1]
     reason = loop.run(50).safety.reason
-    assert "position[elbow]" in reason and "blocked" in reason and "base" not in reason
+    assert " elbow" in reason and "blocked" in reason and "base" not in reason
 
 
 @every_setup
@@ -109,7 +109,7 @@ def test_a_joint_that_breaks_loose_late_is_not_taken_for_a_blocked_one():
 def test_a_deaf_driver_that_leaves_a_speed_on_is_found_out_without_input_limits():
     loop = loop_for("velocity", **{"limits.u_min": [], "limits.u_max": []}).run(5)
     loop.arm.active = False
-    assert "runs away, whatever the commands" in loop.run(100).safety.reason
+    assert "The base and wrist run away, whatever the commands" in loop.run(100).safety.reason
 
 
 def test_a_load_on_a_nonlinear_plant_is_measured_by_the_controllers_own_equations():

@@ -98,7 +98,7 @@ def test_two_wild_samples_of_any_sizes_do_not_hide_a_later_one(errors):
 
 def test_a_spike_with_a_long_tail_stops_it_and_is_not_believed():
     loop, reason = whole_run(lambda k, y: y + {60: 100, 61: 30, 62: 9}.get(k, 0.0))
-    assert "position[elbow] has jumped" in reason
+    assert "The elbow has jumped" in reason
     assert np.abs(np.array(loop.poses[60:]) - GOAL).max() < 0.02
 
 
@@ -136,7 +136,7 @@ def test_a_small_jump_is_believed_at_its_second_sample():
 @pytest.mark.parametrize("jump", [lambda y: y - 2 * math.pi, lambda y: 0.0], ids=["turn", "zero"])
 def test_a_large_jump_stops_it_and_the_arm_stays_where_it_is(interface, jump):
     loop, reason = whole_run(lambda k, y: jump(y) if k >= 70 else y, interface)
-    assert "position[elbow] has jumped" in reason
+    assert "The elbow has jumped" in reason
     assert np.abs(np.array(loop.poses[70:]) - GOAL).max() < 0.02
 
 
@@ -158,7 +158,7 @@ def test_the_samples_as_they_passed_replay_to_the_same_commands_without_signals(
 def test_a_noisy_reading_that_freezes_at_rest_stops_it(interface):
     loop = loop_for(interface)
     loop.fault = frozen_from(80)
-    assert "position[elbow] has lost its noise" in loop.run(92).safety.reason
+    assert "The elbow has lost its noise" in loop.run(92).safety.reason
     assert np.abs(loop.run(100).arm.q - GOAL).max() < 0.02
 
 
@@ -166,7 +166,7 @@ def test_a_noisy_reading_that_freezes_at_rest_stops_it(interface):
 def test_a_reading_that_freezes_in_a_move_stops_it_and_is_not_pushed_against(noise):
     loop = loop_for(noise=noise)
     loop.fault = frozen_from(16)
-    assert "position[elbow] should have moved" in loop.run(20).safety.reason
+    assert "The elbow should have moved" in loop.run(20).safety.reason
     elbow = np.array(loop.run(100).sent)[-100:, 1]
     assert not np.ptp(elbow) and 0.8 < elbow[0] < 1.3
     assert np.array(loop.poses)[:, 1].max() < GOAL[1]
@@ -177,7 +177,7 @@ def test_an_exact_reading_that_froze_at_rest_is_found_at_the_next_move():
     loop.fault = frozen_from(60)
     assert loop.run(90).safety.active
     loop.supervisor.reader.reference.set([0.7, 0.6, 1.0])
-    assert "position[elbow] should have moved" in loop.run(8).safety.reason
+    assert "The elbow should have moved" in loop.run(8).safety.reason
     assert loop.run(20).sent[-1][1] == pytest.approx(25 / 20 * math.sin(GOAL[1]), abs=0.01)
 
 

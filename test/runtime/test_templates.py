@@ -34,4 +34,4 @@ def test_a_copy_collects_and_then_keeps_the_arm_where_it_is(name, tmp_path):
 def test_gains_that_ring_on_the_real_manager_ring_in_the_rehearsal(seed):
     gains = {"feedback.gain": [290.0, 100.0], "feedback.damping": [29.0, 10.0]}
     collection, _ = Rehearsed("effort").collect(seed=seed, **gains)
-    assert "position[elbow]) rings" in collection.problem
+    assert "The elbow rings" in collection.problem

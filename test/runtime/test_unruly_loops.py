@@ -160,7 +160,7 @@ def test_a_joint_that_stays_well_above_its_speed_limit_stops_it(ignored):
     limits = {"limits.speed_max": 0.5, "limits.u_min": -1.0, "safety.response_patience": 0}
     loop = motor(**limits, **{"safety.ignore": ignored}).run(50)
     loop.arm.load = np.array([0.0, 2.6, 0.0])
-    stopped = "position[elbow] moves by" in loop.run(25).safety.reason
+    stopped = "The elbow moves by" in loop.run(25).safety.reason
     assert stopped != bool(ignored)
 
 

@@ -32,8 +32,8 @@ def test_a_servo_that_cannot_lift_its_arm_is_named(tmp_path, capsys, flag):
     ("overrides", "seen"),
     [
         ([], "from its command. If its drive is at its effort limit"),
-        (EFFORT, "Input 0 is at its limit too, at -5"),
-        (VELOCITY, "Input 0 is at its limit too, at -1"),
+        (EFFORT, "The lift command is at its limit too, at -5"),
+        (VELOCITY, "The lift command is at its limit too, at -1"),
     ],
 )
 def test_under_each_interface_the_collector_suspects_it_and_the_model_knows(

@@ -1,14 +1,21 @@
 """`tune` keeps limits on the true machine, and `check` fails a loop that does not."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
 
+from lpvdpc_ros.cli import tune_report
 from lpvdpc_ros.cli.main import main
 from lpvdpc_ros.dpc import Controller, Dictionary, Settings
+from lpvdpc_ros.dpc.problem.limits import ChannelLimits
+from lpvdpc_ros.tuning.advice.expectation import on_loop
+from lpvdpc_ros.tuning.advice.limits import LimitReport
 from lpvdpc_ros.tuning.advice.verdict import judge
+from lpvdpc_ros.tuning.preview.at_limits import AtLimits, Crossing
+from lpvdpc_ros.tuning.preview.rides import stated_limits
 from lpvdpc_ros.tuning.preview.stand_in import StandIn
 from lpvdpc_ros.tuning.report import examine
 from lpvdpc_ros.tuning.tuning import tune
@@ -49,6 +56,33 @@ def test_the_tuned_margin_keeps_the_limit_and_is_small(tuned):
     assert len(recorded.excess) > 1000 and recorded.share <= 0.01 and len(upset.excess)
     settings = Settings.from_mapping(LIMITS | tuned.changes)
     assert judge(examine(recording(), settings, loop=True)).passed
+
+
+def test_seven_joints_with_a_warning_on_every_limit_fit_one_screen(tuned, capsys):
+    def wide(thing, *fields):
+        return {name: np.tile(getattr(thing, name), 7) for name in fields}
+
+    def runs(some, **changes):
+        fields = "u", "y", "reference", "input_noise"
+        return tuple(replace(run, **wide(run, *fields), **changes) for run in some)
+
+    course, outcome, ones = tuned.outcome.course, tuned.outcome, np.ones(7)
+    joints = [f"panda_arm_joint{i}" for i in range(1, 8)]
+    data = Dictionary(**wide(course.data, "u", "y"), dt=0.1, u_names=joints, y_names=joints)
+    settings = Settings.from_mapping({"limits": {"y_min": [-1], "y_max": [1], "speed_max": [1]}})
+    limits = stated_limits(settings, ChannelLimits(settings.limits, ones, ones), data.names)
+    sizes = wide(course, "move", "tracked", "tolerance", "u_range", "steered")
+    course = replace(course, data=data, limits=limits, **sizes)
+    lost = runs(outcome.upset, chatter=0.2)
+    outcome = replace(outcome, course=course, recorded=runs(outcome.recorded), upset=lost)
+    often = dict.fromkeys(limits, Crossing(np.array([1e-4, -1.0, -1.0]), 1e-4))
+    found = LimitReport(course, ones, *(AtLimits(each, often, 0.0, ones) for each in ((), lost)))
+    notes = on_loop(outcome, settings) + found.warnings()
+    result = replace(tuned, notes=notes, outcome=outcome, at_limits=found)
+    tune_report.show(result, False, ["Wrote", "Next", "Then"])
+    lines = capsys.readouterr().out.splitlines()
+    assert len(notes) == 3 and len(lines) <= 24 and max(map(len, lines)) <= 100
+    assert "margin is thin" in lines[0] and "panda_arm_joint1 command" in notes[0]
 
 
 def test_check_fails_a_loop_without_its_margin_and_names_a_cure(tuned, tmp_path, capsys):

@@ -209,11 +209,14 @@ class RankCondition:
     def _constant_channel(self) -> str:
         samples = self.samples
         added = samples.phi[:, samples.disturbances]
-        for name, signal in zip("uypp", (samples.u, samples.y, added, samples.p)):
+        p_names = [f"p{i}" for i in range(max(added.shape[1], samples.n_p))]
+        signals = samples.u, samples.y, added, samples.p
+        for names, signal in zip((*samples.names, p_names, p_names), signals):
             still = np.ptp(signal, axis=0) <= 1e-13 * np.abs(signal).max(axis=0)
             if still.any():
+                name = names[int(still.argmax())]
                 return (
-                    f"The data are not exciting enough: {name}{np.argmax(still)} never changes, "
+                    f"The data are not exciting enough: {name} never changes, "
                     f"so they lack the rank to show what it does. {_ADVICE}"
                 )
         if (terms := samples.terms) is not None:

@@ -16,6 +16,7 @@ from scipy.linalg import block_diag
 from ..arrays import Array
 from ..errors import DpcError
 from ..scheduling.bounds import Bounds
+from ..scheduling.coverage import Coverage
 from ..scheduling.map import FunctionMap, SchedulingMap, Signals, Terms, reads_measured
 from ..settings import Settings
 from ..sizes import MAX_TERMS, MAX_VALUES
@@ -46,6 +47,7 @@ class TrainingData:
         shift = settings.delay if settings.delay_recorded else 0
         self.u = np.roll(dictionary.u, shift, axis=0) if shift else dictionary.u
         self.y = dictionary.y
+        self.names = dictionary.names
         self.n_u, self.n_y = self.u.shape[1], self.y.shape[1]
         if self.integrating and self.integrating[-1] >= self.n_y:
             raise DpcError(
@@ -146,6 +148,11 @@ class TrainingData:
         if self.map is None:
             return None
         return Bounds(self.map.functions, self.signals(), self.p, np.zeros(self.n_p, bool))
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        """The range of what the map and the terms read."""
+        return Coverage(self.signals(), self.names)
 
     def linearize(self, y: Array, u: Array, measured: Array) -> tuple[Array, Array]:
         """Return (p, φ) along a trajectory, and their slopes by (u, y, dy), within the bounds.

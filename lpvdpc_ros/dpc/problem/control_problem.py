@@ -36,11 +36,11 @@ class ControlProblem:
         self.y_deviation = samples.spread[samples.outputs]
         self.y_noise = model.noise.deviation
         # An unstable plant's recording can be far wider than its limits, which then set the unit.
-        y_min, y_max = box_of("y", settings.limits, samples.n_y)
+        y_min, y_max = box_of("y", settings.limits, samples.names.y)
         width = y_max - y_min
         self.y_spread = np.where(width > 0, np.minimum(self.y_deviation, width), self.y_deviation)
         self.weights = CostMatrices(settings, self.u_spread, self.y_spread)
-        self.limits = ChannelLimits(settings.limits, self.u_spread, self.y_spread)
+        self.limits = ChannelLimits(settings.limits, self.u_spread, self.y_spread, samples.names)
         self.largest_steps = self.limits.speed_max * dt
         self.region: SchedulingRegion = (
             earlier.region if earlier else SchedulingRegion(settings.scheduling, samples.p)

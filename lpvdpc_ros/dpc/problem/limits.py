@@ -1,5 +1,6 @@
 """The limits on inputs, their increments and outputs, checked against the channels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import DpcError
+from ..names import Names
 from ..qp.daqp import Daqp
 from ..settings import Limits
 from ..sizes import MAX_MAGNITUDE
@@ -60,9 +62,12 @@ class ChannelLimits:
         soft: whether the outputs' limits always give way, at a price.
     """
 
-    def __init__(self, settings: Limits, u_spread: Array, y_spread: Array) -> None:
-        self.u_min, self.u_max, self.inputs = _region("u", settings, u_spread)
-        self.y_min, self.y_max, self.outputs = _region("y", settings, y_spread)
+    def __init__(
+        self, settings: Limits, u_spread: Array, y_spread: Array, names: Names | None = None
+    ) -> None:
+        self.names = names = names or Names.of(len(u_spread), len(y_spread))
+        self.u_min, self.u_max, self.inputs = _region("u", settings, u_spread, names.u)
+        self.y_min, self.y_max, self.outputs = _region("y", settings, y_spread, names.y)
         self.du_max = per_channel("limits.du_max", settings.du_max, len(u_spread), np.inf)
         if not (self.du_max > 0).all():
             raise DpcError(f"limits.du_max is {self.du_max.tolist()}, but it must be positive.")
@@ -93,8 +98,8 @@ class ChannelLimits:
         if (empty := band.low > band.high).any():
             *_, i = at = tuple(np.argwhere(empty)[0])
             raise DpcError(
-                f"limits.y_margin is {self.y_margin[i]:g} on channel {i}, which leaves no room "
-                f"between {y_min[at]:g} and {y_max[at]:g}. It can be half that width at most."
+                f"limits.y_margin is {self.y_margin[i]:g} for {self.names.y[i]}, which leaves no "
+                f"room between {y_min[at]:g} and {y_max[at]:g}. It can be half that width at most."
             )
         return band
 
@@ -128,29 +133,31 @@ class ChannelLimits:
         return self.admit(np.zeros_like(u)) if start is None else start
 
 
-def box_of(signal: str, settings: Limits, count: int) -> tuple[Array, Array]:
+def box_of(signal: str, settings: Limits, names: Sequence[str]) -> tuple[Array, Array]:
     """Return the lowest and the highest "u" or "y", infinite where unset."""
-    name = f"limits.{signal}"
+    name, count = f"limits.{signal}", len(names)
     low = per_channel(f"{name}_min", getattr(settings, f"{signal}_min"), count, -np.inf)
     high = per_channel(f"{name}_max", getattr(settings, f"{signal}_max"), count, np.inf)
-    require_room(name, low, high)
+    require_room(name, low, high, names)
     return low, high
 
 
-def require_room(name: str, low: Array, high: Array) -> None:
+def require_room(name: str, low: Array, high: Array, names: Sequence[str]) -> None:
     """Refuse limits that leave no value, in one sample or in any of their rows."""
     if (empty := (low > high) | (low == np.inf) | (high == -np.inf)).any():
         *row, i = at = tuple(np.argwhere(empty)[0])
-        place = f"channel {i}" + "".join(f" in row {k}" for k in row)
+        place = names[i] + "".join(f" in row {k}" for k in row)
         raise DpcError(
-            f"{name}_min is {low[at]:g} and {name}_max is {high[at]:g} on {place}, which leaves "
+            f"{name}_min is {low[at]:g} and {name}_max is {high[at]:g} for {place}, which leaves "
             f"no value. The minimum must be below the maximum."
         )
 
 
-def _region(signal: str, settings: Limits, spread: Array) -> tuple[Array, Array, Region]:
+def _region(
+    signal: str, settings: Limits, spread: Array, names: Sequence[str]
+) -> tuple[Array, Array, Region]:
     count, name = len(spread), f"limits.{signal}"
-    low, high = box_of(signal, settings, count)
+    low, high = box_of(signal, settings, names)
     matrix, bound = (
         np.array(getattr(settings, f"{signal}_{part}")) for part in ("matrix", "bound")
     )

@@ -35,7 +35,7 @@ def read_outlook(problem: ControlProblem, y_min: Any, y_max: Any, price: Any) ->
         low, high = np.broadcast_arrays(
             read("y_min", y_min, limits.y_min, True), read("y_max", y_max, limits.y_max, True)
         )
-        require_room("y", low, high)
+        require_room("y", low, high, problem.limits.names.y)
         band = Band(*(planned(each, rows) for each in limits.less_margin(low, high)))
     if price is not None:
         price = planned(read("price", price, problem.weights.price, False), settings.horizon)

@@ -14,7 +14,7 @@ from .map import Signals
 _ROOM = 1.0  # of a term's range in the data: how far it may go past either end
 _STEEPER = 2.5  # times the steepest finite difference in the data. Smooth terms stay below it.
 _PROBES = 200  # samples, besides those where an entry is at an extreme
-_DATA_MARGIN = 0.01  # of the data's range: a recording rarely touches the very ends
+DATA_MARGIN = 0.01  # of the data's range: a recording rarely touches the very ends
 
 
 class Bounds:
@@ -41,7 +41,7 @@ class Bounds:
 
     def outside(self, values: Array) -> Array:
         """Return the clipped entries that leave the range of the data in some row of `values`."""
-        margin = _DATA_MARGIN * (self._high - self._low)
+        margin = DATA_MARGIN * (self._high - self._low)
         beyond = (values < self._low - margin) | (values > self._high + margin)
         return np.flatnonzero(beyond.any(axis=0) & self._clip)
 

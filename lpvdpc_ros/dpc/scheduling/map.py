@@ -48,6 +48,7 @@ class Formulas:
 
     Attributes:
         uses: those of "y", "u", "dy" and "p" that any of them reads.
+        symbols: those that each of them reads, such as dy0.
         functions: the kernel's form of them.
     """
 
@@ -68,6 +69,7 @@ class Formulas:
         self._variables = [f"{name}{i}" for name, count in counts.items() for i in range(count)]
         self.expressions = tuple(expressions)
         parsed = [Expression(text, self._variables, self.setting) for text in expressions]
+        self.symbols = [frozenset(each.names) for each in parsed]
         self._reads = [{name.rstrip("0123456789") for name in each.names} for each in parsed]
         self.uses: set[str] = set().union(*self._reads)
         self.functions = tape_of(parsed, n_u, n_y, n_measured if "p" in self.uses else 0)
@@ -155,6 +157,9 @@ class FunctionMap(SchedulingMap):
                 f"scheduling.map returns {self._count} numbers, not 1 to {MAX_CHANNELS}."
             )
         self._reads = [self.uses] * self._count
+        counts = {"u": n_u, "y": n_y, "dy": n_y, "p": data.measured.shape[1]}
+        every = frozenset(f"{name}{i}" for name in self.uses for i in range(counts[name]))
+        self.symbols = [every] * self._count
         read = np.repeat([name in self.uses for name in ("u", "y", "dy")], [n_u, n_y, n_y])
         steps = _DIFFERENCE * data.typical_steps() * read
         n_measured = data.measured.shape[1] if "p" in self.uses else 0

@@ -9,10 +9,10 @@ from ..arrays import Array
 from ..errors import DpcError
 from ..problem.limits import per_channel
 from ..settings import Scheduling
+from .bounds import DATA_MARGIN
 
 MAX_VERTICES = 64
 _TOLERANCE = 1e-6  # of the data's range
-_DATA_MARGIN = 0.01  # of the data's range: a recording rarely touches the very ends
 
 
 class SchedulingRegion:
@@ -60,13 +60,16 @@ class SchedulingRegion:
         return np.array(list(itertools.product(*zip(self._low, self._high, strict=True))))
 
     def notes(self, p: Array) -> tuple[str, ...]:
-        """Say what a scheduling trajectory leaves."""
-        margin, notes = _DATA_MARGIN * self._range, []
+        """Say so if a scheduling trajectory leaves the stated set."""
         if (p @ self._faces.T > self._bounds + _TOLERANCE).any():
-            notes.append("the scheduling is outside the stated set")
-        if ((p < self._data_low - margin) | (p > self._data_high + margin)).any():
-            notes.append("the scheduling is outside the range of the data")
-        return tuple(notes)
+            return ("the scheduling is outside the stated set",)
+        return ()
+
+    def outside_data(self, p: Array) -> Array:
+        """Return the entries that leave the range of the data in some row of p."""
+        margin = DATA_MARGIN * self._range
+        beyond = (p < self._data_low - margin) | (p > self._data_high + margin)
+        return np.asarray(beyond.any(axis=0).nonzero()[0])
 
 
 def _hull(points: Array) -> tuple[Array, Array]:

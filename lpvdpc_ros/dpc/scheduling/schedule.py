@@ -10,6 +10,7 @@ from ..data.training import TrainingData
 from ..kernel import continued
 from ..settings import Settings
 from ..window import NOTHING, Window, Windows
+from .coverage import Note
 from .lookahead import FORECASTERS, Lookahead
 
 Look = Callable[[Array, Array, Array], Array]
@@ -46,14 +47,19 @@ class Scheduler:
         self.forecasts = method in FORECASTERS and windows.n_given > 0
         self._terms = samples.term_bounds.functions if samples.term_bounds else None
         self._terms_read_measured = samples.terms is not None and "p" in samples.terms.uses
+        self._coverage = samples.coverage if samples.n_p or samples.n_terms else None
+        measured = [frozenset({f"p{i}"}) for i in range(samples.n_p)]
+        self._p_reads = measured if samples.map is None else samples.map.symbols
+        self._steep = _steep_notes(samples)
         depth = lag + horizon + (settings.scheme == "ss")
         self._depth = depth
         self._steps = depth - lag - 1
         # Places in a grid of samples, and in q.
-        self._held_y = np.s_[lag - 1 : lag + 1, samples.outputs]
-        self._held_u = np.s_[lag - 1 : lag, samples.inputs]
-        self._planned_y = np.s_[lag - 1 : lag + horizon, samples.outputs]
-        self._planned_u = np.s_[lag : lag + horizon, samples.inputs]
+        self._y = np.s_[lag - 1 : lag + 1, samples.outputs]
+        self._u = np.s_[lag - 1 : lag, samples.inputs]
+        if self._along_plan:
+            self._y = np.s_[lag - 1 : lag + horizon, samples.outputs]
+            self._u = np.s_[lag : lag + horizon, samples.inputs]
         self._p = np.s_[lag : lag + horizon, 1 : 1 + samples.n_p]
         self._phi = np.s_[lag : lag + horizon, 1 + samples.n_p :]
 
@@ -69,10 +75,7 @@ class Scheduler:
         samples = self._samples
         given = _NO_SIGNALS if p is NOTHING else p if p.ndim == 2 else p[None]
         measured = given if self._windows.n_measured else _NO_SIGNALS
-        if self._along_plan:
-            y, u = guess[self._planned_y], guess[self._planned_u]
-        else:
-            y, u = guess[self._held_y], guess[self._held_u]
+        y, u = guess[self._y], guess[self._u]
 
         slopes = None
         if samples.linearized and self.follows_plan(p):
@@ -105,19 +108,38 @@ class Scheduler:
         """Return p over the horizon."""
         return schedule.q[self._p].copy()
 
-    def notes(self, schedule: Schedule) -> tuple[str, ...]:
-        """Say where a schedule leaves the data, or rests on a bounded slope."""
-        samples, slopes, notes = self._samples, schedule.slopes, []
-        if samples.terms is not None and samples.term_bounds is not None:
-            texts, bounds = samples.terms.expressions, samples.term_bounds
-            if outside := [texts[i] for i in bounds.outside(schedule.q[self._phi])]:
-                notes.append(f"a term is outside the range of the data: {', '.join(outside)}")
-            steep = (
-                [] if slopes is None else [texts[i] for i in bounds.steep(slopes[:, samples.n_p :])]
-            )
-            if steep:
-                notes.append(f"a term is steep, so its slope is bounded: {', '.join(steep)}")
+    def notes(self, schedule: Schedule, p_outside: Array) -> tuple[str, ...]:
+        """Say where a schedule leaves the data, or rests on a bounded slope.
+
+        `p_outside` are the entries of the scheduling that do the first.
+        """
+        samples, slopes, coverage = self._samples, schedule.slopes, self._coverage
+        if coverage is None or schedule.about is None:
+            return ()
+        terms, bounds, notes = samples.terms, samples.term_bounds, list[str]()
+        read = [self._p_reads[i] for i in p_outside]
+        if terms is not None and bounds is not None:
+            read += [terms.symbols[i] for i in bounds.outside(schedule.q[self._phi])]
+        if read:
+            y, u = schedule.about[self._y], schedule.about[self._u]
+            notes += coverage.notes(frozenset().union(*read), y, u)
+        if terms is not None and bounds is not None and slopes is not None:
+            notes += [self._steep[i] for i in bounds.steep(slopes[:, samples.n_p :])[:1]]
         on_map = None if slopes is None else samples.map_bounds
         if on_map and slopes is not None and len(on_map.steep(slopes[:, : samples.n_p])):
             notes.append("the map is steep, so its slope is bounded")
         return tuple(notes)
+
+
+def _steep_notes(samples: TrainingData) -> list[Note]:
+    """Return what to say of each term, should its slope be bounded."""
+    if samples.terms is None:
+        return []
+    return [
+        Note.of(
+            "steep",
+            f"The term {text} is steep, so its slope is bounded. That is harmless, unless "
+            f"{samples.coverage.called(symbols)} sticks or chatters. Then make the term smoother.",
+        )
+        for text, symbols in zip(samples.terms.expressions, samples.terms.symbols)
+    ]

@@ -12,6 +12,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.data.rank_condition import assess
 from lpvdpc_ros.dpc.data.training import TrainingData
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.names import Names, the
 from lpvdpc_ros.dpc.scheduling.map import SchedulingMap, needs_measured, reads_measured
 from lpvdpc_ros.dpc.settings import Settings
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
@@ -49,6 +50,8 @@ class Collection:
     ) -> None:
         self._parameters = parameters
         self._settings = parameters.settings
+        signals = parameters.signals
+        self._names = signals.u or parameters.u_names, signals.y or parameters.y_names
         self._sim_clock = sim_clock
         self._judge = ThreadPoolExecutor(1) if real_time else None
         self._verdict: Future[tuple[int, str, list[int]]] | None = None
@@ -66,10 +69,10 @@ class Collection:
         self.target = parameters.samples or _FIRST_LOOK
         self.done = False
         self.problem = ""
-        if signals := parameters.signals.y:
+        if signals.y:
             if not self.dt:
                 raise DpcError("data_collector needs dt, the sample time in seconds, with signals.")
-            self._prepare(len(parameters.signals.u), len(signals), len(parameters.signals.p))
+            self._prepare(len(signals.u), len(signals.y), len(signals.p))
 
     @property
     def samples(self) -> int:
@@ -140,7 +143,7 @@ class Collection:
     def dictionary(self) -> Dictionary:
         """Return the samples so far."""
         u, y, p = self._rows.arrays()
-        signals, expressions = self._parameters.signals, self._settings.scheduling.map
+        expressions = self._settings.scheduling.map
         make = partial(
             Dictionary,
             u=u,
@@ -149,8 +152,8 @@ class Collection:
             starts=self._rows.starts,
             # Beside a map that does not read it, a measured p would pass for that map's values.
             map=expressions if not p.size or reads_measured(expressions) else (),
-            u_names=signals.u,
-            y_names=signals.y,
+            u_names=self._names[0],
+            y_names=self._names[1],
             rehearsal=self._parameters.rehearsal,
         )
         # The values of a map over u depend on the delay, which may be set only later.
@@ -168,13 +171,16 @@ class Collection:
     def _prepare(self, n_u: int, n_y: int, n_p: int) -> SafetyMachine:
         self._rows = Rows((n_u, n_y, n_p))
         self._map = SchedulingMap(self._settings.scheduling.map, n_u, n_y, n_p)
-        rules = SafetyRules(self._parameters, n_u, n_y, self.dt)
+        for key, names, count in zip(("u_names", "y_names"), self._names, (n_u, n_y)):
+            if len(names) not in (0, count):
+                raise DpcError(f"{key} has {len(names)} entries, but the samples have {count}.")
+        rules = SafetyRules(self._parameters, n_u, n_y, self.dt, Names.of(n_u, n_y, *self._names))
         if self._parameters.excitation.kind == "explore":
             self._exciter = Explorer(self._parameters, rules)
             self.target = self._length = self._length or self._exciter.samples
         else:
             self._exciter = Exciter(self._parameters, rules)
-        if rules.y_names:
+        if rules.with_signals:
             self._guard = Guard(self._exciter, self._parameters, rules)
         self.safety = SafetyMachine(rules, self._judge is None, self._sim_clock)
         return self.safety
@@ -262,7 +268,8 @@ class Collection:
         return motionless(data.u, data.y) if watched else []
 
     def _refuse(self, still: list[int]) -> None:
-        names = ", ".join(self._parameters.signals.y[i] for i in still)
+        assert self.safety is not None
+        names = the(*(self.safety.rules.names.y[i] for i in still))
         self.spoil(
             f"{names} did not move in {self.samples} samples. The likely cause is that the driver "
             "is not active or rejects the commands, that a sensor is frozen, or that "

@@ -6,6 +6,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.names import the
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.runtime.collection.excitation import excitation
 from lpvdpc_ros.runtime.collection.lead import Lead
@@ -85,11 +86,13 @@ class Exciter:
         low, high = self._band
         # Where the output will be at the next sample counts too: by then it is too late.
         now, change = np.array(y), self._rules.dt * np.array(speed)
-        values = np.array([now, now + change]) @ self._rules.limits.outputs.rows.T
-        if ((values >= low) & (values <= high)).all():
+        rows = self._rules.limits.outputs.rows
+        values = np.array([now, now + change]) @ rows.T
+        if (within := ((values >= low) & (values <= high)).all(axis=0)).all():
             return ""
+        output = int(np.abs(rows[within.argmin()]).argmax())
         return (
-            f"The output {[float(f'{value:.4g}') for value in y]} is near its limit. Lower "
+            f"{the(self._rules.names.y[output])} is near its limit, at {y[output]:.4g}. Lower "
             f"excitation.amplitude, or hold the plant with feedback.gain and feedback.damping."
         )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.names import listed, the
 from lpvdpc_ros.dpc.problem.limits import per_channel
 from lpvdpc_ros.dpc.sizes import MAX_SAMPLES
 from lpvdpc_ros.runtime.collection.lead import Lead
@@ -163,12 +164,17 @@ class Explorer:
         """Say how much of its stated range each of the recorded outputs has been through."""
         lowest, highest = np.clip([y.min(axis=0), y.max(axis=0)], *self._stated)
         shares = (highest - lowest)[self._wanders] / self._widths[self._wanders]
-        listed = ", ".join(f"{share:.0%}" for share in shares)
-        report = f"The outputs covered {listed} of their stated ranges."
-        if complete and shares.min() < 0.5:
+        names = np.array(self._rules.names.y)[self._wanders].tolist()
+        least, most = f"{shares.min():.0%}", f"{shares.max():.0%}"
+        if len(names) == 1:
+            report = f"{the(*names)} covered {least} of its stated range."
+        else:
+            span = least if least == most else f"{least} to {most}"
+            report = f"The outputs covered {span} of their stated ranges."
+        if complete and (short := [name for name, share in zip(names, shares) if share < 0.5]):
             report += (
-                " Where that is less than half, record more samples, or raise feedback.gain if "
-                "friction or weight has held the output back."
+                f" That is less than half for {listed(short)}. Record more samples, or raise "
+                "feedback.gain if friction or weight has held the output back."
             )
         return report
 
@@ -221,8 +227,9 @@ class Explorer:
         given = np.clip(self._asked, limits.u_min, limits.u_max)
         (spent,) = np.nonzero((given != self._asked) & (self._rules.pd.gain[:, output] != 0))
         if len(spent):
+            name = the(self._rules.names.u[spent[0]])
             return (
-                f"Input {spent[0]} is at its limit too, at {given[spent[0]]:.4g}. Widen "
+                f"{name} is at its limit too, at {given[spent[0]]:.4g}. Widen "
                 f"limits.u_min and limits.u_max, or if that is the drive's effort limit, {weak}"
             )
         return (
@@ -246,8 +253,7 @@ class Explorer:
         return f"{found} Halve its feedback.gain."
 
     def _name(self, output: int) -> str:
-        signals = self._parameters.signals.y
-        return f"Output {output} ({signals[output] if signals else 'counting from 0'})"
+        return the(self._rules.names.y[output])
 
 
 def _commands_positions(parameters: CollectorParameters, rules: SafetyRules) -> bool:
@@ -279,6 +285,6 @@ def _stated_range(rules: SafetyRules, direct: bool) -> Array:
     if not (bounded.all() if n_u == rules.n_y else bounded.any()):
         raise DpcError(
             "excitation.kind explore needs the range to explore. Set limits.y_min and limits.y_max "
-            f"for output {np.argmin(bounded)}, counting from 0."
+            f"for {rules.names.y[np.argmin(bounded)]}."
         )
     return stated

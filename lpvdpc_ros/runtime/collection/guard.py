@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.names import the
 from lpvdpc_ros.runtime.collection.exciter import Exciter
 from lpvdpc_ros.runtime.collection.explorer import Explorer
 from lpvdpc_ros.runtime.collection.motion import Lull, Standstills
@@ -131,8 +132,9 @@ class Guard:
             return None
         output = int(stuck.argmax())
         safety.stop(
-            f"{self._rules.y_names[output]} has stopped following its setpoint. The likely cause "
-            "is that the driver is no longer active, or that the joint is blocked or overloaded.",
+            f"{the(self._rules.names.y[output])} has stopped following its setpoint. The likely "
+            "cause is that the driver is no longer active, or that the joint is blocked or "
+            "overloaded.",
             safety.carrying_input(),
         )
         return Fault(safety.reason, 4 * self._rules.least_patience)

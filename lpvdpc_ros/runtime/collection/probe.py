@@ -6,6 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.names import the
 from lpvdpc_ros.runtime.collection.lead import Lead
 from lpvdpc_ros.runtime.collection.setpoint import beat
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
@@ -40,7 +41,7 @@ class Probe:
         self._recent.append(y)
         off = np.abs(y - self._start) > 3 * self._lead.length + 3 * self._noise()
         if self._lead.direct and off.any():
-            name = self._rules.y_names[int(off.argmax())]
+            name = the(self._rules.names.y[int(off.argmax())])
             self.problem = f"{name} has left the pose that it was told to keep. {WIRING}"
         self.done = next(self._steps, True) or bool(self.problem)
         step = np.clip(self._goal - self.setpoint, -self._stride, self._stride)
@@ -82,17 +83,16 @@ class Probe:
         yield
 
     def _explain(self, i: int, strays: list[int]) -> str:
-        names = self._rules.y_names
+        names = self._rules.names.y
         if i in strays:
-            return f"{names[i]} answered a small move in the wrong direction. {WIRING}"
+            return f"{the(names[i])} answered a small move in the wrong direction. {WIRING}"
         if strays:
-            return (
-                f"{names[strays[0]]} answered a small move that was meant for {names[i]}. {WIRING}"
-            )
+            stray = the(names[strays[0]])
+            return f"{stray} answered a small move that was meant for {names[i]}. {WIRING}"
         return (
-            f"{names[i]} does not answer a small move. The likely cause is that the driver is not "
-            "active or rejects the commands, that the joint is blocked, or that its sensor is "
-            "frozen."
+            f"{the(names[i])} does not answer a small move. The likely cause is that the driver "
+            "is not active or rejects the commands, that the joint is blocked, or that its sensor "
+            "is frozen."
         )
 
     def _pose(self, earlier: bool = False) -> Array:

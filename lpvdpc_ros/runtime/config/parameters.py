@@ -290,6 +290,10 @@ class CollectorParameters(DrivingParameters):
         "Mark the recording as a simulator's, so that it drives no robot. A rehearsal sets this, "
         "and so does the simulation of a file that has signals.",
     )
+    u_names: tuple[str, ...] = setting(
+        (), "Without signals, what to call the inputs. A simulation takes its plant's names."
+    )
+    y_names: tuple[str, ...] = setting((), "The same for the outputs.")
     excitation: Excitation = field(default_factory=Excitation)
 
 

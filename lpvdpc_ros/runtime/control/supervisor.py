@@ -26,8 +26,9 @@ _MAX_GAP = 20  # samples that a prediction may stand in for, however long the ti
 
 def build_controller(dictionary: Dictionary, parameters: ControllerParameters) -> Controller:
     """Build the controller that these parameters describe."""
-    settings = parameters.settings
-    return Controller(dictionary.for_scheduling(settings.scheduling), settings)
+    settings, signals = parameters.settings, parameters.signals
+    data = dictionary.for_scheduling(settings.scheduling).named(signals.u, signals.y)
+    return Controller(data, settings)
 
 
 class LiveChange(NamedTuple):
@@ -186,8 +187,8 @@ class Supervisor:
         self.safety.stop(verdict.reason, steady_input)
 
     def _rules(self, parameters: ControllerParameters) -> SafetyRules:
-        controller = self.controller
-        return SafetyRules(parameters, controller.n_u, controller.n_y, controller.dt)
+        controller, names = self.controller, self.controller.limits.names
+        return SafetyRules(parameters, controller.n_u, controller.n_y, controller.dt, names)
 
     def _default_reference(self) -> Numbers:
         """Return zero, or for a robot that is kept at its pose, the pose that it started at."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.names import the
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.runtime.safety.normal import Normal
 
@@ -59,8 +60,8 @@ class ExcursionRule:
 
     def _reason(self, row: int, y: Array) -> str:
         involved = np.flatnonzero(self._region.rows[row])
-        where = ", ".join(f"{self._normal.y_names[i]} is at {y[i]:.4g}" for i in involved)
+        where = ", ".join(f"{self._normal.names.y[i]} is at {y[i]:.4g}" for i in involved)
         return (
-            f"{where}, past its limit, and is not coming back. The likely cause is a crash, a "
+            f"{the(where)}, past its limit, and is not coming back. The likely cause is a crash, a "
             f"blocked joint or a load that the inputs cannot overcome."
         )

@@ -155,7 +155,7 @@ class LostControlWatch:
         if found is None:
             return ""
         return (
-            f"The loop oscillates: {self._normal.y_names[found.output]} swings at "
+            f"The loop oscillates: {self._normal.names.y[found.output]} swings at "
             f"{1 / (found.period * self._rules.dt):.2g} Hz. The likely cause is a delay, or a "
             "jitter, that the recording did not have. Record and tune again as the robot runs "
             "now, or raise weights.du."

@@ -37,7 +37,7 @@ class Normal:
         self.delay = parameters.delay
         recorded_delay = parameters.delay if parameters.delay_recorded else 0
         self.fit = LinearFit(data, controller.lag, recorded_delay)
-        self.u_names, self.y_names = parameters.signals.u, parameters.signals.y
+        self.names = controller.limits.names
         self.u_spread, self.y_spread = data.u.std(axis=0), data.y.std(axis=0)
         self.y_lowest, self.y_highest = data.y.min(axis=0), data.y.max(axis=0)
         self.band = 0.03 * self.y_spread + 3 * controller.noise.deviation
@@ -68,8 +68,9 @@ class Normal:
         rows = np.column_stack([*columns, _longest_standstills(data.y)])
         self.sizes = [Sizes(*each) for each in rows.tolist()]
 
-    def names(self, marked: Array) -> str:
-        return ", ".join(self.y_names[i] for i in np.flatnonzero(marked))
+    def outputs(self, marked: Array) -> list[str]:
+        """Return the names of the marked outputs."""
+        return [self.names.y[i] for i in np.flatnonzero(marked)]
 
     def one_spread(self, y: Array) -> Array:
         """Return what inputs that are one spread off add to each next output, near y."""

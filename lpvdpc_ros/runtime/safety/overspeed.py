@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from lpvdpc_ros.dpc.names import the
 from lpvdpc_ros.runtime.records import Numbers, Sample
 from lpvdpc_ros.runtime.safety.rules import SafetyRules
 
@@ -33,7 +34,7 @@ class OverspeedRule:
             )
             if min(earlier, later) > _WELL_ABOVE * limit and later > 0.9 * earlier:
                 return (
-                    f"{rules.y_names[i]} moves by {later:.3g} per second, and limits.speed_max is "
-                    f"{limit:g}."
+                    f"{the(rules.names.y[i])} moves by {later:.3g} per second, and "
+                    f"limits.speed_max is {limit:g}."
                 )
         return ""

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
+from lpvdpc_ros.dpc.names import listed, the
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.runtime.safety.normal import MOST_FRICTION, Normal
 from lpvdpc_ros.runtime.safety.wiring import better_wiring
@@ -67,14 +68,16 @@ class ResponseRule:
             return does_not_move(ignoring, has_moved, normal)
         earlier, later = _halves(np.abs(period.reference[-1] - period.y))
         if (running := (later > earlier + normal.band) & _far_out(period, normal)).any():
+            names = normal.outputs(running)
             return (
-                f"{normal.names(running)} runs away, whatever the commands. The likely cause is "
-                f"that signals are swapped or reversed, a delay that the recording did not have, "
-                f"or that {_DRIVER}."
+                f"{the(*names)} run{'s' * (len(names) == 1)} away, whatever the commands. The "
+                "likely cause is that signals are swapped or reversed, a delay that the recording "
+                f"did not have, or that {_DRIVER}."
             )
         if (lost := (later >= 0.9 * earlier) & _overpowered(period, normal, limits)).any():
+            stuck = listed(normal.outputs(lost))
             return (
-                f"The commands are as strong as they get, but do not move {normal.names(lost)} as "
+                f"The commands are as strong as they get, but do not move {stuck} as "
                 f"the data say. The likely cause is that a joint is blocked or overloaded, that "
                 f"signals are swapped, or that {_DRIVER}."
             )
@@ -104,8 +107,8 @@ def does_not_move(marked: Array, has_moved: bool, normal: Normal) -> str:
     causes = [_DRIVER, "the joint is blocked, or its sensor frozen"]
     cause = ". Or else ".join(reversed(causes) if has_moved else causes)
     return (
-        f"The commands should move {normal.names(marked)}, but nothing happens. The likely cause "
-        f"is that {cause}."
+        f"The commands should move {listed(normal.outputs(marked))}, but nothing happens. The "
+        f"likely cause is that {cause}."
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from lpvdpc_ros.dpc.arrays import Array
 from lpvdpc_ros.dpc.errors import DpcError
+from lpvdpc_ros.dpc.names import Names
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits, per_channel
 from lpvdpc_ros.runtime.config.parameters import DrivingParameters, Feedback
 from lpvdpc_ros.runtime.safety.limiter import CommandLimiter
@@ -36,18 +37,27 @@ class SafetyRules:
         timeout: `safety.timeout`, in sample times.
         grace: `safety.grace`, in seconds.
         safe_command: `safety.command`, with one value per input.
-        y_names: `signals.y`.
+        names: what messages call the signals. By default, they come from `signals`.
+        with_signals: whether the node is on a driver's own topics.
         least_patience: the samples that any plant gets to answer.
     """
 
-    def __init__(self, parameters: DrivingParameters, n_u: int, n_y: int, dt: float) -> None:
-        safety = parameters.safety
+    def __init__(
+        self,
+        parameters: DrivingParameters,
+        n_u: int,
+        n_y: int,
+        dt: float,
+        names: Names | None = None,
+    ) -> None:
+        safety, signals = parameters.safety, parameters.signals
         self.n_u, self.n_y, self.dt = n_u, n_y, dt
         self.mode, self.timeout, self.grace = safety.mode, safety.timeout, safety.grace
-        self.y_names, self._ignored = parameters.signals.y, safety.ignore
+        self.names = names or Names.of(n_u, n_y, signals.u, signals.y)
+        self.with_signals, self._ignored = bool(signals.y), safety.ignore
         least = max(_LEAST_SAMPLES, math.ceil(_LEAST_SECONDS / dt))
         self.least_patience = least + parameters.delay
-        self.limits = ChannelLimits(parameters.limits, np.ones(n_u), np.ones(n_y))
+        self.limits = ChannelLimits(parameters.limits, np.ones(n_u), np.ones(n_y), self.names)
         self.limiter = CommandLimiter(self.limits)
         self.pd = PdLaw(parameters.feedback, n_u, n_y)
         wanted = per_channel("safety.command", safety.command, n_u, 0.0).tolist()
@@ -70,7 +80,7 @@ class SafetyRules:
 
     def watches(self, rule: str) -> bool:
         """Tell whether a rule is on. It takes `signals`, and `safety.ignore` switches it off."""
-        return bool(self.y_names) and rule not in self._ignored
+        return self.with_signals and rule not in self._ignored
 
 
 def _matrix(name: str, values: tuple[float, ...], n_u: int, n_y: int) -> Array:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from lpvdpc_ros.dpc.names import the
 from lpvdpc_ros.runtime.records import Numbers, Sample, usable
 from lpvdpc_ros.runtime.safety.frozen import Repeats
 from lpvdpc_ros.runtime.safety.machine import SafetyMachine
@@ -166,7 +167,7 @@ class Screen:
     def _act(
         self, sample: Sample, steps: int, findings: list[Finding], safety: SafetyMachine, now: float
     ) -> Sample:
-        names = safety.rules.y_names
+        names = safety.rules.names.y
         judged = list(enumerate(zip(self.tracks, sample.y, findings)))
         for i, (track, reading, finding) in judged:
             if finding is Finding.DOUBTED:
@@ -176,9 +177,9 @@ class Screen:
             elif finding is Finding.JUMPED:  # First, so that a held pose is the one from before.
                 self.spoiled = track.doubts + 1
                 safety.stop(
-                    f"{names[i]} has jumped from {track.value:.4g} to {reading:.4g}, faster than "
-                    "the machine can move. The likely cause is that its sensor has failed or was "
-                    "zeroed, or that it wraps around and is not in signals.unwrap."
+                    f"{the(names[i])} has jumped from {track.value:.4g} to {reading:.4g}, faster "
+                    "than the machine can move. The likely cause is that its sensor has failed or "
+                    "was zeroed, or that it wraps around and is not in signals.unwrap."
                 )
         values, before = zip(*(track.passed(y, steps, found) for _, (track, y, found) in judged))
         passed = replace(sample, y=list(values))
@@ -193,5 +194,5 @@ class Screen:
 
     def _give_up(self, output: int, what: str, safety: SafetyMachine) -> None:
         self.spoiled = self._repeats[output].count + 2
-        safety.stop(f"{safety.rules.y_names[output]} {what}", safety.carrying_input())
+        safety.stop(f"{the(safety.rules.names.y[output])} {what}", safety.carrying_input())
         safety.let_be(output, self._carrying[output] or safety.carrying_input())

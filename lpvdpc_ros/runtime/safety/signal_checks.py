@@ -70,9 +70,10 @@ def check_safe_mode(
     followed = _followed_outputs(data, parameters) if data and ask_data else {}
     if "position" in named:
         evidence = f"{names[named.index('position')]} is a position"
-    elif followed:
+    elif data and followed:
         i, j = next(iter(followed.items()))
-        evidence = f"In the dictionary output {j} follows input {i}, as a position its setpoint"
+        u, y = data.named(commands, parameters.signals.y).names
+        evidence = f"In the dictionary {y[j]} follows {u[i]}, as a position its setpoint"
     else:
         evidence = ""
     if safety.mode == "hold":
@@ -102,7 +103,8 @@ def _check_hold(
             followed = {**followed, i: joints.index(joint)}
     for i, j in followed.items():
         if i != j:
-            raise DpcError(f"{rule}, but input {i} moves output {j}. Put them in the same order.")
+            which = f"input {i} moves output {j}" + (f", {signals.y[j]}" if signals.y else "")
+            raise DpcError(f"{rule}, but {which}. Put them in the same order.")
     if others := [name for name in commands if quantity(name) not in ("", "position")]:
         return [f"{rule}, but {others[0]} looks like {quantity(others[0])}. Check the mode."]
     return []

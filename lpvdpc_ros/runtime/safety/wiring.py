@@ -36,9 +36,9 @@ def _other_wirings(
 ) -> Iterator[tuple[str, Array, Array]]:
     """Yield the run with an output or its strongest input reversed, or swapped with another."""
     strongest = int(np.abs(normal.fit.push[output] * normal.u_spread).argmax())
-    for cause, other_u in _rewired(u, normal.u_names, strongest):
+    for cause, other_u in _rewired(u, normal.names.u, strongest):
         yield cause, other_u, y
-    for cause, other_y in _rewired(y, normal.y_names, output):
+    for cause, other_y in _rewired(y, normal.names.y, output):
         yield cause, u, other_y
 
 

@@ -17,8 +17,8 @@ def blame_weak_drive(simulation: Simulation, problem: str) -> str:
     The collector sees only commands and positions. The model knows what the drives had to do.
     """
     robot, file = simulation.plant, simulation.out / "dictionary.npz"
-    explored = "data_collector" in simulation.nodes and problem.startswith("Output ")
-    if not (isinstance(robot, Robot) and explored and AT_ITS_LIMIT in problem and file.exists()):
+    explored = "data_collector" in simulation.nodes and f" {AT_ITS_LIMIT}, at " in problem
+    if not (isinstance(robot, Robot) and explored and file.exists()):
         return ""
     data = Dictionary.load(file)
     count = max(2, round(_LAST_SECONDS / data.dt))

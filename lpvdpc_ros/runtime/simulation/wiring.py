@@ -120,6 +120,10 @@ def connect(name: str, parameters: dict[str, Values], folder: Path) -> Simulatio
     else:
         nodes["data_collector"] = _collector(collector, controller, bench)
         nodes["data_collector"]["dictionary"] = str(folder / "dictionary.npz")
+        u_names, y_names = channel_names(bench.plant, wanted.scheme)
+        nodes["data_collector"] |= {"u_names": u_names, "y_names": y_names}
+        if not bench.parameters.lock_step:  # Or a name that sounds like a position stops the start.
+            controller.setdefault("safety.mode", "constant")
     for node in NODES.keys() & nodes.keys():
         parse_node(node, nodes[node])
 
@@ -127,6 +131,12 @@ def connect(name: str, parameters: dict[str, Values], folder: Path) -> Simulatio
     _clear(folder, wanted.dictionary)
     parameter_file.write(simulation.parameter_file, nodes)
     return simulation
+
+
+def channel_names(plant: Plant, scheme: str) -> tuple[list[str], list[str]]:
+    """Return what a plant calls its inputs, and the outputs or states that a controller gets."""
+    outputs = plant.states() if scheme == "ss" else plant.outputs
+    return [each.name for each in plant.inputs], [each.name for each in outputs]
 
 
 def _default_steps(bench: SimulatedBench) -> int:

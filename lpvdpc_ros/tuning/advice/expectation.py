@@ -121,11 +121,9 @@ def on_loop(outcome: Outcome, settings: Settings) -> list[str]:
     notes = [CANNOT_PARK] * (course.rests is None)
     if lost := [run for run in outcome.upset if run.shortfall]:
         worst = max(lost, key=lambda run: run.shortfall)
-        others = len({run.upset for run in lost}) - 1
         notes.append(
             f"Warning: the margin is thin. With {worst.upset}, {how_lost(worst, course)}."
-            + f" It is lost under {others} more of the upsets." * bool(others)
-            + " --pace slow gives up speed for a wider margin." * (outcome.pace != PACES["slow"])
+            + " Tune with --pace slow to widen it." * (outcome.pace != PACES["slow"])
         )
     if outcome.speed > _HASTY and not (settings.limits.du_max or settings.limits.speed_max):
         steps = ", ".join(str(float(f"{step:.2g}")) for step in largest_step(course.data.u))

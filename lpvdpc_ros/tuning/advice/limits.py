@@ -21,7 +21,8 @@ _HABITUALLY, _FELT, _FAR = 0.25, 0.01, 0.1
 _OFTEN = 0.05  # of the riding samples: worth a word
 _THROWN = 0.3  # of a move
 _TOO_FAST = 1.2  # times the speed limit
-_LEAVE_TO_TUNE = "`lpvdpc tune` chooses a limits.y_margin and a limits.slack_weight against that."
+_MORE_MARGIN = "Raise limits.y_margin."
+_SOFTER = "Lower limits.slack_weight, so that the limits give way more softly."
 _KEEP_CLEAR = "If the machine may differ that much, keep the references clear of the limits."
 _NEVER = Crossing(np.zeros(0))
 
@@ -73,8 +74,10 @@ class LimitReport:
             both = f"{recorded}; when upset, {upset}"
             rows.append(("Output limits", recorded if recorded == upset else both))
         if self.speeds():
-            recorded, upset = (self._fastest(each) for each in (self.recorded, self.upset))
-            rows.append(("Speed limits", f"{recorded} of its limit; when upset, {upset}"))
+            (name, share), (other, most) = map(self._fastest, (self.recorded, self.upset))
+            upset = f"{other} " * (other != name) + f"{most:.0%}"
+            text = f"{name} reaches {share:.0%} of its limit; when upset, {upset}"
+            rows.append(("Speed limits", text))
         return rows
 
     def _furthest(self, found: AtLimits) -> str:
@@ -83,12 +86,12 @@ class LimitReport:
             reached = any(math.isfinite(each.furthest) for each in found.crossings.values())
             return "never passed" if reached else "not reached"
         limit = max(past, key=past.__getitem__)
-        return f"at worst {found.crossings[limit].worst:.2g} past {limit.words}"
+        return f"{limit.words} passed by up to {found.crossings[limit].worst:.2g}"
 
-    def _fastest(self, found: AtLimits) -> str:
+    def _fastest(self, found: AtLimits) -> tuple[str, float]:
         assert found.speeds is not None
         shares = found.speeds / self.speed_max
-        return f"{self.course.data.names.y[int(shares.argmax())]} reaches {shares.max():.0%}"
+        return self.course.data.names.y[int(shares.argmax())], float(shares.max())
 
     def broken(self) -> str:
         """Say how the loop clearly fails at a limit on its outputs, or nothing."""
@@ -121,9 +124,9 @@ class LimitReport:
             cure = "limits.y_margin does not act on it, so lower its limits.y_bound by as much"
             notes.append(f"Warning: {_first_of(faces)} {cure}.")
         if often:
-            notes.append(f"The limit {_first_of(often)} {_LEAVE_TO_TUNE}")
+            notes.append(f"The limit {_first_of(often)} {_MORE_MARGIN}")
         if (run := self.recorded.worst) is not None and not self.broken():
-            notes.append(f"Warning: at a limit {how_lost(run, course)}. {_LEAVE_TO_TUNE}")
+            notes.append(f"Warning: at a limit {how_lost(run, course)}. {_SOFTER}")
         elif (run := self.upset.worst) is not None:
             how = how_lost(run, course)
             notes.append(f"Warning: at a limit and with {run.upset}, {how}. {_KEEP_CLEAR}")

@@ -34,7 +34,6 @@ class Errors:
         free_run: (n_y,), infinite where a run diverged.
         spread: the outputs' standard deviation, which is the error of predicting their mean.
         growth: by how much the fitted dynamics typically amplify an error per step.
-        example: one free run: its rows of the last fold, and the predicted outputs.
     """
 
     by_step: Array
@@ -42,7 +41,6 @@ class Errors:
     free_run: Array
     spread: Array
     growth: float
-    example: tuple[Array, Array]
 
     def score(self, steps: int) -> float:
         """Return the error as a share of the spread, in the geometric mean over the first steps."""
@@ -111,10 +109,9 @@ def held_out_errors(
         rows, held_out = fold.windows(
             samples, settings.horizon, math.ceil(len(fold.rows) * len(folds) / _WINDOWS)
         )
-        model = RankCondition(samples_for(fold.fitted, settings)).model
+        model = fitted(fold, settings)
         if not len(rows) or model.spare < 2:
             continue
-        model = replace(model, noise=model.noise.fading_by(settings.noise.pole))
         measured = samples.y[rows[:, samples.lag :]]
         steps.add(roll_out(model, samples, rows), measured, held_out)
         blind.add(roll_out(model, samples, rows, blind=True), measured, held_out)
@@ -123,13 +120,18 @@ def held_out_errors(
         rows, held_out = fold.windows(samples, min(length, len(fold.rows)), free_run)
         run = roll_out(model, samples, rows)
         free.add(run, samples.y[rows[:, samples.lag :]], held_out)
-        example = rows[0, samples.lag :][held_out[0]], run[0][held_out[0]]
     if 2 * len(modes) <= len(folds) or not len(steps.by_step()):
         return None
     spread = samples.spread[samples.outputs]
     growth = float(np.median(np.abs(np.concatenate(modes)).max(axis=1)))
     errors = steps.by_step(), blind.by_step(), free.overall()
-    return Errors(*errors, spread, growth, example)
+    return Errors(*errors, spread, growth)
+
+
+def fitted(fold: Fold, settings: Settings) -> Equations:
+    """Return the equations that a controller would learn without the held-out rows."""
+    model = RankCondition(samples_for(fold.fitted, settings)).model
+    return replace(model, noise=model.noise.fading_by(settings.noise.pole))
 
 
 def roll_out(model: Equations, samples: TrainingData, rows: Array, blind: bool = False) -> Array:

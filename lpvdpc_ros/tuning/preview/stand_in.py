@@ -97,7 +97,7 @@ class StandIn:
         They keep clear of the outputs' limits, so that no margin puts them out of reach.
         """
         samples, limits = self._samples, self._settings.limits
-        low, high = box_of("y", limits, samples.n_y)
+        low, high = box_of("y", limits, samples.names.y)
         clear = _CLEAR * samples.spread[samples.outputs] + 3 * self.noise.deviation
         stated = per_channel("limits.y_margin", limits.y_margin, samples.n_y, 0.0)
         weights = samples.spread[:-1] ** -2.0
