@@ -15,7 +15,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # The tests start hundreds of processes, each of which would compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-numerics test-rest bounds bench measure clean always
+.PHONY: demo test types test-nodes test-numerics test-rest bounds bench measure clean always
 
 demo: $(VENV)/installed $(VENV)/extra-mujoco
 	$(BIN)/lpvdpc sim --out out/demo
@@ -23,16 +23,21 @@ demo: $(VENV)/installed $(VENV)/extra-mujoco
 test: $(VENV)/installed $(VENV)/extra-mujoco $(VENV)/extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	@$(MAKE) --no-print-directory -j 2 test-numerics test-rest
+	@$(MAKE) --no-print-directory -j 4 types test-nodes test-numerics test-rest
 
-# Two halves of like length, side by side. The first starts no node.
-NUMERICS := test/dpc test/recordings test/study test/tuning
+# These run side by side. The nodes' tests wait much of the time, but must be prompt when they do not.
+NUMERICS := test/dpc test/study test/tuning
+types:
+	nice $(BIN)/mypy
+
+test-nodes:
+	$(BIN)/pytest -q -m ros
+
 test-numerics:
-	$(BIN)/pytest -q $(NUMERICS)
+	nice $(BIN)/pytest -q -m "not ros" $(NUMERICS)
 
 test-rest:
-	$(BIN)/pytest -q $(addprefix --ignore=,$(NUMERICS))
+	nice $(BIN)/pytest -q -m "not ros" $(addprefix --ignore=,$(NUMERICS))
 
 # The method's tests, on a kernel that checks every index and address. It needs GCC.
 bounds:
