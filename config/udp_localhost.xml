@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- What ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST does, without shared memory. See docs/hardware.md. -->
+<!-- What ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST does, without shared memory. See docs/network.md. -->
 <dds xmlns="http://www.eprosima.com">
   <profiles>
     <transport_descriptors>

@@ -4,6 +4,10 @@ Let ŷ = y + σ be the outputs that H g gives. The scheme's rows then say H g = 
 where σ' are the slacks of the p ⊗ y rows. The least of λ_g ‖g‖² + λ_σ ‖σ'‖² under that is
 ‖W lift(u, ŷ)‖², with (W'W)⁻¹ = H H' / λ_g + S S' / λ_σ. W depends on neither the scheduling nor
 the number of samples. The variables y and σ remain.
+
+The paper only names Π-regularisation. Here Π projects on all rows but the future outputs', at the
+data's mean p, so that it is known at start-up. The printed scheme has no state limits; here they
+apply if they are set.
 """
 
 import numpy as np

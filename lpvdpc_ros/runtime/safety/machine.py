@@ -4,8 +4,11 @@
       ▲                                           ▼       │           │
       └──── the safe command has arrived ──── STOPPING ◄──┴───────────┘
 
-Only `start` leads to STARTING. docs/safety.md has the whole drawing. The machine knows no
-ROS and reads no wall clock: times are arguments, in seconds.
+Only `start` leads out of a stop, from any state. DRIVING goes back to STARTING when the stamps jump.
+A stop leads to HOLDING under `feedback`, and straight to IDLE under `driver`. So does giving way to
+another node, or a restart of the driver, under any mode.
+
+The machine knows no ROS and reads no wall clock: times are arguments, in seconds.
 """
 
 import math
