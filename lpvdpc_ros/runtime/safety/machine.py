@@ -4,9 +4,9 @@
       ▲                                           ▼       │           │
       └──── the safe command has arrived ──── STOPPING ◄──┴───────────┘
 
-Only `start` leads out of a stop, from any state. DRIVING goes back to STARTING when the stamps jump.
-A stop leads to HOLDING under `feedback`, and straight to IDLE under `driver`. So does giving way to
-another node, or a restart of the driver, under any mode.
+Only `start` leads out of a stop. DRIVING goes back to STARTING when the stamps jump. A stop leads
+to HOLDING under `feedback`, and straight to IDLE under `driver`. Under any mode, so does giving way
+to another node, or a restart of the driver.
 
 The machine knows no ROS and reads no wall clock: times are arguments, in seconds.
 """
