@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lpvdpc_ros.cli.plot_file import keep_names_as_text
-from lpvdpc_ros.cli.plot_labels import time_axis
+from lpvdpc_ros.cli.plot_labels import signal_label, time_axis
 from lpvdpc_ros.dpc.errors import DpcError
 from lpvdpc_ros.files.writing import writing
 from lpvdpc_ros.plants.drawing import on_page, reach, tip_path
@@ -107,13 +107,13 @@ def _signal_panels(
 ) -> Mover:
     t = t / time_axis(lower, t[-1])
     for n, channel in enumerate(plant.outputs):
-        upper.plot(t, y[:, n], color=f"C{n}", label=_label(channel))
+        upper.plot(t, y[:, n], color=f"C{n}", label=_label(channel, f"y{n}"))
         upper.step(t, reference[:, n], "--", color=f"C{n}", lw=1, where="post")
     upper.plot([], [], "--", color="0.3", lw=1, label="reference")
     # A robot's inputs bear the names of its outputs, so one legend serves both.
     named_above = {channel.name for channel in plant.outputs}
     for n, channel in enumerate(plant.inputs):
-        label = None if channel.name in named_above else _label(channel)
+        label = None if channel.name in named_above else _label(channel, f"u{n}")
         lower.step(t, u[:, n], color=f"C{n}", label=label, where="post")
         for limit in filter(math.isfinite, (channel.low, channel.high)):
             lower.axhline(limit, color=f"C{n}", ls=":", lw=1)
@@ -138,5 +138,6 @@ def _signal_panels(
     return move
 
 
-def _label(channel: Channel) -> str:
-    return f"{channel.name} ({channel.unit})" if channel.unit else channel.name
+def _label(channel: Channel, symbol: str) -> str:
+    name = signal_label(channel.name, symbol, width=32) or symbol
+    return f"{name} ({channel.unit})" if channel.unit else name

@@ -62,4 +62,4 @@ def _controller(summary: dict[str, Any]) -> str:
 
 
 def _by_name(names: Sequence[str], values: Sequence[float | None]) -> str:
-    return ", ".join(f"{name} {x:.3g}" for name, x in zip(names, values) if x is not None)
+    return ", ".join(f"{name} {x + 0.0:.3g}" for name, x in zip(names, values) if x is not None)

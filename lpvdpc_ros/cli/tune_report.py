@@ -43,6 +43,8 @@ def _verdict(result: Tuned) -> tuple[str, list[str]]:
         return f"{holds}, but it breaks a limit.", notes
     if any(run.shortfall for run in outcome.upset):
         return f"{holds}, but its margin is thin.", notes
+    if limits and (limits.recorded.worst or limits.upset.worst):
+        return f"{holds}, but its margin is thin at the limits.", notes
     return f"{holds}, also when upset by more delay, another gain or a load.", notes
 
 

@@ -61,15 +61,17 @@ class SchedulingRegion:
 
     def notes(self, p: Array) -> tuple[str, ...]:
         """Say so if a scheduling trajectory leaves the stated set."""
-        if (p @ self._faces.T > self._bounds + _TOLERANCE).any():
+        if p.size and (p @ self._faces.T > self._bounds + _TOLERANCE).any():
             return ("the scheduling is outside the stated set",)
         return ()
 
-    def outside_data(self, p: Array) -> Array:
+    def outside_data(self, p: Array) -> list[int]:
         """Return the entries that leave the range of the data in some row of p."""
+        if not p.size:
+            return []
         margin = DATA_MARGIN * self._range
         beyond = (p < self._data_low - margin) | (p > self._data_high + margin)
-        return np.asarray(beyond.any(axis=0).nonzero()[0])
+        return list(beyond.any(axis=0).nonzero()[0].tolist())
 
 
 def _hull(points: Array) -> tuple[Array, Array]:

@@ -108,7 +108,7 @@ class Scheduler:
         """Return p over the horizon."""
         return schedule.q[self._p].copy()
 
-    def notes(self, schedule: Schedule, p_outside: Array) -> tuple[str, ...]:
+    def notes(self, schedule: Schedule, p_outside: list[int]) -> tuple[str, ...]:
         """Say where a schedule leaves the data, or rests on a bounded slope.
 
         `p_outside` are the entries of the scheduling that do the first.

@@ -182,11 +182,11 @@ def _response_time(response: Array) -> float:
 
 def _by_signal(names: Sequence[str], values: list[float], sizes: Array, whole: bool) -> str:
     """List the signals' figures, or give the one that is largest for its signal's size."""
-    texts = [f"{name} {value:.2g}" for name, value in zip(names, values)]
-    known = np.flatnonzero(~np.isnan(values))
+    known = np.flatnonzero(~np.isnan(values)).tolist()
     if whole or len(known) <= _FEW:
-        return ", ".join(texts[i] for i in known)
-    return f"the worst is {texts[np.nanargmax(values / sizes)]}"
+        return ", ".join(f"{names[i]} {values[i]:.2g}" for i in known)
+    worst = int(np.nanargmax(values / sizes))
+    return f"worst for {names[worst]}: {values[worst]:.2g}"
 
 
 def _span(low: float, high: float) -> str:
