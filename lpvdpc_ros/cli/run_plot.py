@@ -17,6 +17,7 @@ from lpvdpc_ros.dpc.data.dictionary import Dictionary
 from lpvdpc_ros.dpc.problem.limits import ChannelLimits
 from lpvdpc_ros.plants import Plant
 from lpvdpc_ros.plants.drawing import on_page, reach
+from lpvdpc_ros.plants.plant import state_channels
 
 if TYPE_CHECKING:
     from lpvdpc_ros.cli.report import Run
@@ -102,7 +103,7 @@ def _save(figure: Figure, axes: Any, title: str, path: Path) -> None:
 def _labels(plant: Plant, limits: ChannelLimits, role: str) -> list[str]:
     """Return the name and the unit of each input, or of each output or state."""
     names = getattr(limits.names, role)
-    channels = plant.outputs if len(names) == plant.n_y else plant.states()
+    channels = plant.outputs if len(names) == plant.n_y else state_channels(plant)
     units = [each.unit for each in (plant.inputs if role == "u" else channels)]
     return [
         signal_label(name, f"{role}{i}", _LABEL) + (f"\n({unit})" if unit else "")

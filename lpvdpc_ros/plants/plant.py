@@ -70,16 +70,6 @@ class Plant(ABC):
         """Return what the sensor reads. By default: the first states, plus Gaussian noise."""
         return state[: self.n_y] + self.random.normal(0.0, self.options.sensor_noise, self.n_y)
 
-    def states(self) -> tuple[Channel, ...]:
-        """Describe the state, as far as the outputs and the joints tell what it is."""
-        if self.n_x == self.n_y:
-            return self.outputs
-        known = list(self.outputs[: len(self.joints)])
-        units = [each.unit and f"{each.unit}/s" for each in known]
-        known += [Channel(f"{joint} speed", unit) for joint, unit in zip(self.joints, units)]
-        others = (Channel(f"state {i}", "") for i in range(len(known), self.n_x))
-        return (*known, *others)[: self.n_x]
-
     def scheduling(self) -> Array:
         """Return the scheduling signals of this sample."""
         return np.zeros(0)
@@ -190,3 +180,14 @@ def runge_kutta(rate: Callable[[Any], Any], state: Any, dt: float, steps: int = 
         k4 = rate(state + h * k3)
         state = state + h / 6 * (k1 + 2 * (k2 + k3) + k4)
     return state
+
+
+def state_channels(plant: Plant) -> tuple[Channel, ...]:
+    """Describe the state, as far as the outputs and the joints tell what it is."""
+    if plant.n_x == plant.n_y:
+        return plant.outputs
+    known = list(plant.outputs[: len(plant.joints)])
+    units = [each.unit and f"{each.unit}/s" for each in known]
+    known += [Channel(f"{joint} speed", unit) for joint, unit in zip(plant.joints, units)]
+    others = (Channel(f"state {i}", "") for i in range(len(known), plant.n_x))
+    return (*known, *others)[: plant.n_x]

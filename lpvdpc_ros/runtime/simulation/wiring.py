@@ -15,6 +15,7 @@ from lpvdpc_ros.dpc.settings import Limits
 from lpvdpc_ros.files.writing import writing
 from lpvdpc_ros.plants import Plant
 from lpvdpc_ros.plants.catalog import is_model
+from lpvdpc_ros.plants.plant import state_channels
 from lpvdpc_ros.plants.robot.robot import Robot
 from lpvdpc_ros.runtime import config
 from lpvdpc_ros.runtime.collection.saving import set_aside
@@ -135,7 +136,7 @@ def connect(name: str, parameters: dict[str, Values], folder: Path) -> Simulatio
 
 def channel_names(plant: Plant, scheme: str) -> tuple[list[str], list[str]]:
     """Return what a plant calls its inputs, and the outputs or states that a controller gets."""
-    outputs = plant.states() if scheme == "ss" else plant.outputs
+    outputs = state_channels(plant) if scheme == "ss" else plant.outputs
     return [each.name for each in plant.inputs], [each.name for each in outputs]
 
 
