@@ -1,16 +1,18 @@
 """The highest references lie beyond an upper limit, which the loop must ride under noise."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from benchmarks.jobs.job import Figures, Headline, OnMachine
 from benchmarks.jobs.model_mpc import ModelMpc
 from benchmarks.jobs.noisy import cart_pole_mpc
-from benchmarks.machines.course import rms
+from benchmarks.machines.course import minimum_jerk, rms
 from benchmarks.machines.mechanisms import CartPole
 from benchmarks.machines.pendulum import Pendulum
 from benchmarks.policy import Policy
+from lpvdpc_ros.dpc.arrays import Array
 
 
 class AtTheLimit(OnMachine):
@@ -68,8 +70,27 @@ class CartAtRailEnd(AtTheLimit):
     bounds = {"past": 0.05, "excess": 0.03, "gap": 4, "chatter": 0.03, "inside": 0.03}
 
     def baseline(self) -> Policy:
-        # To catch its pole or to leave, the cart has to move towards the limit first.
-        limit = self.top - 1.25 * self.sigma
-        return replace(
-            cart_pole_mpc(self), weights=[1, 1], move_weight=0.1, y_max=limit, leeway=0.01
-        )
+        # A hard limit would forbid the move towards it that catches the pole, and so drop it.
+        mpc = replace(cart_pole_mpc(self), weights=[1, 0.1])
+        return Ramped(mpc, self.top - 2 * self.sigma, samples=85)
+
+
+@dataclass
+class Ramped(Policy):
+    """It clips each new reference, and gives another policy a smooth path to it."""
+
+    inner: Policy
+    y_max: Array
+    samples: int
+
+    def start(self, u: Array, y: Array, p: Array | None = None) -> None:
+        self.inner.start(u, y)
+        self._path = y[-1:]
+
+    def __call__(self, y: Array, reference: Any, **known: Array) -> Array:
+        here, goal = self._path[0], np.minimum(reference, self.y_max)
+        if not np.array_equal(goal, self._path[-1]):
+            self._path = np.vstack([minimum_jerk(here, goal, self.samples), goal])
+        elif len(self._path) > 1:
+            self._path = self._path[1:]
+        return self.inner(y, self._path)

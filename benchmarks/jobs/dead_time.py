@@ -46,10 +46,12 @@ def respond(u: Array) -> Array:
 
 
 class SmithPredictor(Policy):
-    """Its PI cancels the lag, and makes the loop as quick as the plant: lambda tuning."""
+    """Its PI cancels the lag, as lambda tuning has it."""
+
+    gain = 0.4  # the loop's bandwidth, as a share of the plant's
 
     def start(self, u: Array, y: Array, p: Array | None = None) -> None:
-        self._pi = Pi(kp=POLE, ki=1 - POLE, u_min=-1.0, u_max=1.0)
+        self._pi = Pi(kp=self.gain * POLE, ki=self.gain * (1 - POLE), u_min=-1.0, u_max=1.0)
         self._pi.start(u, y)
         self._model = deque([u[-1]] * (DEAD + 1), maxlen=DEAD + 1)  # without its dead time
 

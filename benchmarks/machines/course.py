@@ -58,13 +58,16 @@ def follow(
     return columns(rows)
 
 
+def minimum_jerk(start: Array, end: Array, samples: int) -> Array:
+    s = np.arange(samples)[:, None] / samples
+    return np.asarray(start + s**3 * (10 - 15 * s + 6 * s**2) * (end - start))
+
+
 def path_error(machine: Machine, policy: Policy, seed: int, noise: Array | float = 0.0) -> float:
     """Follow a minimum-jerk path through the references, which is known ahead."""
     points, leg = machine.references, machine.dwell // 2
-    s = np.arange(leg)[:, None] / leg
-    s = s**3 * (10 - 15 * s + 6 * s**2)
     stops = np.vstack([points[:1], points[:1], points, points[::2], points[:1]])
-    path = np.vstack([a + s * (b - a) for a, b in zip(stops, stops[1:])])
+    path = np.vstack([minimum_jerk(a, b, leg) for a, b in zip(stops, stops[1:])])
     _, y = follow(machine, policy, (path[k:] for k in range(len(path))), seed, noise)
     # The first two legs only bring the machine to the path.
     return rms((y - path)[2 * leg :, machine.tracked] / path[:, machine.tracked].std(axis=0))

@@ -1,23 +1,33 @@
 """The jobs' benchmark, and what it does without other people's files."""
 
 import re
+import subprocess
 
+import numpy as np
 import pytest
+import yaml
 
-from benchmarks import arms, outside
+from benchmarks import arms, outside, tuned
 from benchmarks.jobs import ArmAtRatedSpeed, Crane, DeadTime, MobileBase, Room, compare
 from benchmarks.jobs.compare import Attempt, baseline_attempt, cell
+from benchmarks.jobs.dead_time import respond
+from lpvdpc_ros.dpc import Dictionary
 
 
-class KnownDeadTime(DeadTime):
-    """With this much stated, `tune` has little left to search."""
+def test_a_job_is_checked_done_and_set_beside_its_baseline(capsys, monkeypatch):
+    def tune(data, stated, folder):
+        """Write a good file at once. The real search takes too long for this suite."""
+        found = {"delay": 30, "lag": 1, "horizon": 10, "noise.order": 1, "offset_free": True}
+        found |= {"predictor": "recursive", "terminal.kind": "none", "offset_gain": 0.02}
+        found |= {"weights.y": [4.0], "weights.du": [0.1], "weights.u": [1e-4]}
+        data.save(folder / tuned.DATA)
+        sections = {"controller": {"ros__parameters": stated | found}}
+        (folder / tuned.TUNED).write_text(yaml.safe_dump(sections))
+        return subprocess.CompletedProcess([], 0)
 
-    stated = DeadTime.stated | {"delay": 30, "lag": 1, "horizon": 10, "scheduling": {"terms": []}}
-
-
-def test_a_job_is_tuned_checked_and_set_beside_its_baseline(capsys, monkeypatch):
+    monkeypatch.setattr(tuned, "tune", tune)
     monkeypatch.setenv("COLUMNS", "200")
-    assert compare.main([KnownDeadTime]) == 0
+    assert compare.main([DeadTime]) == 0
     row = next(line for line in capsys.readouterr().out.splitlines() if DeadTime.title in line)
     ours, baseline, theirs = (each.strip() for each in re.split("[│|]", row)[3:6])
     assert baseline.startswith("Smith predictor") and ours != theirs
@@ -32,14 +42,21 @@ def test_a_baseline_does_its_job(kind, at_most):
     assert figures[kind.headline.key] <= at_most and not faults
 
 
-def test_a_figure_beyond_its_bound_fails_the_benchmark(capsys, monkeypatch):
-    def lost(job, seed, folder):
-        figures = {"swing": float("nan")}
-        return Attempt(figures, job.beyond_bounds(figures))
+def test_a_refusal_without_the_request_for_a_dither_fails_the_benchmark(capsys):
+    class OneSine(DeadTime):
+        may_refuse = True
 
-    monkeypatch.setattr(compare, "tuned_attempt", lost)
-    assert compare.main([DeadTime]) == 1
-    assert "DeadTime, seed 0: swing is nan, beyond 0.02." in capsys.readouterr().out
+        def record(self, seed):
+            u = np.sin(0.2 * np.arange(300))
+            return Dictionary(u, respond(u), dt=0.1)
+
+    assert compare.main([OneSine]) == 1
+    assert "OneSine, seed 0: tune wrote nothing" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("swing", [0.021, np.nan])
+def test_a_figure_beyond_its_bound_is_named(swing):
+    assert DeadTime().beyond_bounds({"swing": swing}) == [f"swing is {swing}, beyond 0.02"]
 
 
 def test_a_seed_without_a_controller_counts_as_the_worst():
