@@ -28,7 +28,7 @@ def summary_text(summary: dict[str, Any], names: Names, out: Path, max_iteration
     past = [(name, x) for name, x in zip(names.y, summary["worst_excess"]) if x > _ROUNDING]
     excess = ", ".join(f"{name} passed by {x:.3g}" for name, x in past)
     median, worst = (duration(summary[f"step_time_{each}"], 2) for each in ("median", "max"))
-    shown = min(str(out), os.path.relpath(out), key=len)
+    shown = screen.shortest(out)
     rows = [
         ("Final error", _by_name(names.y, summary["final_error"]) or "no output is tracked"),
         ("Output limits", excess or "none passed"),

@@ -7,6 +7,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from lpvdpc_ros.files.notices import printable
 
@@ -32,6 +33,11 @@ def rows(pairs: Sequence[tuple[str, str]], indent: str = "") -> list[str]:
                 lines.append(" " * margin)
             lines[-1] += f" {item}"
     return lines
+
+
+def shortest(path: Path) -> Path:
+    """Return an absolute path from the working directory on, if it lies there."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def show(*blocks: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.console import Console
 
 from lpvdpc_ros.cli.report import draw_recording_of
+from lpvdpc_ros.cli.screen import shortest
 from lpvdpc_ros.cli.tune import tune_to_file
 from lpvdpc_ros.cli.tuned_file import write_tuned
 from lpvdpc_ros.runtime import config
@@ -45,7 +46,7 @@ def record_and_tune(name: str, overrides: Sequence[str], folder: Path, console: 
     with tempfile.TemporaryDirectory(prefix="lpvdpc_") as scratch:
         stated = Path(scratch, "stated.yaml")
         write_tuned(stated, entries, {}, [])
-        found = tune_to_file(folder / "dictionary.npz", stated, [], tuned)
+        found = tune_to_file(folder / "dictionary.npz", stated, [], shortest(tuned))
     if found:
         print(flush=True)
         return ""

@@ -9,7 +9,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 import lpvdpc_ros.msg as msg
-from lpvdpc_ros.dpc.scheduling.coverage import Note
+from lpvdpc_ros.dpc.scheduling.coverage import STEEP, Note
 from lpvdpc_ros.nodes.plant_access import News
 from lpvdpc_ros.nodes.transport.conversions import write_prediction, write_status
 from lpvdpc_ros.nodes.transport.inbox import RELIABLE
@@ -106,6 +106,7 @@ class Reporter:
         notes: dict[str, str] = {}
         for note in (note for tick in recent for note in tick.notes):
             notes.setdefault(_kind(note), note)  # The first may have caused the others.
+        notes.pop(STEEP, None)
         for kind in list(notes)[:_NOTES]:
             if kind not in self._kinds_logged and len(self._kinds_logged) < _MAX_KINDS:
                 self._kinds_logged.add(kind)

@@ -29,6 +29,8 @@ _WORDS = {
 }
 _GUESS = "The equations are a guess there."
 _MOST_KEPT = 256  # wordings
+#: The kind of a note that is no warning. Any machine with dry friction has it at every rest.
+STEEP = "steep"
 
 
 class Note(str):

@@ -10,7 +10,7 @@ from ..data.training import TrainingData
 from ..kernel import continued
 from ..settings import Settings
 from ..window import NOTHING, Window, Windows
-from .coverage import Note
+from .coverage import STEEP, Note
 from .lookahead import FORECASTERS, Lookahead
 
 Look = Callable[[Array, Array, Array], Array]
@@ -137,7 +137,7 @@ def _steep_notes(samples: TrainingData) -> list[Note]:
         return []
     return [
         Note.of(
-            "steep",
+            STEEP,
             f"The term {text} is steep, so its slope is bounded. That is harmless, unless "
             f"{samples.coverage.called(symbols)} sticks or chatters. Then make the term smoother.",
         )

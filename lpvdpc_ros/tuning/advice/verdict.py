@@ -141,7 +141,10 @@ def _on_predictions(report: Report) -> Iterator[str]:
             f"predictor. So only the first {errors.telling_steps} steps are judged."
         )
     elif errors.diverges and not (report.assessment.clean or better or report.likely_delay < 0):
-        yield "The free run diverges. If the plant is stable, let `lpvdpc tune` choose the lag."
+        yield (
+            "The free run diverges, as it does for a machine that falls without feedback. If yours "
+            "does not, let `lpvdpc tune` choose the lag."
+        )
     if len(errors.by_step) < settings.horizon and not report.assessment.clean:
         yield f"Only {len(errors.by_step)} steps could be held out. Record more, without gaps."
 
