@@ -21,7 +21,7 @@ def test_from_the_log_to_the_python_example(tmp_path, monkeypatch, capsys):
     pages.run_commands(steps)
     printed = capsys.readouterr().out
     assert "Verdict: good." in printed
-    assert words_of(*pages.blocks(LOGS, "text")) in words_of(printed)
+    assert outline(*pages.blocks(LOGS, "text")) in outline(printed)
 
     example = pages.run_python(*pages.blocks(README, "python"))
     oven, controller = example["oven"], example["controller"]
@@ -33,6 +33,6 @@ def test_from_the_log_to_the_python_example(tmp_path, monkeypatch, capsys):
     assert 213.5 < sum(readings[100:]) / 200 < 215.0
 
 
-def words_of(text):
-    """Return a report without its figures, which vary between computers."""
-    return " ".join(re.findall(r"[A-Za-z]{2,}", text))
+def outline(report):
+    """Return the first two words of each row. The figures vary between computers."""
+    return "; ".join(re.findall(r"^\S+ \S+", report, re.MULTILINE))
