@@ -217,6 +217,8 @@ def main(keep: Path | None = None, seed: int = 0, only: Sequence[str] = ()) -> i
         if not only or kind.__name__ in only:
             with skipping(kind.__name__):
                 machines.append(kind())
+    if not machines:
+        return 0
     names, columns = dict.fromkeys((*POOR_SENSORS, *NOISES, *HARMLESS, *FAULTS, *DELAYS)), []
     wrong = 0
     with tempfile.TemporaryDirectory() as scratch:
