@@ -14,8 +14,10 @@ endif
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # The tests start hundreds of processes, each of which would compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
+# Python compiles the modules that are used. pip would compile them all, in each of its environments.
+export PIP_COMPILE := false
 
-.PHONY: demo test types test-nodes test-numerics test-rest bounds bench measure clean always
+.PHONY: demo test types test-nodes test-dpc test-tuning test-rest bounds bench measure clean always
 
 demo: $(VENV)/installed $(VENV)/extra-mujoco
 	$(BIN)/lpvdpc sim --out out/demo
@@ -23,21 +25,24 @@ demo: $(VENV)/installed $(VENV)/extra-mujoco
 test: $(VENV)/installed $(VENV)/extra-mujoco $(VENV)/extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@$(MAKE) --no-print-directory -j 4 types test-nodes test-numerics test-rest
+	@$(MAKE) --no-print-directory -j 5 types test-nodes test-dpc test-tuning test-rest
 
 # These run side by side. The nodes' tests wait much of the time, but must be prompt when they do not.
-NUMERICS := test/dpc test/study test/tuning
-types:
-	nice $(BIN)/mypy
-
+# The two short jobs come last, so that no core is idle at the end.
 test-nodes:
 	$(BIN)/pytest -q -m ros
 
-test-numerics:
-	nice $(BIN)/pytest -q -m "not ros" $(NUMERICS)
+test-tuning:
+	nice $(BIN)/pytest -q -m "not ros" test/tuning
 
 test-rest:
-	nice $(BIN)/pytest -q -m "not ros" $(addprefix --ignore=,$(NUMERICS))
+	nice $(BIN)/pytest -q -m "not ros" --ignore=test/dpc --ignore=test/tuning
+
+test-dpc:
+	nice -n 15 $(BIN)/pytest -q -m "not ros" test/dpc
+
+types:
+	nice -n 15 $(BIN)/mypy
 
 # The method's tests, on a kernel that checks every index and address. It needs GCC.
 bounds:
