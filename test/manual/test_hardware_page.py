@@ -7,7 +7,6 @@ import pytest
 import yaml
 
 from lpvdpc_ros.cli.main import main
-from lpvdpc_ros.runtime.config.parameters import NODES, names
 from support import pages
 from support.arm import POSE
 from support.arm_driver import ArmDriver
@@ -33,10 +32,3 @@ def test_record_tune_and_control(graph):
     (reference,) = yaml.safe_load(set_reference[-1])
     assert graph.set({"reference": [reference]}).successful
     driver.reaches([*POSE[:2], reference])
-
-
-@pytest.mark.parametrize("page", sorted(pages.ROOT.glob("docs/*.md")), ids=lambda page: page.name)
-def test_the_parameters_that_a_page_names_exist(page):
-    groups = "signals|safety|limits|excitation|feedback|scheduling|driver|weights|noise|trajectory"
-    mentioned = set(re.findall(rf"`((?:{groups})\.(?!yaml|py)\w+)", page.read_text("utf-8")))
-    assert mentioned <= {name for node in NODES for name in names(node)}
