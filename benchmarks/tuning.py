@@ -15,7 +15,7 @@ from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 from benchmarks.machines import MACHINES
-from benchmarks.machines.course import Score, score
+from benchmarks.machines.course import Score, rms, score
 from benchmarks.machines.machine import Machine
 from benchmarks.outside import data_file, skipping
 from benchmarks.policy import Learnt
@@ -105,7 +105,7 @@ def free_run_error(seen: Dictionary, unseen: Dictionary, settings: Settings) -> 
     controller = Controller(seen, settings)
     controller.reset(u=unseen.u[:MEASURED], y=unseen.y[:MEASURED])
     errors = controller.predict(u=unseen.u[MEASURED:]) - unseen.y[MEASURED:]
-    return float(np.sqrt(np.mean(errors**2)))
+    return rms(errors)
 
 
 def add_recording(table: Table, name: str, seen: Dictionary, unseen: Dictionary) -> None:

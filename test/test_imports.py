@@ -2,12 +2,12 @@
 
 import ast
 import re
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-PAGE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+from support.pages import ROOT, read
+
+PAGE = read("architecture")
 ORDER = re.findall(r"^\| `(\w+)` \|", PAGE.split("## Inside")[0], re.MULTILINE)
 
 

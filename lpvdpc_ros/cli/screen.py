@@ -36,7 +36,7 @@ def rows(pairs: Sequence[tuple[str, str]], indent: str = "") -> list[str]:
 
 
 def shortest(path: Path) -> Path:
-    """Return an absolute path from the working directory on, if it lies there."""
+    """Return the path relative to the working directory, if it lies under that."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 

@@ -5,13 +5,14 @@ import pytest
 from PIL import Image
 
 from lpvdpc_ros.cli.main import main
+from support import pages
 
-PAGE = (Path(__file__).parents[2] / "docs/study.md").read_text(encoding="utf-8")
+PAGE = pages.read("study")
 
 
 def test_the_pages_command_draws_the_figures_and_judges_the_claims(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    words = re.search(r"```sh\nlpvdpc (.*)\n", PAGE)[1].split()
+    ((_, *words),) = pages.commands(*pages.blocks(PAGE, "sh"))
     assert main([*words, "--seeds", "2"]) == 0
     out = Path(words[-1])
     figures = re.findall(r"\(images/(.*?)\)", PAGE)

@@ -1,13 +1,11 @@
 """The pip line for a ROS installation keeps to setup.py, and leaves the system's packages alone."""
 
 import re
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
-PAGE, SETUP, PROJECT = (
-    (ROOT / name).read_text(encoding="utf-8")
-    for name in ("docs/install.md", "setup.py", "pyproject.toml")
-)
+from support import pages
+
+PAGE = pages.read("install")
+SETUP, PROJECT = ((pages.ROOT / name).read_text("utf-8") for name in ("setup.py", "pyproject.toml"))
 COMMAND = PAGE.partition("--break-system-packages")[2].partition("$ colcon")[0]
 
 

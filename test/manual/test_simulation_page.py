@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -20,7 +19,7 @@ PAGE = pages.read("simulation")
 def test_the_commands_run_and_reach_their_reference(command):
     Path("spring.py").write_text(*pages.blocks(PAGE, "python"))
     Path("spring.yaml").write_text(pages.blocks(PAGE, "yaml")[-1])
-    _, *words = shlex.split(command)
+    ((_, *words),) = pages.commands(command)
     assert main([*words, "--no-ros"]) == 0
     out = Path(words[-1])
     assert abs(json.loads((out / "summary.json").read_text())["final_error"][0]) < 0.15
